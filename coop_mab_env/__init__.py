@@ -1,0 +1,38 @@
+"""Cooperative adversarial bandits on a network with delays, for PettingZoo and Gymnasium."""
+
+from importlib.metadata import version
+
+import gymnasium
+import pettingzoo
+
+from coop_mab_env.core.seat import Policy, Seat
+from coop_mab_env.faces.aec import env
+from coop_mab_env.faces.feature_wrapper import FeatureWrapper
+from coop_mab_env.faces.parallel import ENV_ID, parallel_env
+from coop_mab_env.graphs.files import read_graph
+from coop_mab_env.losses.adversary import Adversary
+from coop_mab_env.losses.files import read_losses
+from coop_mab_env.losses.synthetic import Bernoulli, Blocks, HiddenArm, LateLeader, Phases
+from coop_mab_env.losses.table import LossTable
+
+__version__ = version("coop-mab-env")
+__all__ = [
+    "Adversary",
+    "Bernoulli",
+    "Blocks",
+    "FeatureWrapper",
+    "HiddenArm",
+    "LateLeader",
+    "LossTable",
+    "Phases",
+    "Policy",
+    "Seat",
+    "env",
+    "parallel_env",
+    "read_graph",
+    "read_losses",
+]
+
+pettingzoo.register("parallel", ENV_ID, entry_point="coop_mab_env:parallel_env")
+pettingzoo.register("aec", ENV_ID, entry_point="coop_mab_env:env")
+gymnasium.register(ENV_ID, entry_point="coop_mab_env.faces.one_seat:OneSeatEnv")

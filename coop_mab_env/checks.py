@@ -1,0 +1,89 @@
+"""Checks on what users pass in, worded as a cause and a remedy."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+MAX_BYTES = 2**31
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Return `value` as an int. Whole floats such as 1e4 count; booleans do not."""
+    if not is_number(value) or value != int(value) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and value > most:
+        raise ValueError(f"{name} is {value:,}, past the limit of {most:,}. Use a smaller value.")
+    return int(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if not is_number(value) or value <= 0:
+        raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not is_number(value) or not 0 <= value <= 1:
+        raise ValueError(f"{name} must be a number from 0 to 1, not {value!r}.")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def is_number(value: Any) -> bool:
+    """Whether `value` is a finite real number and not a boolean."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return isinstance(value, int) or math.isfinite(value)
+
+
+def nearest_name(name: Any, known: Iterable[str]) -> str | None:
+    spelled = {choice.lower(): choice for choice in known}
+    matches = difflib.get_close_matches(str(name).lower(), spelled, n=1, cutoff=0.5)
+    return spelled[matches[0]] if matches else None
+
+
+def unknown_name(kind: str, name: Any, known: Iterable[str], also: str = "") -> ValueError:
+    """The error for a name that is not in `known`, suggesting the nearest one."""
+    choices = list(known)
+    nearest = nearest_name(name, choices)
+    hint = f" Did you mean {nearest!r}?" if nearest else ""
+    listing = f" Choose from: {', '.join(choices)}{also}." if choices else " There is none to give."
+    return ValueError(f"Unknown {kind} {name!r}.{hint}{listing}")
+
+
+def known_names(kind: str, names: Iterable[Any], known: Iterable[str]) -> None:
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            raise unknown_name(kind, name, choices)
+
+
+def within_memory_limit(what: str, n_bytes: int, remedy: str) -> None:
+    if n_bytes > MAX_BYTES:
+        raise ValueError(
+            f"{what} would take {n_bytes / 2**30:,.1f} GiB, past the limit of "
+            f"{MAX_BYTES / 2**30:g} GiB. {remedy}"
+        )
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the '{extra}' extra ({error}). "
+            f'In the coop-mab-env folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,79 @@
+"""From what agents answer to distributions, and from distributions to arms."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coop_mab_env.arrays import Floats, Ints
+
+# Weights that already sum to 1 are sent bit for bit, so a follower's copy is exact.
+_ROUNDING = 1e-10
+
+
+def to_distributions(actions: Sequence[Any], agents: Sequence[str], n_arms: int) -> Floats:
+    """One row for each action, which is an arm or K non-negative weights."""
+    try:
+        together = np.array(actions)
+    except (ValueError, TypeError, RuntimeError):
+        together = np.empty(0, dtype=object)
+    if together.ndim == 1 and _are_arms(together, n_arms) and _no_booleans(actions):
+        return one_hot(together, n_arms)
+    if together.shape[1:] != (n_arms,) or not _are_weights(together):
+        together = np.array(
+            [to_weights(*pair, n_arms) for pair in zip(actions, agents, strict=True)]
+        )
+    return _normalise(together.astype(np.float64, copy=False))
+
+
+def to_weights(action: Any, agent: str, n_arms: int) -> Floats:
+    """Check one agent's action, and return a copy of it as K weights."""
+    try:
+        array = np.asarray(action)
+    except (ValueError, TypeError, RuntimeError):
+        array = np.empty(0, dtype=object)
+    if array.shape in ((), (1,)) and _are_arms(array, n_arms):
+        return one_hot(array.reshape(1), n_arms)[0]
+    if array.shape == (n_arms,) and _are_weights(array):
+        return array.astype(np.float64)
+    shown = repr(action) if array.size <= 20 else f"an array of shape {array.shape}"
+    raise ValueError(
+        f"The action of {agent} is {shown:.200}. Give an integer arm from 0 to {n_arms - 1}, "
+        f"or {n_arms} finite, non-negative weights."
+    )
+
+
+def one_hot(arms: Ints, n_arms: int) -> Floats:
+    return (arms[:, None] == np.arange(n_arms)).astype(np.float64)
+
+
+def draw_arms(probs: Floats, uniforms: Floats) -> Ints:
+    """The first arm whose cumulative probability passes each agent's uniform number."""
+    passed = probs.cumsum(axis=1) > uniforms[:, None]
+    if passed[:, -1].all():
+        return passed.argmax(axis=1)
+    # Rounding left a row's sum below its number.
+    return np.where(passed[:, -1], passed.argmax(axis=1), probs.argmax(axis=1))
+
+
+def _are_arms(array: np.ndarray, n_arms: int) -> bool:
+    return array.dtype.kind in "iu" and 0 <= array.min() and array.max() < n_arms
+
+
+def _no_booleans(actions: Sequence[Any]) -> bool:
+    return {bool, np.bool_}.isdisjoint(map(type, actions))
+
+
+def _are_weights(array: np.ndarray) -> bool:
+    return array.dtype.kind in "biuf" and array.min() >= 0 and array.max() < np.inf
+
+
+def _normalise(weights: Floats) -> Floats:
+    # The cap keeps the sum from overflowing, and sends any weight above 1 the long way.
+    off = abs(np.minimum(weights, 2).sum(axis=1) - 1) > _ROUNDING
+    if off.any():
+        rows = weights[off]
+        largest = rows.max(axis=1, keepdims=True)
+        rows = np.divide(rows, largest, out=np.ones_like(rows), where=largest > 0)
+        weights[off] = rows / rows.sum(axis=1, keepdims=True)
+    return np.minimum(weights, 1, out=weights)

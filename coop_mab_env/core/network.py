@@ -1,0 +1,164 @@
+"""Who hears whom, and how late."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from coop_mab_env import checks
+from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.core.settings import MAX_ROUNDS
+from coop_mab_env.graphs.limits import check_graph_size
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """All neighbourhoods end to end, as slots.
+
+    Agent v owns the slots `start[v]` to `start[v + 1] - 1`: itself with no delay, then its
+    neighbours in ascending order. The arrays are read-only.
+    """
+
+    nodes: tuple[Hashable, ...]
+    """The user's node for each agent."""
+    labels: tuple[str, ...]
+    """Each node's `label` or `name` attribute, else the node as text."""
+    start: Ints
+    sender: Ints
+    delay: Ints
+    positions: Floats | None
+    """Each node's `pos` attribute, where all have one."""
+
+    def __post_init__(self) -> None:
+        for array in (self.start, self.sender, self.delay):
+            array.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (
+            *(self.nodes, self.labels),
+            *(self.start, self.sender, self.delay, self.positions),
+        )
+
+    @property
+    def n_agents(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def n_links(self) -> int:
+        return (len(self.sender) - self.n_agents) // 2
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """|N(v)|, which counts v itself."""
+        return np.diff(self.start)
+
+    @cached_property
+    def receiver(self) -> Ints:
+        """The agent that owns each slot."""
+        return np.repeat(np.arange(self.n_agents), self.sizes)
+
+    @cached_property
+    def slowest(self) -> Ints:
+        """The delay of each agent's slowest link; 0 for an agent without links."""
+        return np.maximum.reduceat(self.delay, self.start[:-1])
+
+    def slots(self, agent: int) -> slice:
+        return slice(self.start[agent], self.start[agent + 1])
+
+    def neighbour_lists(self) -> list[list[int]]:
+        start, sender = self.start.tolist(), self.sender.tolist()
+        return [sender[start[v] + 1 : start[v + 1]] for v in range(self.n_agents)]
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        """A frozen networkx graph on the agents' indices, with a `delay` on every edge."""
+        graph = nx.empty_graph(self.n_agents)
+        once = self.receiver < self.sender
+        links = np.column_stack([self.receiver[once], self.sender[once], self.delay[once]])
+        graph.add_weighted_edges_from(links.tolist(), weight="delay")
+        return nx.freeze(graph)
+
+
+def build_network(graph: nx.Graph, delay: int | str, delay_unit: float | None) -> Network:
+    """Ignore self-loops, and merge parallel edges to the fastest."""
+    if graph.is_directed():
+        raise ValueError(
+            "The graph is directed, but messages travel both ways on every link. "
+            "Pass graph.to_undirected()."
+        )
+    n_agents = len(graph)
+    if n_agents == 0:
+        raise ValueError("The graph is empty. Give it at least one node.")
+    check_graph_size(n_agents, graph.number_of_edges())
+    index = {node: i for i, node in enumerate(graph)}
+    links = np.fromiter(
+        (
+            (index[u], index[v], _link_delay(u, v, attributes, delay, delay_unit))
+            for u, v, attributes in graph.edges(data=True)
+            if u != v
+        ),
+        dtype=np.dtype((np.int64, 3)),
+    )
+    own = np.arange(n_agents)
+    receiver = np.concatenate([own, links[:, 0], links[:, 1]])
+    sender = np.concatenate([own, links[:, 1], links[:, 0]])
+    delays = np.concatenate([np.zeros_like(own), links[:, 2], links[:, 2]])
+    pair = receiver * (n_agents + 1) + np.where(sender == receiver, 0, sender + 1)
+    order = np.lexsort((delays, pair))
+    order = order[np.diff(pair[order], prepend=-1) > 0]
+    return Network(
+        nodes=tuple(index),
+        labels=tuple(
+            str(attributes.get("label", attributes.get("name", node)))
+            for node, attributes in graph.nodes(data=True)
+        ),
+        start=np.searchsorted(receiver[order], np.arange(n_agents + 1)),
+        sender=sender[order],
+        delay=delays[order],
+        positions=_positions(graph),
+    )
+
+
+def _link_delay(
+    u: Hashable, v: Hashable, attributes: Mapping[str, Any], delay: int | str, unit: float | None
+) -> int:
+    if not isinstance(delay, str):
+        return int(delay)
+    link = f"the link {u!r} - {v!r}"
+    if delay not in attributes:
+        cause = checks.unknown_name("edge attribute", delay, map(str, attributes))
+        raise ValueError(f"No delay for {link}. {cause} Or give delay as a number of rounds.")
+    length = _as_number(attributes[delay])
+    if not checks.is_number(length) or length < 0:
+        raise ValueError(f"{delay!r} of {link} is {length!r}. It must be a number of at least 0.")
+    if unit is None and length != int(length):
+        raise ValueError(
+            f"{delay!r} of {link} is {length}, not a whole number of rounds. To turn lengths or "
+            "latencies into rounds, give delay_unit (--delay-unit): how much one round covers."
+        )
+    rounds = length / (unit or 1)
+    if rounds > MAX_ROUNDS:
+        raise ValueError(f"The delay of {link} passes the limit of 2^62 rounds. Raise delay_unit.")
+    # 2.1 / 0.3 is a little over 7 in floating point, and must not cost an eighth round.
+    return round(rounds) if math.isclose(rounds, round(rounds)) else math.ceil(rounds)
+
+
+def _as_number(value: Any) -> Any:
+    """Files often hold numbers as text."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def _positions(graph: nx.Graph) -> Floats | None:
+    try:
+        positions = np.array([attributes["pos"] for attributes in graph.nodes.values()], float)
+    except (KeyError, TypeError, ValueError):
+        return None
+    usable = positions.shape == (len(graph), 2) and np.isfinite(positions).all()
+    return positions if usable else None

@@ -1,0 +1,49 @@
+"""What a policy may know before the game, and what it must do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import networkx as nx
+import numpy as np
+
+from coop_mab_env.arrays import Observation
+from coop_mab_env.core.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Seat:
+    """One agent's place in one episode. It gives no way to the losses."""
+
+    index: int
+    n_arms: int
+    horizon: int
+    rng: np.random.Generator = field(repr=False)
+    """The agent's own randomness, seeded by `reset`."""
+    network: Network = field(repr=False)
+    """The graph as arrays, for the baselines. Its layout is not public."""
+
+    @property
+    def graph(self) -> nx.Graph:
+        """The whole graph, frozen, on the agents' indices; every edge has a `delay`."""
+        return self.network.graph
+
+    @property
+    def neighbours(self) -> tuple[int, ...]:
+        """The senders of inbox slots 1, 2 and so on."""
+        return tuple(self.network.sender[self.network.slots(self.index)][1:].tolist())
+
+    @property
+    def delays(self) -> tuple[int, ...]:
+        """The delay of the link to each of `neighbours`."""
+        return tuple(self.network.delay[self.network.slots(self.index)][1:].tolist())
+
+
+class Policy(Protocol):
+    """One agent for one episode, built as `MyPolicy(seat, **params)`."""
+
+    def act(self, observation: Observation) -> Any:
+        """Return an arm or K non-negative weights. Called once a round."""
+
+
+PolicyFactory = Callable[..., Policy]

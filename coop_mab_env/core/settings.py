@@ -1,0 +1,70 @@
+"""The arguments of the environment."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from coop_mab_env import checks
+
+DEFAULT_ARMS = 10
+DEFAULT_HORIZON = 1000
+MAX_ARMS = 1_000_000
+MAX_ROUNDS = 2**62
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """What `parallel_env`, `env`, the Gymnasium seat and the `VecEnv` all accept."""
+
+    graph: Any = "cycle:6"
+    """A networkx graph, a name such as "karate" or "star:20", or a file."""
+    n_arms: int | None = None
+    """K. By default the loss table's, or 10."""
+    horizon: int | None = None
+    """T. By default the loss table's, or 1000."""
+    delay: int | str = 1
+    """Rounds a message takes, or the edge attribute that holds each link's delay."""
+    losses: Any = "bernoulli"
+    """An adversary's name, an `Adversary`, a (T, K) array or a file."""
+    action_type: str = "arm"
+    """What `action_space` declares: "arm" or "distribution". `step` takes both."""
+    pad_inbox: bool = True
+    """Pad every inbox to the largest, so that all agents share one space."""
+    drop_probability: float = 0.0
+    """The chance that a message is lost on a link."""
+    render_mode: str | None = None
+    delay_unit: float | None = None
+    """How much of the `delay` attribute a message covers in a round, such as 200 for km."""
+    shuffle: bool = True
+    """Whether a named adversary shuffles its arms each episode."""
+
+    @classmethod
+    def of(cls, *args: Any, max_cycles: int | None = None, **options: Any) -> "Settings":
+        """Build settings from a user's arguments; `max_cycles` is PettingZoo's name for T."""
+        checks.known_names("argument", options, [field.name for field in fields(cls)])
+        if max_cycles is not None:
+            if options.get("horizon") not in (None, max_cycles):
+                raise ValueError("horizon and max_cycles are the same thing. Give only one.")
+            options["horizon"] = max_cycles
+        return cls(*args, **options)
+
+    def __post_init__(self) -> None:
+        checks.known_names("action_type", [self.action_type], ["arm", "distribution"])
+        if self.render_mode is not None:
+            checks.known_names("render_mode", [self.render_mode], RENDER_MODES)
+        if self.n_arms is not None:
+            checks.whole_number("n_arms", self.n_arms, 2, MAX_ARMS)
+        if self.horizon is not None:
+            checks.whole_number("horizon", self.horizon, 1, MAX_ROUNDS)
+        if not isinstance(self.delay, str):
+            checks.whole_number("delay", self.delay, 0, MAX_ROUNDS)
+        if self.delay_unit is not None:
+            checks.positive_number("delay_unit", self.delay_unit)
+            if not isinstance(self.delay, str):
+                raise ValueError(
+                    "delay_unit turns link lengths into rounds, so delay must name the edge "
+                    "attribute that holds them, such as delay='dist'."
+                )
+        checks.probability("drop_probability", self.drop_probability)
+        checks.flag("pad_inbox", self.pad_inbox)
+        checks.flag("shuffle", self.shuffle)

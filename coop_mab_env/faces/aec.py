@@ -1,0 +1,54 @@
+"""The PettingZoo turn-taking (AEC) environment."""
+
+from typing import Any
+
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from coop_mab_env.core.actions import to_weights
+from coop_mab_env.faces.parallel import NOT_STARTED, OVER, parallel_env
+
+
+def env(*args: Any, **options: Any) -> "CoopBanditAEC":
+    """The game with agents taking turns; the arguments are `parallel_env`'s."""
+    return CoopBanditAEC(parallel_env(*args, **options))
+
+
+class CoopBanditAEC(parallel_to_aec_wrapper):
+    """A round is played when the last agent has acted, but each action is checked at once."""
+
+    def step(self, action: Any) -> None:
+        self._check_started()
+        if not self.agents:
+            raise RuntimeError(OVER)
+        agent = self.agent_selection
+        if not self.terminations[agent]:
+            action = to_weights(action, agent, self.unwrapped.n_arms)
+        elif action is not None:
+            raise RuntimeError(f"The game is over for {agent}. Its last action must be None.")
+        super().step(action)
+
+    def last(self, observe: bool = True) -> Any:
+        self._check_started()
+        return super().last(observe)
+
+    def observe(self, agent: str) -> Any:
+        self._check_started()
+        return super().observe(agent)
+
+    def regret(self, realized: bool = False) -> dict[str, float]:
+        return self.unwrapped.regret(realized)
+
+    def communication(self) -> dict[str, int]:
+        return self.unwrapped.communication()
+
+    @property
+    def max_cycles(self) -> int:
+        return self.unwrapped.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int) -> None:
+        self.unwrapped.max_cycles = rounds
+
+    def _check_started(self) -> None:
+        if self.unwrapped.episode_seed is None:
+            raise RuntimeError(NOT_STARTED)

@@ -1,0 +1,95 @@
+"""The Gymnasium environment: the learner in one seat, fixed policies in the others."""
+
+from importlib.metadata import entry_points
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from coop_mab_env import checks
+from coop_mab_env.arrays import Floats, Observation
+from coop_mab_env.core.actions import to_weights
+from coop_mab_env.core.features import FeatureTracker, feature_space
+from coop_mab_env.core.seat import PolicyFactory, Seat
+from coop_mab_env.core.settings import RENDER_MODES
+from coop_mab_env.faces.parallel import NOT_STARTED, OVER, RENDER_FPS, parallel_env
+from coop_mab_env.faces.teams import line_up, seat_team, team_actions
+
+
+class OneSeatEnv(gymnasium.Env):
+    """Built by `gymnasium.make("coop_mab_env/CoopBandit-v0", ...)`.
+
+    Args:
+        seat: The learner's agent index.
+        teammates: A policy's name, a model file, a factory, or `{agent: policy}` with "*" for
+            everyone else. By default they play uniformly.
+        observation: "features", as `FeatureWrapper` gives them, or the raw "inbox".
+        options: `parallel_env`'s arguments.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self, seat: int = 0, teammates: Any = None, observation: str = "features", **options: Any
+    ) -> None:
+        checks.known_names("observation", [observation], ["features", "inbox"])
+        self._env = env = parallel_env(**options)
+        self._agent = f"agent_{checks.whole_number('seat', seat, 0)}"
+        self._as_features = observation == "features"
+        self.action_space = env.action_space(self._agent)
+        self.observation_space = (
+            feature_space(env.n_arms) if self._as_features else env.observation_space(self._agent)
+        )
+        self.render_mode = env.render_mode
+        others = [agent for agent in env.possible_agents if agent != self._agent]
+        self._lineup = line_up(_Uniform if teammates is None else teammates, others, _resolve)
+
+    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
+        super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+        env = self._env
+        self._inboxes, _ = env.reset(seed=seed)
+        self._team = seat_team(self._lineup, env, {})
+        self._tracker = FeatureTracker(1, env.n_arms, env.horizon, env.game.rounds_in_flight)
+        return self._observe(), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
+        env, agent = self._env, self._agent
+        if not env.agents:
+            raise RuntimeError(NOT_STARTED if env.episode_seed is None else OVER)
+        # Checked first, so that a refused action does not move the teammates on.
+        actions = {agent: to_weights(action, agent, env.n_arms)}
+        actions.update(team_actions(self._team, self._inboxes))
+        self._inboxes, rewards, terminations, _, infos = env.step(actions)
+        return self._observe(), rewards[agent], terminations[agent], False, infos[agent]
+
+    def regret(self, realized: bool = False) -> float:
+        """The learner's regret so far."""
+        return self._env.regret(realized)[self._agent]
+
+    def communication(self) -> dict[str, int]:
+        return self._env.communication()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _observe(self) -> Any:
+        inbox = self._inboxes[self._agent]
+        return self._tracker.observe(np.zeros(1, int), [inbox])[0] if self._as_features else inbox
+
+
+class _Uniform:
+    def __init__(self, seat: Seat) -> None:
+        self._weights = np.ones(seat.n_arms)
+
+    def act(self, observation: Observation) -> Floats:
+        return self._weights
+
+
+def _resolve(policy: Any) -> PolicyFactory:
+    """Names belong to the baselines, which the game reaches only through an entry point."""
+    if callable(policy):
+        return policy
+    return entry_points(group="coop_mab_env.policies")["baselines"].load()(policy)

@@ -1,0 +1,227 @@
+"""The PettingZoo parallel environment."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+from pettingzoo import ParallelEnv
+
+from coop_mab_env import checks
+from coop_mab_env.arrays import Observation
+from coop_mab_env.core.actions import to_distributions
+from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed, policy_rng
+from coop_mab_env.core.episodes import Episodes
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.post import InboxLayout
+from coop_mab_env.core.seat import Seat
+from coop_mab_env.core.settings import MAX_ROUNDS, RENDER_MODES, Settings
+from coop_mab_env.faces import spaces
+from coop_mab_env.render import Viewer
+
+# The version rises when a seed would give other losses, arms or deliveries.
+ENV_ID = "coop_mab_env/CoopBandit-v0"
+RENDER_FPS = 4
+NOT_STARTED = "The game has not started. Call reset() first."
+OVER = "The game is over. Call reset() to start another."
+
+Infos = dict[str, dict[str, float]]
+
+
+def parallel_env(*args: Any, **options: Any) -> "CoopBanditEnv":
+    """N agents on a graph play one K-armed adversarial bandit, and tell their neighbours.
+
+    The arguments, all optional: graph, n_arms, horizon (or max_cycles), delay, losses,
+    action_type, pad_inbox, drop_probability, render_mode, delay_unit and shuffle.
+    `Settings` and docs/environment.md explain each.
+    """
+    settings = Settings.of(*args, **options)
+    return CoopBanditEnv(Game.of(settings), settings)
+
+
+def agent_names(n_agents: int) -> list[str]:
+    return [f"agent_{index}" for index in range(n_agents)]
+
+
+class CoopBanditEnv(ParallelEnv):
+    """The game, as `parallel_env` builds it.
+
+    | Action      | An arm, or K non-negative weights                                  |
+    | Observation | The inbox, with S slots: round (1,); mask, sender, sent_at, arm    |
+    |             | and loss (S,); probs (S, K)                                        |
+    | Reward      | Minus the loss of the arm drawn                                    |
+    | State       | Box(0, 1, (1 + K + N + N K,))                                      |
+    | End         | Terminated after T rounds; the last infos hold each agent's regret |
+    """
+
+    metadata = {  # noqa: RUF012
+        "name": ENV_ID,
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "is_parallelizable": True,
+    }
+
+    def __init__(self, game: Game, settings: Settings) -> None:
+        self.settings = dataclasses.replace(settings, graph=None, losses=None)  # the game has them
+        self.render_mode = settings.render_mode
+        self._set_game(game)
+        self.possible_agents = agent_names(game.n_agents)
+        self.agents = []
+        self.episode_seed: int | None = None
+        self._index = {agent: index for index, agent in enumerate(self.possible_agents)}
+        self._slices = spaces.agent_slices(self._layout.start)
+        self._action_spaces: dict[str, Space] = {}
+        self._episodes: Episodes | None = None
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._next_rngs: dict[int, np.random.Generator] = {}
+        self._viewer = Viewer(game.network, settings.render_mode, RENDER_FPS)
+
+    def _set_game(self, game: Game) -> None:
+        self._layout = InboxLayout(game, self.settings.pad_inbox)
+        self.game = game
+        self._observation_spaces: dict[str, Space] = {}
+
+    @property
+    def n_arms(self) -> int:
+        return self.game.n_arms
+
+    @property
+    def horizon(self) -> int:
+        return self.game.horizon
+
+    @property
+    def nodes(self) -> dict[str, Any]:
+        """The node of the user's graph that each agent sits on."""
+        return dict(zip(self.possible_agents, self.game.network.nodes, strict=True))
+
+    @property
+    def max_cycles(self) -> int:
+        """The horizon. Setting it ends a running game; a shorter loss table still ends first."""
+        return self.horizon
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int) -> None:
+        rounds = checks.whole_number("max_cycles", rounds, 1, MAX_ROUNDS)
+        horizon = min(rounds, self.game.adversary.max_horizon or rounds)
+        if horizon != self.horizon:
+            self._set_game(dataclasses.replace(self.game, horizon=horizon))
+            self._episodes, self.agents = None, []
+
+    def observation_space(self, agent: str) -> Space:
+        if agent not in self._observation_spaces:
+            n_slots = int(self._layout.sizes[self.index_of(agent)])
+            self._observation_spaces[agent] = spaces.inbox_space(self.game, n_slots)
+        return self._observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space:
+        if agent not in self._action_spaces:
+            self.index_of(agent)
+            self._action_spaces[agent] = spaces.action_space(self.game, self.settings.action_type)
+        return self._action_spaces[agent]
+
+    @cached_property
+    def state_space(self) -> Space:
+        return spaces.state_space(self.game)
+
+    def reset(
+        self, seed: int | None = None, options: dict | None = None
+    ) -> tuple[dict[str, Observation], Infos]:
+        """Start an episode. Without a seed, go on to the one that follows the last."""
+        if seed is not None:
+            seed = checks.whole_number("seed", seed, 0)
+        elif self.episode_seed is None:
+            seed = fresh_seed()
+        else:
+            seed = derived_seed(self.episode_seed, Stream.NEXT_EPISODE)
+        self._episodes = Episodes([self.game], [seed], self._layout)
+        self.episode_seed = seed
+        self.agents = self.possible_agents.copy()
+        self._rngs, self._next_rngs = self._next_rngs, {}
+        for index, rng in self._rngs.items():
+            rng.bit_generator.state = policy_rng(seed, index).bit_generator.state
+        return self._observe(), {agent: {} for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        episodes, agents = self._started(), self.possible_agents
+        if episodes.over:
+            raise RuntimeError(OVER)
+        losses = episodes.step(to_distributions(self._in_order(actions), agents, self.n_arms))
+        if episodes.over:
+            self.agents = []
+            infos = {agent: {"regret": regret} for agent, regret in self.regret().items()}
+        else:
+            infos = {agent: {} for agent in agents}
+        rewards = dict(zip(agents, (0.0 - losses).tolist(), strict=True))
+        terminations = dict.fromkeys(agents, episodes.over)
+        return self._observe(), rewards, terminations, dict.fromkeys(agents, False), infos
+
+    def regret(self, realized: bool = False) -> dict[str, float]:
+        """Each agent's loss so far, less the best single arm's. It can be negative.
+
+        The loss is the expectation under the distributions played, or with `realized` that of
+        the arms drawn.
+        """
+        regrets = self._started().regret(realized).tolist()
+        return dict(zip(self.possible_agents, regrets, strict=True))
+
+    def communication(self) -> dict[str, int]:
+        """The `messages` and `bits` sent so far, over all links."""
+        return self.game.communication(self._started().round)
+
+    def state(self) -> np.ndarray:
+        return spaces.state(self._started())
+
+    def seat(self, agent: str) -> Seat:
+        """What `agent` may know of the running episode, or between episodes of the next one."""
+        index = self.index_of(agent)
+        rngs = self._rngs if self.agents else self._next_rngs
+        if index not in rngs:
+            rngs[index] = policy_rng(self.episode_seed or 0, index)
+        return Seat(index, self.n_arms, self.horizon, rngs[index], self.game.network)
+
+    def render(self) -> np.ndarray | str | None:
+        return self._viewer.render(self._started())
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def index_of(self, agent: str) -> int:
+        if agent not in self._index:
+            last = self.possible_agents[-1]
+            raise ValueError(f"There is no agent {agent!r}. The agents are agent_0 to {last}.")
+        return self._index[agent]
+
+    def _started(self) -> Episodes:
+        if self._episodes is None:
+            raise RuntimeError(NOT_STARTED)
+        return self._episodes
+
+    def _observe(self) -> dict[str, Observation]:
+        if self.render_mode == "human":
+            self.render()
+        inboxes = spaces.observations(self._started(), self._slices)
+        return dict(zip(self.possible_agents, inboxes, strict=True))
+
+    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+        if not isinstance(actions, Mapping):
+            raise ValueError(f"step takes {{agent: action}}, not a {type(actions).__name__}.")
+        if actions.keys() != self._index.keys():
+            for agent in actions:
+                self.index_of(agent)
+            missing = next(agent for agent in self.possible_agents if agent not in actions)
+            raise ValueError(f"No action for {missing}. Every agent acts in every round.")
+        return [actions[agent] for agent in self.possible_agents]
+
+
+def unwrapped(env: Any) -> CoopBanditEnv:
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, CoopBanditEnv):
+        raise ValueError(
+            f"env is a {type(env).__name__}. Pass coop_mab_env.parallel_env(...) or "
+            "coop_mab_env.env(...), after the policy."
+        )
+    return inner

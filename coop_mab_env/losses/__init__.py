@@ -1,0 +1,38 @@
+"""Where losses come from: adversaries, arrays and files."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from coop_mab_env import checks
+from coop_mab_env.losses.adversary import Adversary
+from coop_mab_env.losses.files import read_losses
+from coop_mab_env.losses.synthetic import ADVERSARIES
+from coop_mab_env.losses.table import LossTable
+
+
+def names_a_file(losses: Any) -> bool:
+    """An adversary's name wins over a file of the same name."""
+    if not isinstance(losses, str):
+        return isinstance(losses, os.PathLike)
+    looks_like_path = bool(Path(losses).suffix) or "/" in losses or "\\" in losses
+    return losses not in ADVERSARIES and (looks_like_path or os.path.exists(losses))
+
+
+def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
+    if isinstance(losses, Adversary):
+        if not shuffle and getattr(losses, "shuffle", False):
+            raise ValueError("Give shuffle=False to the adversary object itself.")
+        return losses
+    if names_a_file(losses):
+        return read_losses(losses)
+    if isinstance(losses, str):
+        if losses not in ADVERSARIES:
+            raise checks.unknown_name("adversary", losses, ADVERSARIES, ", or a file")
+        return ADVERSARIES[losses](shuffle=shuffle)
+    if callable(losses) or not hasattr(losses, "__len__"):
+        raise ValueError(
+            f"losses is {losses!r:.80}. Give an adversary's name, an instance of a subclass of "
+            "coop_mab_env.Adversary, a (rounds, arms) array or a file."
+        )
+    return LossTable(losses)

@@ -1,0 +1,136 @@
+"""Finding the title, the header and the label columns in the first rows of a table."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from coop_mab_env.losses.cells import is_date, is_missing, is_number, is_text
+from coop_mab_env.text import Row
+
+HEADER_REMEDY = "Say which with header=True or header=False (--header, --no-header)."
+
+
+@dataclass(frozen=True)
+class Layout:
+    n_above: int
+    """Rows above the first round: titles and the header."""
+    names: list[str] | None
+    width: int
+    numeric: list[int]
+    """The columns that hold numbers; the others hold dates, labels or nothing."""
+    notes: list[str]
+
+    def column(self, index: int) -> str:
+        name = f" ({self.names[index]!r})" if self.names and self.names[index] else ""
+        return f"column {index + 1}{name}"
+
+
+def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: bool) -> Layout:
+    """`spaced` tables split a title into words; `rescaled` ones may hold numbers above 1."""
+    rows = [[cell.strip() for cell in cells] for _, cells in sample]
+    with_numbers = [cells for cells in rows if any(map(is_number, cells))]
+    if not with_numbers:
+        raise ValueError("it holds no numbers. Give a row for each round, a column for each arm.")
+    lower_half = with_numbers[len(with_numbers) // 2 :]
+    width = Counter(map(len, lower_half + with_numbers)).most_common(1)[0][0]
+    body = [cells for cells in lower_half if len(cells) == width] or [
+        cells for cells in with_numbers if len(cells) == width
+    ]
+    numeric = _numeric_columns(body, [cells for cells in rows if len(cells) == width])
+
+    def values(cells: list[str]) -> list[str]:
+        return [cells[column] for column in numeric if column < len(cells)]
+
+    def is_round(cells: list[str]) -> bool:
+        """Also a damaged round, which must be reported and not skipped as a title."""
+        numbers, words = sum(map(is_number, values(cells))), sum(map(is_text, values(cells)))
+        if not words:
+            return any(values(cells))
+        return numbers > words or (numbers > 0 and len(cells) == width and not spaced)
+
+    first = next((i for i, cells in enumerate(rows) if is_round(cells)), None)
+    if first is None:
+        raise ValueError(f"row {sample[-1][0]} mixes words and numbers. Keep a number an arm.")
+    # A line such as `Exported,2024` is a title when a full row of names comes before any round.
+    for i, cells in enumerate(rows[first:], first):
+        if not any(map(is_text, cells)) or all(map(is_number, values(cells))):
+            break
+        if len(cells) == width and all(map(is_text, values(cells))) and i + 1 < len(rows):
+            first = i + 1
+            break
+    above = rows[first - 1] if first else []
+    named_above = sum(map(bool, above)) > 1
+    notes = []
+    if header is False:
+        names = None
+    elif named_above and (names := _aligned(above, width, width - len(numeric))):
+        pass
+    elif header or _counts_arms(sample[first][0], rows[first:], numeric, rescaled):
+        names = _aligned(rows[first], width, width - len(numeric))
+        if names is None:
+            raise ValueError(f"the header in row {sample[first][0]} does not name {width} columns.")
+        first += 1
+    elif named_above and not spaced:
+        raise ValueError(
+            f"row {sample[first - 1][0]} has {len(above)} names, but the rows below have {width} "
+            "cells. Make them agree; if it is a title, pass header=False (--no-header)."
+        )
+    else:
+        names = None
+        if values(rows[first]) == ["0", "1"]:
+            notes.append("the first row (0, 1) taken as a round, not as a header")
+    if titles := first - (names is not None):
+        notes.append(f"{titles} title row(s) skipped")
+    return Layout(first, names, width, numeric, notes)
+
+
+def _numeric_columns(body: list[list[str]], full_rows: list[list[str]]) -> list[int]:
+    """All but blank columns, dates, and labels left of the numbers."""
+    numeric: list[int] = []
+    for column in range(len(body[0])):
+        cells = [row[column] for row in body]
+        blank = not any(row[column] for row in full_rows)
+        no_numbers = not any(is_number(row[column]) for row in full_rows[1:] + body)
+        # `50%` or `0.5x` is a spoilt number, and must be reported.
+        spoilt = any(is_number(cell.strip("%$€£x*'")) for cell in cells)
+        labels = not numeric and no_numbers and any(map(is_text, cells)) and not spoilt
+        if not (blank or labels or all(map(is_date, cells))):
+            numeric.append(column)
+    return numeric
+
+
+def _aligned(names: list[str], width: int, n_labels: int) -> list[str] | None:
+    """A header may leave its label and index columns unnamed, as R's does."""
+    if names[0].startswith("#"):  # numpy.savetxt
+        names = names[1:] if names[0] == "#" and len(names) > width else names
+        names = [names[0].lstrip("# "), *names[1:]]
+    missing = width - len(names)
+    return [""] * missing + names if 0 <= missing <= n_labels + 1 else None
+
+
+def _counts_arms(number: int, rows: list[list[str]], numeric: list[int], rescaled: bool) -> bool:
+    """Whether the first row is a header that numbers the arms, such as pandas' `,0,1,2`."""
+    first = rows[0]
+    n_lead = next((i for i, cell in enumerate(first) if is_number(cell)), len(first))
+    counted = first[n_lead:]
+    ways = [[str(start + i) for i in range(len(counted))] for start in (0, 1)]
+    if len(counted) < 2 or counted not in ways or len(rows) < 2:
+        return False
+    below = rows[1]
+    unlike_below = any(
+        _kind(cell) != _kind(under) for cell, under in zip(first[:n_lead], below, strict=False)
+    )
+    if unlike_below or len(first) < len(below):
+        return True
+    rest = [cells[c] for cells in rows[1:] for c in numeric if c < len(cells)]
+    if counted != ["0", "1"] and not rescaled:
+        return True
+    if counted == ["0", "1"] and any(cell.isdigit() for cell in rest):
+        return False
+    raise ValueError(
+        f"row {number} ({', '.join(counted[:5])}) may number the arms, or be the first round. "
+        + HEADER_REMEDY
+    )
+
+
+def _kind(cell: str) -> tuple[bool, bool]:
+    return is_missing(cell), any(map(str.isdigit, cell))

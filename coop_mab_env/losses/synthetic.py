@@ -1,0 +1,112 @@
+"""The five adversaries. Each draws Bernoulli losses, and differs only in their means."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from coop_mab_env import checks
+from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.losses.adversary import Adversary
+
+
+class Synthetic(Adversary):
+    """Bernoulli losses, on arms shuffled each episode so that no network can memorise the best."""
+
+    def __init__(self, *, shuffle: bool = True) -> None:
+        self.shuffle = checks.flag("shuffle", shuffle)
+
+    def reset(self, n_arms: int, horizon: int, delay: int, rng: np.random.Generator) -> None:
+        super().reset(n_arms, horizon, delay, rng)
+        self.role = rng.permutation(n_arms) if self.shuffle else np.arange(n_arms)
+
+    @abstractmethod
+    def means(self, rounds: Ints) -> Floats:
+        """Each arm's mean by its `role`: one row for all these rounds, or one for each."""
+
+    def losses(self, rounds: Ints) -> Bools:
+        return self.rng.random((len(rounds), self.n_arms)) < self.means(rounds)
+
+
+class Bernoulli(Synthetic):
+    """Fixed means, by default evenly spaced from 0.1 to 0.9 as in the paper."""
+
+    def __init__(self, means: Sequence[float] | None = None, *, shuffle: bool | None = None):
+        """Your own `means` keep their order unless you pass `shuffle=True`."""
+        super().__init__(shuffle=means is None if shuffle is None else shuffle)
+        self.own_means = None
+        if means is not None:
+            if np.ndim(means) != 1 or len(means) < 2:
+                raise ValueError(f"means is {means!r}. List one mean for each of 2 or more arms.")
+            self.own_means = np.array([checks.probability("A mean", mean) for mean in means])
+            self.fixed_arms = len(means)
+
+    def means(self, rounds: Ints) -> Floats:
+        if self.own_means is None:
+            return np.linspace(0.1, 0.9, self.n_arms)[self.role]
+        return self.own_means[self.role]
+
+
+class HiddenArm(Synthetic):
+    """Means of 1/2, but for one arm lower by a gap, by default min(1/4, sqrt(K/T))."""
+
+    def __init__(self, gap: float | None = None, *, shuffle: bool = True) -> None:
+        super().__init__(shuffle=shuffle)
+        if gap is not None and not (checks.is_number(gap) and 0 <= gap <= 0.5):
+            raise ValueError(f"gap must be a number from 0 to 0.5, not {gap!r}.")
+        self.gap = gap
+
+    def means(self, rounds: Ints) -> Floats:
+        gap = min(0.25, math.sqrt(self.n_arms / self.horizon)) if self.gap is None else self.gap
+        return 0.5 - gap * (self.role == 0)
+
+
+class Blocks(Synthetic):
+    """Fair coins, each held for a block of rounds, by default d + 1."""
+
+    def __init__(self, length: int | None = None, *, shuffle: bool = True) -> None:
+        super().__init__(shuffle=shuffle)
+        self.length = None if length is None else checks.whole_number("length", length, 1, 2**62)
+
+    def reset(self, n_arms: int, horizon: int, delay: int, rng: np.random.Generator) -> None:
+        super().reset(n_arms, horizon, delay, rng)
+        self._held_block = -1
+        self._held = np.zeros((1, n_arms), dtype=bool)
+
+    def means(self, rounds: Ints) -> Floats:
+        return np.full(self.n_arms, 0.5)
+
+    def losses(self, rounds: Ints) -> Bools:
+        blocks = (rounds - 1) // (self.length or self.delay + 1)
+        new = super().losses(np.arange(self._held_block, blocks[-1]))
+        coins = np.vstack([self._held, new])
+        losses = coins[blocks - self._held_block]
+        self._held_block, self._held = int(blocks[-1]), coins[-1:]
+        return losses
+
+
+class Phases(Synthetic):
+    """One arm 1/8 below the rest, whose mean flips between 1/8 and 1 in ever longer phases."""
+
+    def means(self, rounds: Ints) -> Floats:
+        odd_phase = (np.log(rounds) / math.log(1.6)).astype(int) % 2
+        return (np.array([[1 / 8], [1]]) - (self.role == 0) / 8)[odd_phase]
+
+
+class LateLeader(Synthetic):
+    """The arm that leads the first quarter turns average, and the worst arm turns best."""
+
+    def means(self, rounds: Ints) -> Floats:
+        early_and_late = np.full((2, self.n_arms), 0.5)
+        early_and_late[:, :2] = [[0.2, 0.7], [0.5, 0.1]]
+        return early_and_late[:, self.role][(rounds > self.horizon // 4).astype(int)]
+
+
+ADVERSARIES: dict[str, type[Synthetic]] = {
+    "bernoulli": Bernoulli,
+    "hidden-arm": HiddenArm,
+    "blocks": Blocks,
+    "phases": Phases,
+    "late-leader": LateLeader,
+}

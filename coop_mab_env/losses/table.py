@@ -1,0 +1,133 @@
+"""Losses written down in advance."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from coop_mab_env import checks
+from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.losses.adversary import Adversary, first_outside
+
+MAX_VALUES = 100_000_000
+Rescale = Sequence[float] | str | None
+
+
+class LossTable(Adversary):
+    """A (rounds, arms) table, played from its first row with its columns in their order.
+
+    Args:
+        values: An array, nested lists or a DataFrame, whose columns then name the arms. Copied.
+        rewards: The values are rewards, so a loss is 1 minus the (rescaled) value.
+        rescale: The range `(low, high)` to map onto [0, 1], or "auto" for the table's own.
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        arm_names: Sequence[str] | None = None,
+        *,
+        rewards: bool = False,
+        rescale: Rescale = None,
+    ) -> None:
+        table = _as_table(values)
+        names = getattr(values, "columns", range(table.shape[1])) if arm_names is None else arm_names
+        if len(names) != table.shape[1]:
+            raise ValueError(f"There are {len(names)} arm names for {table.shape[1]} columns.")
+        self.arm_names = tuple(map(str, names))
+        self.notes = to_losses(
+            table, rewards, rescale, lambda row, arm: f"round {row + 1}, arm {arm}"
+        )
+        table.flags.writeable = False
+        self.values = table
+        self.max_horizon, self.fixed_arms = table.shape
+
+    @property
+    def description(self) -> str:
+        """What was read, and what was done to it."""
+        return "; ".join([f"{self.max_horizon:,} rounds, {self.fixed_arms} arms", *self.notes])
+
+    def losses(self, rounds: Ints) -> Floats:
+        return self.values[rounds[0] - 1 : rounds[-1]]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "LossTable":
+        return copy.copy(self)  # episodes share the read-only values
+
+
+def check_table_size(n_values: int) -> None:
+    if n_values > MAX_VALUES:
+        raise ValueError(
+            f"The table has {n_values:,} values or more, past the limit of {MAX_VALUES:,}. "
+            "Use fewer rounds or arms."
+        )
+
+
+def check_table_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] < 1 or shape[1] < 2:
+        raise ValueError(
+            f"The loss table has shape {shape}. It needs a row for each round, and a column for "
+            "each of at least 2 arms."
+        )
+    check_table_size(shape[0] * shape[1])
+
+
+def _as_table(values: Any) -> Floats:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError("The loss table's rows differ in length. Give each K values.") from None
+    check_table_shape(array.shape)
+    try:
+        if array.dtype.kind not in "biufO":
+            raise TypeError(array.dtype)
+        # A masked value is a hole, whatever number lies beneath it.
+        masked = np.ma.isMaskedArray(values)
+        return np.array(values.astype(float).filled(np.nan) if masked else array, float, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"The loss table holds values that are not real numbers ({array.dtype}). "
+            "Drop its dates and labels."
+        ) from None
+
+
+def to_losses(
+    table: Floats, rewards: bool, rescale: Rescale, place: Callable[[int, int], str]
+) -> list[str]:
+    """Check a table and convert it in place, as declared. Return what was done."""
+    checks.flag("rewards", rewards)
+    largest = np.finfo(float).max
+    if hole := first_outside(table, -largest, largest):
+        raise ValueError(
+            f"The value at {place(*hole)} is {'NaN' if np.isnan(table[hole]) else 'infinite'}. "
+            "Every round needs a number for every arm: fill it in or remove the row."
+        )
+    low, high = _declared_range(table, rescale)
+    if outlier := first_outside(table, low, high):
+        raise ValueError(
+            f"The value at {place(*outlier)} is {table[outlier]:.15g}, outside "
+            f"[{low:g}, {high:g}]. Correct it, or declare the table's range with "
+            "rescale=(LOW, HIGH) (--rescale LOW,HIGH)."
+        )
+    notes = []
+    if rescale is not None:
+        table -= low
+        table /= high - low
+        notes.append(f"rescaled from [{low:g}, {high:g}]")
+    if rewards:
+        np.subtract(1, table, out=table)
+        notes.append("rewards turned into losses")
+    return notes
+
+
+def _declared_range(table: Floats, rescale: Any) -> tuple[float, float]:
+    if rescale is None:
+        return 0, 1
+    if isinstance(rescale, str) and rescale == "auto":
+        if table.min() == table.max():
+            raise ValueError("All values are equal, so they have no range. Give LOW and HIGH.")
+        rescale = table.min(), table.max()
+    pair = np.shape(rescale) == (2,) and all(map(checks.is_number, rescale))
+    if not pair or not 0 < float(rescale[1]) - float(rescale[0]) < np.inf:
+        raise ValueError(f"rescale must be 'auto' or (LOW, HIGH) with LOW < HIGH, not {rescale!r}.")
+    return float(rescale[0]), float(rescale[1])

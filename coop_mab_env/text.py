@@ -1,0 +1,93 @@
+"""Reading users' text files, and showing users' text safely."""
+
+import codecs
+import csv
+import unicodedata
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+SPACES = " "
+FALLBACK_ENCODING = "cp1252"
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+Row = tuple[int, list[str]]
+"""A line's number, counted from 1, and its cells."""
+
+
+def checked_file(path: str | Path, kind: str, max_bytes: int) -> Path:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        cause = "is a folder" if file.is_dir() else "does not exist"
+        raise ValueError(f"The {kind} {str(path)!r} {cause}. Check the path.")
+    if (size := file.stat().st_size) > max_bytes:
+        raise ValueError(
+            f"The {kind} {file.name!r} has {size / 2**20:,.0f} MiB, past the limit of "
+            f"{max_bytes / 2**20:,.0f} MiB. Use a part of it."
+        )
+    return file
+
+
+def detect_encoding(file: Path, declared: str | None = None) -> str:
+    """The encoding a file marks, else the one declared, else UTF-8, else a Windows code page."""
+    with file.open("rb") as stream:
+        head = stream.read(4096)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return _first_that_decodes(file, [encoding])
+    if declared:
+        return _first_that_decodes(file, [declared])
+    if b"\0" not in head:
+        return _first_that_decodes(file, ["utf-8", FALLBACK_ENCODING, "latin-1"])
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) < len(head) / 8:
+        raise ValueError(f"{file.name} is not a text file. Save it as UTF-8 text.")
+    return _first_that_decodes(file, ["utf-16-be" if even > odd else "utf-16-le"])
+
+
+def _first_that_decodes(file: Path, encodings: list[str]) -> str:
+    for encoding in encodings:
+        try:
+            with file.open(encoding=encoding) as stream:
+                while stream.read(2**20):
+                    pass
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise ValueError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from None
+        return encoding
+    raise ValueError(f"{file.name} is not valid {encodings[0]} text. Save it as UTF-8.")
+
+
+def read_text(file: Path, encoding: str | None = None) -> str:
+    return file.read_text(encoding=detect_encoding(file, encoding))
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Split lines into cells, dropping empty cells at the end. `SPACES` is any run of blanks."""
+    if delimiter == SPACES:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            while cells and not cells[-1].strip():
+                cells.pop()
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(
+            f"row {reader.line_num} cannot be split into cells ({error}). "
+            "Check it for an unclosed quote."
+        ) from None
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with control characters spelled out so that no terminal obeys them."""
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char
+        for char in str(text)
+    )
