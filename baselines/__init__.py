@@ -1,0 +1,74 @@
+"""Policies for coop_mab_env, and the means to compare them.
+
+Names load on first use, so that the command line starts without numba, pandas or torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from baselines.policies.catalog import POLICIES, policy_module
+
+if TYPE_CHECKING:
+    from baselines.engine.result import Result
+    from baselines.engine.simulate import simulate
+    from baselines.engine.team import make_team
+    from baselines.experiments.results import load_results
+    from baselines.experiments.suite import benchmark
+    from baselines.experiments.sweep import sweep
+    from baselines.policies.adaptive_ftrl import AdaptiveFTRL
+    from baselines.policies.center_exp3 import CenterExp3
+    from baselines.policies.cftrl import CFTRL
+    from baselines.policies.coop_thompson import CoopThompson
+    from baselines.policies.coop_ucb import CoopUCB
+    from baselines.policies.dftrl import DFTRL
+    from baselines.policies.exp3 import Exp3
+    from baselines.policies.exp3_coop import Exp3Coop
+    from baselines.policies.tsallis_inf import TsallisINF
+    from baselines.policies.uniform import Uniform
+    from baselines.theory import center_partition, regret_bounds
+    from coop_mab_env.faces.teams import team_actions
+
+__all__ = [
+    "CFTRL",
+    "DFTRL",
+    "AdaptiveFTRL",
+    "CenterExp3",
+    "CoopThompson",
+    "CoopUCB",
+    "Exp3",
+    "Exp3Coop",
+    "Result",
+    "TsallisINF",
+    "Uniform",
+    "benchmark",
+    "center_partition",
+    "load_results",
+    "make_team",
+    "regret_bounds",
+    "simulate",
+    "sweep",
+    "team_actions",
+]
+
+_HOMES = {
+    "Result": "baselines.engine.result",
+    "benchmark": "baselines.experiments.suite",
+    "center_partition": "baselines.theory",
+    "load_results": "baselines.experiments.results",
+    "make_team": "baselines.engine.team",
+    "regret_bounds": "baselines.theory",
+    "simulate": "baselines.engine.simulate",
+    "sweep": "baselines.experiments.sweep",
+    "team_actions": "coop_mab_env.faces.teams",
+    **{entry.class_name: policy_module(name) for name, entry in POLICIES.items()},
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'baselines' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,97 @@
+"""From what a user names to a policy factory."""
+
+import functools
+import importlib
+import inspect
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from baselines.engine.source_policy import SourcePolicy, attribute_of
+from baselines.policies.builtin import BuiltinPolicy
+from baselines.policies.catalog import POLICIES, builtin_name, policy_class
+from coop_mab_env import checks
+from coop_mab_env.core.seat import PolicyFactory
+
+_CODE = re.compile(r"(.+):([^\W\d][\w.]*)")
+
+
+def resolve_policy(policy: Any) -> PolicyFactory:
+    """A built-in name, `file.py:Class`, `module:Class`, a model or its file, or any factory."""
+    if isinstance(policy, os.PathLike):
+        policy = os.fspath(policy)
+    if isinstance(policy, str):
+        return _from_text(policy)
+    if hasattr(policy, "predict") and hasattr(policy, "observation_space"):
+        return _learned().from_model(policy)
+    if not callable(policy):
+        raise ValueError(
+            f"The policy is {policy!r:.80}. Give a name, or a class (not an instance) that is "
+            "built as MyPolicy(seat)."
+        )
+    return policy
+
+
+def policy_file(text: str) -> str | None:
+    """The file that a policy's name points to, if any."""
+    if text.lower().endswith(".zip"):
+        return text
+    code = _CODE.fullmatch(text)
+    return code[1] if code and code[1].endswith(".py") else None
+
+
+def _from_text(text: str) -> PolicyFactory:
+    if text in POLICIES:
+        return policy_class(text)
+    if text.lower().endswith(".zip"):
+        return _learned().from_file(Path(text))
+    if code := _CODE.fullmatch(text):
+        where, name = code.groups()
+        if policy_file(text):
+            return SourcePolicy.from_file(Path(where), name)
+        try:
+            module = importlib.import_module(where)
+        except Exception as error:
+            raise ValueError(
+                f"Cannot import {where!r} ({type(error).__name__}: {error}). "
+                "Install it, or name its file as file.py:Class."
+            ) from error
+        return attribute_of(module, name, where)
+    if text.endswith(".py"):
+        raise ValueError(f"Name the class too, as {text}:MyPolicy.")
+    raise checks.unknown_name("policy", text, POLICIES, ", file.py:Class, module:Class, model.zip")
+
+
+def _learned() -> Any:
+    checks.import_extra("stable_baselines3", "rl", "A trained model")
+    return importlib.import_module("baselines.learned.policy").LearnedPolicy
+
+
+def unwrap(factory: PolicyFactory, params: Mapping[str, Any]) -> tuple[PolicyFactory, dict]:
+    """Look through `functools.partial`, so that a built-in with parameters still runs compiled."""
+    if isinstance(factory, functools.partial) and not factory.args:
+        return factory.func, {**factory.keywords, **params}
+    return factory, dict(params)
+
+
+def parameter_names(factory: PolicyFactory) -> list[str] | None:
+    """The keywords that a policy takes after its seat; None if it takes any."""
+    target = getattr(factory, "target", factory)
+    if isinstance(target, type) and target.__init__ is BuiltinPolicy.__init__:  # type: ignore[misc]
+        target = target.prepare  # type: ignore[attr-defined]
+    try:
+        parameters = inspect.signature(target).parameters
+    except (TypeError, ValueError):
+        return None
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return None
+    return list(parameters)[1:]
+
+
+def check_parameters(factory: PolicyFactory, params: Mapping[str, Any]) -> None:
+    names = parameter_names(factory) if params else None
+    if names is not None:
+        owner = builtin_name(factory) or getattr(factory, "__name__", "this policy")
+        checks.known_names(f"{owner} parameter", params, names)

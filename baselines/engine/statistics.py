@@ -1,0 +1,24 @@
+"""Uncertainty over runs."""
+
+import numpy as np
+
+from coop_mab_env.arrays import Floats
+
+
+def t_quantile(degrees_of_freedom: float) -> float:
+    """How many standard errors a 95% interval reaches to each side."""
+    from scipy.special import stdtrit  # slow to import, and most simulations need none
+
+    return float(stdtrit(degrees_of_freedom, 0.975))
+
+
+def standard_error(samples: Floats) -> Floats:
+    """Of the mean along the first axis; NaN for a single sample."""
+    if len(samples) < 2:
+        return np.full(samples.shape[1:], np.nan)
+    return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def half_width(samples: Floats) -> Floats:
+    """Half of Student's 95% interval for the mean along the first axis."""
+    return t_quantile(len(samples) - 1) * standard_error(samples)

@@ -1,0 +1,1 @@
+"""What an agent does: a file for each algorithm, over shared kernels."""

@@ -1,0 +1,40 @@
+"""The table of built-in policies. Reading it loads neither them nor numba."""
+
+import importlib
+from typing import Any, NamedTuple
+
+
+class Entry(NamedTuple):
+    class_name: str
+    about: str
+
+
+POLICIES = {
+    "cftrl": Entry("CFTRL", "Centers run Tsallis FTRL; the others copy"),
+    "dftrl": Entry("DFTRL", "Every agent runs FTRL with a hybrid regularizer"),
+    "center-exp3": Entry("CenterExp3", "Centers run Exp3; the others copy"),
+    "exp3-coop": Entry("Exp3Coop", "Every agent runs Exp3 on its neighbourhood"),
+    "adaptive-ftrl": Entry("AdaptiveFTRL", "Self-tuning FTRL that knows only K and its own links"),
+    "coop-ucb": Entry("CoopUCB", "UCB1 over everything the neighbourhood saw"),
+    "coop-thompson": Entry("CoopThompson", "Thompson sampling over the same"),
+    "exp3": Entry("Exp3", "Exp3, each agent alone"),
+    "tsallis-inf": Entry("TsallisINF", "Tsallis FTRL, each agent alone"),
+    "uniform": Entry("Uniform", "Plays at random"),
+}
+PAPER_POLICIES = ("cftrl", "dftrl", "center-exp3", "exp3-coop")
+
+
+def policy_module(name: str) -> str:
+    return "baselines.policies." + name.replace("-", "_")
+
+
+def policy_class(name: str) -> Any:
+    return getattr(importlib.import_module(policy_module(name)), POLICIES[name].class_name)
+
+
+def builtin_name(factory: object) -> str | None:
+    """The name of exactly this class. A subclass has none, as it may act differently."""
+    place = getattr(factory, "__module__", None), getattr(factory, "__qualname__", None)
+    return next(
+        (name for name, entry in POLICIES.items() if place == (policy_module(name), entry[0])), None
+    )

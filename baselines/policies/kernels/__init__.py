@@ -1,0 +1,1 @@
+"""The arithmetic that the stepped and the compiled path share."""

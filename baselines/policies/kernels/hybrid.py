@@ -1,0 +1,141 @@
+"""The FTRL step for the hybrid of Tsallis and negative entropy (the paper's Eq. 2).
+
+With x_i = 1 / √p_i and c = 2η / ζ, the minimiser has x_i + c ln x_i = η (L_i − min L) + λ, for
+the one λ ≥ 1 at which the p_i sum to 1.
+"""
+
+import math
+from typing import Any
+
+from baselines.policies.kernels.jit import kernel
+from baselines.policies.kernels.lanes import WIDTH, head, least, load, minimum, padded, splat, store, total
+from baselines.policies.kernels.tsallis import LAST_STEP, MAX_STEPS
+from coop_mab_env.arrays import Floats
+
+_TRACKING_STEPS = 5
+_TRACKING_RANGE = 0.25
+
+
+def hybrid_start(n_agents: int, n_arms: int) -> Floats:
+    """For each agent: x and ln x of the uniform distribution, and two rows of scratch."""
+    state = padded((n_agents, 4), n_arms, math.sqrt(n_arms), math.sqrt(n_arms))
+    state[:, 1] = math.log(n_arms) / 2
+    return state
+
+
+@kernel
+def solve_hybrid(
+    cumulative: Floats,
+    n_arms: int,
+    eta: float,
+    zeta: float,
+    warm: Floats,
+    state: Floats,
+    probs: Floats,
+) -> None:
+    """Minimise ⟨p, L⟩ − 2 Σ √p_i / η + Σ p_i ln p_i / ζ over the simplex, into `probs`.
+
+    `warm` carries λ and min L between calls, and `state` the rest of the last solution.
+    """
+    c = 2 * eta / zeta
+    floor = least(cumulative)
+    guess = max(warm[0] + eta * (floor - warm[1]), 1.0)
+    multiplier = _track(cumulative, n_arms, eta, c, floor, guess, state)
+    if math.isnan(multiplier):
+        multiplier = _solve_afresh(cumulative[:n_arms], eta, c, floor, guess, state)
+    for at in range(0, len(probs), WIDTH):
+        x = load(state[0], at)
+        store(probs, at, minimum(1 / (x * x), 1))
+    warm[0], warm[1] = multiplier, floor
+
+
+@kernel
+def _track(
+    cumulative: Floats,
+    n_arms: int,
+    eta: float,
+    c: float,
+    floor: float,
+    multiplier: float,
+    state: Floats,
+) -> float:
+    """Second-order Newton steps on λ and all x_i together, from last round's solution.
+
+    They take no logarithm, and two usually do. Return λ, or NaN if the solution moved too far.
+    """
+    xs, logs, residuals, slopes = state[0], state[1], state[2], state[3]
+    for _ in range(_TRACKING_STEPS):
+        # To first order ln x_i must move by v = residual + slope * step, and to second order
+        # p_i then changes by the factor 1 − 2v + bend v². So Σ p is a quadratic in the step.
+        constant = linear = quadratic = moves = splat(0)
+        for at in range(0, len(xs), WIDTH):
+            x = load(xs, at)
+            inverse = 1 / (x * (x + c))
+            slope, root = x * inverse, (x + c) * inverse
+            target = eta * (load(cumulative, at) - floor) + multiplier
+            residual = head(target - x - c * load(logs, at), n_arms - at) * slope
+            p, bend = head(root * root, n_arms - at), 2 + x * slope
+            constant += p * (1 + residual * (bend * residual - 2))
+            linear += p * slope * (2 - 2 * bend * residual)
+            quadratic += p * bend * (slope * slope)
+            store(residuals, at, residual)
+            store(slopes, at, slope)
+        excess, fall = total(constant) - 1, total(linear)
+        step = excess * fall / (fall * fall - excess * total(quadratic))
+        multiplier += step
+        for at in range(0, len(xs), WIDTH):
+            x, slope, residual = load(xs, at), load(slopes, at), load(residuals, at)
+            v = head(residual + slope * step, n_arms - at)
+            moves += v * v + residual * residual
+            z = v * (0.5 - 0.25 * x * slope * v)
+            store(xs, at, x * (1 + z) / (1 - z))
+            store(logs, at, load(logs, at) + _log_ratio(z))
+        distance = total(moves)
+        if not (distance < _TRACKING_RANGE**2 and fall > 0):
+            break
+        if distance < LAST_STEP**2 and abs(excess) < 4 * LAST_STEP:
+            return multiplier
+    return math.nan
+
+
+@kernel
+def _log_ratio(z: Any) -> Any:
+    """ln((1 + z) / (1 − z)) by its series, exact to rounding for |z| up to about 1/8."""
+    z2 = z * z
+    z4 = z2 * z2
+    low = (2 + 2 / 3 * z2) + z4 * (2 / 5 + 2 / 7 * z2)
+    high = (2 / 9 + 2 / 11 * z2) + z4 * (2 / 13 + 2 / 15 * z2)
+    return z * (low + z4 * z4 * high)
+
+
+@kernel
+def _solve_afresh(
+    cumulative: Floats, eta: float, c: float, floor: float, multiplier: float, state: Floats
+) -> float:
+    """Newton's method on ln Σ p_i, which is convex and falling in λ, so it always converges."""
+    n_arms = len(cumulative)
+    multiplier = min(multiplier, math.sqrt(n_arms) + c * math.log(n_arms) / 2)
+    for _ in range(MAX_STEPS):
+        mass = fall = 0.0
+        for arm in range(n_arms):
+            state[1, arm] = _solve_arm(eta * (cumulative[arm] - floor) + multiplier, c)
+            x = state[0, arm] = math.exp(state[1, arm])
+            mass += 1 / (x * x)
+            fall += 2 / (x * x * (x + c))
+        if abs(mass - 1) < 1e-13:
+            break
+        multiplier = max(multiplier + math.log(mass) * mass / fall, 1.0)
+    return multiplier
+
+
+@kernel
+def _solve_arm(target: float, c: float) -> float:
+    """The y with e^y + c y = target. The left side is convex, and both starts lie above y."""
+    y = min(math.log(target), (target - 1) / (1 + c))
+    for _ in range(MAX_STEPS):
+        x = math.exp(y)
+        step = (x + c * y - target) / (x + c)
+        y -= step
+        if step < 1e-8:
+            break
+    return y

@@ -1,0 +1,158 @@
+"""Arithmetic on a few arms at once.
+
+LLVM vectorises a sum only if it may reorder it, and leaves loops as short as K = 10 scalar.
+`Lanes` values take + - * / with each other and with floats, compile to the machine's vector
+instructions, and round the same way on every machine. Arrays read this way are `padded`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from baselines.policies.kernels.jit import kernel
+from coop_mab_env.arrays import Floats
+
+WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+def padded(rows: tuple[int, ...], n_arms: int, value: float, padding: float) -> Floats:
+    """An array of `value` whose last axis is filled up to whole lanes with `padding`."""
+    array = np.full((*rows, -(-n_arms // WIDTH) * WIDTH), padding, dtype=np.float64)
+    array[..., :n_arms] = value
+    return array
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INDICES(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _is_row(kind: Any) -> bool:
+    return (kind.dtype, kind.ndim, kind.layout) == (types.float64, 1, "C")
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return (_LANES(array, types.intp), build) if _is_row(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return (types.void(array, types.intp, _LANES), build) if _is_row(array) else None
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _LANES(number), lambda context, builder, _, args: _vector(context, builder, *args, number)
+
+
+@intrinsic
+def head(_: Any, lanes: Any, count: Any) -> Any:
+    """The first `count` lanes, and zeros in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        limit = _vector(context, builder, args[1], count)
+        kept = builder.fcmp_ordered("<", _VECTOR([float(i) for i in range(WIDTH)]), limit)
+        return builder.select(kept, args[0], _VECTOR(None))
+
+    return _LANES(_LANES, count), build
+
+
+def _lanewise(combine: Callable[..., Any]) -> Any:
+    @intrinsic
+    def lanewise(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pair = zip(args, signature.args, strict=True)
+            return combine(builder, *[_vector(context, builder, *operand) for operand in pair])
+
+        return _LANES(left, right), build
+
+    return lanewise
+
+
+def _across(combine: Callable[..., Any]) -> Any:
+    @intrinsic
+    def across(_: Any, lanes: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector, distance = args[0], WIDTH
+            while distance := distance // 2:
+                partners = _INDICES([i ^ distance for i in range(WIDTH)])
+                vector = combine(builder, vector, builder.shuffle_vector(vector, vector, partners))
+            return builder.extract_element(vector, ir.IntType(32)(0))
+
+        return types.float64(_LANES), build
+
+    return across
+
+
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) -> None:
+    apply = _lanewise(instruction)
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+
+    for operation in operations:
+        overload(operation, jit_options={"forceinline": True, "_nrt": False})(choose)
+
+
+minimum = _lanewise(_smaller)
+total = _across(ir.IRBuilder.fadd)
+smallest = _across(_smaller)
+_overload_operators([operator.add, operator.iadd], ir.IRBuilder.fadd)
+_overload_operators([operator.sub], ir.IRBuilder.fsub)
+_overload_operators([operator.mul], ir.IRBuilder.fmul)
+_overload_operators([operator.truediv], ir.IRBuilder.fdiv)
+
+
+@kernel
+def copy_lanes(source: Floats, target: Floats) -> None:
+    for at in range(0, len(target), WIDTH):
+        store(target, at, load(source, at))
+
+
+@kernel
+def least(values: Floats) -> float:
+    lowest = load(values, 0)
+    for at in range(WIDTH, len(values), WIDTH):
+        lowest = minimum(lowest, load(values, at))
+    return smallest(lowest)

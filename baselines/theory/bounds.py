@@ -1,0 +1,91 @@
+"""The paper's regret bounds, with the constants of its appendix."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.theory import rates
+from baselines.theory.centers import partition
+from baselines.theory.independence import independence_number
+from coop_mab_env.arrays import Floats
+from coop_mab_env.core.game import Game
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Bounds on expected regret at the default rates. Unequal delays count as the slowest."""
+
+    cftrl: Floats
+    """Theorem 3.1's upper bound for each agent."""
+    cftrl_unmet: tuple[str, ...]
+    """The assumptions of Theorem 3.1 that this game breaks. If any, the bound is not proved."""
+    dftrl: float
+    """Theorem 3.4's upper bound on the average over agents."""
+    dftrl_unmet: tuple[str, ...]
+    lower_order: Floats
+    """Theorem 4.1's worst case for each agent. It has no constant: an order, never a floor."""
+
+
+def game_bounds(game: Game) -> Bounds:
+    delay = int(game.network.delay.max())
+    unmet = _unmet_by_links(game)
+    return Bounds(
+        cftrl=_cftrl(game, delay),
+        cftrl_unmet=unmet + _unmet_by_size(game, delay),
+        dftrl=_dftrl(game, delay),
+        dftrl_unmet=unmet,
+        lower_order=_lower_order(game, delay),
+    )
+
+
+def _cftrl(game: Game, delay: int) -> Floats:
+    parts = partition(game.network, game.n_arms)
+    mass, horizon, d = parts.mass[parts.center], game.horizon, float(delay)
+    eta = rates.cftrl_eta(mass, horizon)
+    root_arms = math.sqrt(game.n_arms)
+    center = 2 * root_arms / eta + eta * horizon * (6 * root_arms / mass + 2 * (d + 1))
+    # The appendix lags a follower by d rounds a hop; the game lags it by d + 1.
+    lag = parts.hops * (d + 1)
+    copying = lag + d + (2 + 1 / max(d, 1)) * eta * lag * horizon
+    return center + np.where(parts.hops > 0, copying, 0)
+
+
+def _dftrl(game: Game, delay: int) -> float:
+    n_arms, horizon = game.n_arms, game.horizon
+    alpha = independence_number(game.network)
+    eta = rates.dftrl_eta(alpha, game.n_agents, n_arms, horizon)
+    first_zeta = float(rates.dftrl_first_zeta(n_arms, np.array(delay)))
+    variance = math.sqrt((n_arms * alpha / game.n_agents + 1) / rates.ONE_MINUS_INVERSE_E)
+    sum_of_zetas = first_zeta * (2 * math.sqrt(horizon) - 1)  # Σ 1/√t ≤ 2√T − 1
+    return (
+        2 * math.sqrt(n_arms) / eta
+        + variance * eta * horizon
+        + math.log(n_arms) * math.sqrt(horizon) / first_zeta
+        + delay * sum_of_zetas
+    )
+
+
+def _lower_order(game: Game, delay: int) -> Floats:
+    horizon = float(game.horizon)
+    bandit = np.minimum(horizon, np.sqrt(game.n_arms * horizon / game.network.sizes))
+    return np.maximum(bandit, math.sqrt(delay * math.log(game.n_arms) * horizon))
+
+
+def _unmet_by_links(game: Game) -> tuple[str, ...]:
+    network = game.network
+    delays = np.unique(network.delay[network.sender != network.receiver])
+    holds = {
+        "every link has the same delay": len(delays) <= 1,
+        "d ≥ 1": len(delays) > 0 and delays[0] >= 1,
+        "no message is lost": not game.lossy,
+    }
+    return tuple(assumption for assumption, met in holds.items() if not met)
+
+
+def _unmet_by_size(game: Game, delay: int) -> tuple[str, ...]:
+    # The agent of highest degree is always a center, so max |N(c)| = max |N(v)|.
+    widest = int(game.network.sizes.max())
+    rounds = 36 * (delay + 1) ** 2 * game.n_arms * widest
+    holds = {f"K ≥ {widest}": game.n_arms >= widest, f"T ≥ {rounds:,}": game.horizon >= rounds}
+    return tuple(assumption for assumption, met in holds.items() if not met)
