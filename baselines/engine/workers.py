@@ -64,7 +64,9 @@ def _in_threads(jobs: Sequence[Job], indices: list[int], n_workers: int) -> Outc
     stop = threading.Event()
     with ThreadPoolExecutor(n_workers) as pool:
         try:
-            yield from _as_finished(lambda i: pool.submit(jobs[i].play, stop), indices, 4 * n_workers)
+            yield from _as_finished(
+                lambda i: pool.submit(jobs[i].play, stop), indices, 4 * n_workers
+            )
         finally:
             stop.set()
 

@@ -73,7 +73,9 @@ class BuiltinPolicy:
         # A team built before `reset` has its generators seeded only then, so draw from a copy.
         rng = copy.deepcopy(seat.rng) if self.randomised else seat.rng
         agents = np.array([seat.index])
-        seats = Seats(seat.network, seat.n_arms, seat.horizon, agents, self.cooperates, lambda _: rng)
+        seats = Seats(
+            seat.network, seat.n_arms, seat.horizon, agents, self.cooperates, lambda _: rng
+        )
         return type(self).prepare(seats, **self._params)
 
     @classmethod
@@ -120,9 +122,7 @@ def check_next_round(policy: object, played: int, last_seen: int) -> None:
 
 @functools.cache
 def _stepper(decide: Callable[..., None]) -> Callable[..., bool]:
-    def step(
-        memory: Any, mail: Mail, played: int, n_arms: int, *inbox: Any
-    ) -> bool:
+    def step(memory: Any, mail: Mail, played: int, n_arms: int, *inbox: Any) -> bool:
         if not _file_inbox(mail, played, n_arms, inbox[0], inbox[1], inbox[2], inbox[3]):
             return False
         decide(memory, mail, 0, played, n_arms)

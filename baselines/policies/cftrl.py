@@ -2,7 +2,14 @@
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.learners import LEARNS, Learners, center_mass, follow, learn, learners
+from baselines.policies.kernels.learners import (
+    LEARNS,
+    Learners,
+    center_mass,
+    follow,
+    learn,
+    learners,
+)
 from baselines.policies.kernels.mail import Mail
 from baselines.policies.kernels.tsallis import solve_tsallis
 from baselines.theory.rates import cftrl_eta

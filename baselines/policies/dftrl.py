@@ -42,5 +42,11 @@ class DFTRL(BuiltinPolicy):
         learn(memory, mail, v, played)
         eta, zeta = memory.eta[v], memory.zeta[v] / math.sqrt(played + 1)
         solve_hybrid(
-            memory.cumulative[v], n_arms, eta, zeta, memory.warm[v], memory.state[v], memory.probs[v]
+            memory.cumulative[v],
+            n_arms,
+            eta,
+            zeta,
+            memory.warm[v],
+            memory.state[v],
+            memory.probs[v],
         )

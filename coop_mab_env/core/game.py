@@ -74,7 +74,10 @@ class Game:
         """
         integers = sum((n - 1).bit_length() for n in (self.n_agents, self.horizon, self.n_arms))
         messages = 2 * self.network.n_links * rounds
-        return {"messages": messages, "bits": messages * (integers + FLOAT_BITS * (1 + self.n_arms))}
+        return {
+            "messages": messages,
+            "bits": messages * (integers + FLOAT_BITS * (1 + self.n_arms)),
+        }
 
 
 def rounds_in_flight(delays: Ints, horizon: int) -> int:

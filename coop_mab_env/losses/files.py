@@ -64,7 +64,10 @@ def read_losses(
         values, arms = values[:, n_index:], layout.numeric[n_index:]
         check_table_shape(values.shape)
         converted = to_losses(
-            values, rewards, rescale, lambda row, arm: f"row {lines[row]}, {layout.column(arms[arm])}"
+            values,
+            rewards,
+            rescale,
+            lambda row, arm: f"row {lines[row]}, {layout.column(arms[arm])}",
         )
     except ValueError as error:
         raise ValueError(f"Cannot read the losses in {file.name}: {error}") from None

@@ -121,7 +121,11 @@ class NumberReader:
         maybe_header = self._layout.names is None and at < len(self._layout.numeric)
         raise ValueError(
             f"{place} is {cell!r:.60}, not a number. Correct it"
-            + ("; if that row names the arms, pass header=True (--header)." if maybe_header else ".")
+            + (
+                "; if that row names the arms, pass header=True (--header)."
+                if maybe_header
+                else "."
+            )
         )
 
     def _place(self, at: int, numbers: list[int]) -> str:

@@ -32,7 +32,9 @@ class LossTable(Adversary):
         rescale: Rescale = None,
     ) -> None:
         table = _as_table(values)
-        names = getattr(values, "columns", range(table.shape[1])) if arm_names is None else arm_names
+        names = (
+            getattr(values, "columns", range(table.shape[1])) if arm_names is None else arm_names
+        )
         if len(names) != table.shape[1]:
             raise ValueError(f"There are {len(names)} arm names for {table.shape[1]} columns.")
         self.arm_names = tuple(map(str, names))

@@ -62,7 +62,9 @@ class Frame:
         colours = _PALETTE[episodes.arms % len(_PALETTE)] if episodes.round else "white"
         self._drawing.discs.set(facecolor=colours)
         regret = episodes.regret()
-        for text, arm, bar, value in zip(self._arms, episodes.arms, self._bars, regret, strict=True):
+        for text, arm, bar, value in zip(
+            self._arms, episodes.arms, self._bars, regret, strict=True
+        ):
             text.set_text(str(arm) if episodes.round else "")
             bar.set_width(value)
         self._regret_axes.set_xlim(min(0, 1.1 * regret.min()), max(1, 1.1 * regret.max()))

@@ -8,7 +8,17 @@ import math
 from typing import Any
 
 from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import WIDTH, head, least, load, minimum, padded, splat, store, total
+from baselines.policies.kernels.lanes import (
+    WIDTH,
+    head,
+    least,
+    load,
+    minimum,
+    padded,
+    splat,
+    store,
+    total,
+)
 from baselines.policies.kernels.tsallis import LAST_STEP, MAX_STEPS
 from coop_mab_env.arrays import Floats
 

@@ -79,7 +79,9 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _LANES(number), lambda context, builder, _, args: _vector(context, builder, *args, number)
+    return _LANES(number), lambda context, builder, _, args: _vector(
+        context, builder, *args, number
+    )
 
 
 @intrinsic

@@ -89,7 +89,9 @@ def learn(memory: Learners, mail: Mail, agent: int, played: int) -> int:
     if complete < 1:
         return 0
     row = row_of(mail, complete)
-    return add_estimate(mail, agent, row, memory.published, memory.cumulative[agent], memory.charged)
+    return add_estimate(
+        mail, agent, row, memory.published, memory.cumulative[agent], memory.charged
+    )
 
 
 @kernel
