@@ -1,136 +1,123 @@
+"""Adaptive FTRL: this project's own policy. An empirical method, with no proved bound."""
+
 import math
 from typing import NamedTuple
+
 import numpy as np
+
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.estimator import chance_seen
+from baselines.policies.kernels.drafts import (
+    Drafts,
+    empty_drafts,
+    gain_over_own,
+    note_message,
+    open_draft,
+    place_of,
+    revise,
+)
 from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import padded
+from baselines.policies.kernels.lanes import copy_lanes, padded
+from baselines.policies.kernels.leaning import lean, record_gain
 from baselines.policies.kernels.mail import Mail, arrived, row_of, slots_of
-from baselines.policies.kernels.tsallis import solve_tsallis
+from baselines.policies.kernels.tsallis import solve_tsallis, tsallis_start
+from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
+
+_BASELINE_RATE = 0.1
 
 
 class Memory(NamedTuple):
     probs: Floats
     own: Floats
+    """f, the agent's own FTRL distribution."""
     cumulative: Floats
-    recent: Floats
     warm: Floats
-    sc: Floats
-    link: Floats
-    wait: Ints
-    est: Floats
-    seen: Floats
-    P: Floats
+    deviation: Floats
+    """Σ z_s."""
+    baseline: Floats
+    """A running mean of the losses seen."""
+    drafts: Drafts
+    lag: Ints
+    """By slot: how many rounds after it was sent a message is used."""
+    records: Floats
+    baseline_rate: float
+    leans: bool
 
 
 class AdaptiveFTRL(BuiltinPolicy):
+    """Self-tuning Tsallis FTRL that leans on better neighbours. It knows only K and its links.
+
+    f = argmin ⟨f, L⟩ − 2 Σ √f_i / η_t, with η_t = K^(1/4) / √(1 + Σ z_s), where z_s is the
+    f^(3/2)-weighted squared deviation of round s's estimate. The agent plays a mixture of f and
+    its neighbours' latest distributions. Each parameter can turn one part off, for ablation.
+
+    >>> from baselines import simulate
+    >>> from coop_mab_env import parallel_env
+    >>> round(simulate("adaptive-ftrl", parallel_env(), runs=5, seed=0).mean_regret)
+    0
+    """
+
     @staticmethod
     def prepare(
-        seats,
-        c=1.0,
-        clip=0.5,
-        brate=0.1,
-        lean=2.0,
-        kappa=1.0,
-        floor=0.1,
-        cross=0.0,
-        power=2.0,
-        z0=1.0,
-    ):
-        n, K = len(seats.agents), seats.n_arms
-        sc = np.zeros((n, 4))
-        sc[:, 0] = z0
-        sc[:, 1] = 0.5
+        seats: Seats, lean: bool = True, baseline: bool = True, on_arrival: bool = True
+    ) -> Memory:
+        count, network = len(seats.agents), seats.network
+        lag = network.delay[seats.slots].copy()
+        if not checks.flag("on_arrival", on_arrival):
+            lag = network.slowest[network.receiver[seats.slots]]
         return Memory(
-            seats.uniform(),
-            seats.uniform(),
-            padded((n,), K, 0, np.inf),
-            np.zeros((n, K)),
-            np.tile([np.sqrt(K), 0], (n, 1)),
-            sc,
-            np.zeros((int(seats.network.sizes[seats.agents].sum()), 2)),
-            seats.slowest,
-            np.zeros(K),
-            np.zeros(K),
-            np.array([c, clip, brate, lean, kappa, floor, cross, power]),
+            probs=seats.uniform(),
+            own=seats.uniform(),
+            cumulative=padded((count,), seats.n_arms, 0, np.inf),
+            warm=tsallis_start(count, seats.n_arms),
+            deviation=np.zeros(count),
+            baseline=np.full(count, 0.5 * checks.flag("baseline", baseline)),
+            drafts=empty_drafts(seats),
+            lag=lag,
+            records=np.zeros((len(lag), 2)),
+            baseline_rate=_BASELINE_RATE * baseline,
+            leans=checks.flag("lean", lean),
         )
 
     @staticmethod
     @kernel
-    def decide(m, mail, v, played, K):
-        s = played - m.wait[v]
-        if s < 1:
-            return
-        c, clip, brate, lean, kappa, floor, cross, power = (
-            m.P[0],
-            m.P[1],
-            m.P[2],
-            m.P[3],
-            m.P[4],
-            m.P[5],
-            m.P[6],
-            m.P[7],
-        )
-        row = row_of(mail, s)
-        f = m.own[v]
-        est = m.est
-        seen = m.seen
-        eta = c * K**0.25 / math.sqrt(m.sc[v, 0] + cross * max(m.sc[v, 2], 0.0))
-        b = m.sc[v, 1]
-        for i in range(K):
-            seen[i] = -1
-        tot = 0.0
-        cnt = 0
-        for slot in slots_of(mail, v):
-            if arrived(mail, row, slot):
-                u = mail.sender[slot]
-                seen[mail.arm[row, u]] = mail.loss[row, u]
-                tot += mail.loss[row, u]
-                cnt += 1
-        W = 0.0
-        mean = 0.0
-        for i in range(K):
-            q = chance_seen(mail, v, row, i, False)
-            r = math.sqrt(f[i])
-            bi = min(b, clip * q / (eta * r))
-            est[i] = bi - b + ((seen[i] - bi) / q if seen[i] >= 0 else 0.0)
-            W += f[i] * r
-            mean += f[i] * r * est[i]
-        mean /= W
-        m.sc[v, 1] += max(brate, 1 / (s + 1)) * (tot / cnt - b)
-        d = m.wait[v]
-        for i in range(K):
-            dev = est[i] - mean
-            w = f[i] * math.sqrt(f[i])
-            m.sc[v, 0] += w * dev * dev
-            m.recent[v, i] *= d / (d + 1)
-            m.sc[v, 2] += 2 * w * dev * m.recent[v, i]
-            m.recent[v, i] += dev
-            m.cumulative[v, i] += est[i]
-        p = m.probs[v]
-        for i in range(K):
-            p[i] = 0
-        deg = mail.start[v + 1] - mail.start[v] - 1.0
-        tw = 0.0
-        for slot in range(mail.start[v] + 1, mail.start[v + 1]):
-            if arrived(mail, row, slot):
-                pu = mail.probs[row, mail.sender[slot]]
-                g = 0.0
-                for i in range(K):
-                    g += (pu[i] - f[i]) * est[i]
-                m.link[slot, 0] += g
-                m.link[slot, 1] += g * g
-                w = (
-                    lean
-                    / deg**power
-                    * math.exp(min(-kappa * m.link[slot, 0] / math.sqrt(1 + m.link[slot, 1]), 30.0))
-                )
-                tw += w
-                for i in range(K):
-                    p[i] += w * pu[i]
-        eta = c * K**0.25 / math.sqrt(m.sc[v, 0] + cross * max(m.sc[v, 2], 0.0))
-        solve_tsallis(m.cumulative[v], eta, m.warm[v], f)
-        w0 = max(1.0, tw * floor / (1 - floor))
-        for i in range(K):
-            p[i] = (p[i] + w0 * f[i]) / (tw + w0)
+    def decide(memory: Memory, mail: Mail, v: int, played: int, n_arms: int) -> None:
+        drafts, own, probs = memory.drafts, memory.own[v], memory.probs[v]
+        _note_arrivals(memory, mail, v, played)
+        _revise_estimates(memory, mail, v, played)
+        eta = math.sqrt(math.sqrt(n_arms) / (1 + max(memory.deviation[v], 0.0)))
+        solve_tsallis(memory.cumulative[v], eta, memory.warm[v], own)
+        if memory.leans:
+            lean(drafts, memory.records, memory.lag, mail, v, played, own, probs)
+        else:
+            copy_lanes(own, probs)
+        open_draft(drafts, v, place_of(drafts, played + 1), own, eta, memory.baseline[v])
+
+
+@kernel
+def _note_arrivals(memory: Memory, mail: Mail, v: int, played: int) -> None:
+    loss, count = 0.0, 0
+    for slot in slots_of(mail, v):
+        sent_at = played - memory.lag[slot]
+        row, sender = row_of(mail, sent_at), mail.sender[slot]
+        if sent_at >= 1 and arrived(mail, row, slot):
+            note_message(memory.drafts, v, place_of(memory.drafts, sent_at), mail, row, sender)
+            loss += mail.loss[row, sender]
+            count += 1
+    if count:
+        memory.baseline[v] += memory.baseline_rate * (loss / count - memory.baseline[v])
+
+
+@kernel
+def _revise_estimates(memory: Memory, mail: Mail, v: int, played: int) -> None:
+    drafts, own_slot = memory.drafts, mail.start[v]
+    for slot in slots_of(mail, v):
+        sent_at = played - memory.lag[slot]
+        at = place_of(drafts, sent_at)
+        header = drafts.header[v, at]
+        if sent_at >= 1 and header.stale:
+            memory.deviation[v] += revise(drafts, v, at, memory.cumulative[v])
+            mixture = mail.probs[row_of(mail, sent_at), mail.sender[own_slot]]
+            gain = gain_over_own(drafts, v, at, mixture)
+            record_gain(memory.records[own_slot], gain, header.gain)
+            header.gain = gain

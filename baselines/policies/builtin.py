@@ -19,6 +19,7 @@ from baselines.policies.kernels.mail import (
 )
 from coop_mab_env import Seat
 from coop_mab_env.arrays import Floats, Ints, Observation
+from coop_mab_env.core.game import rounds_in_flight
 from coop_mab_env.core.network import Network
 
 
@@ -37,6 +38,15 @@ class Seats:
     def slowest(self) -> Ints:
         """The delay of the slowest link that each agent listens to."""
         return self.network.slowest[self.agents] * self.cooperates
+
+    @property
+    def slots(self) -> slice:
+        """The agents' slots in the network, which are consecutive."""
+        return slice(self.network.start[self.agents[0]], self.network.start[self.agents[-1] + 1])
+
+    @property
+    def rounds_in_flight(self) -> int:
+        return rounds_in_flight(self.network.delay[self.slots], self.horizon)
 
     def uniform(self) -> Floats:
         return padded((len(self.agents),), self.n_arms, 1 / self.n_arms, 0)

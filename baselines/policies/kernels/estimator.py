@@ -6,17 +6,22 @@ from coop_mab_env.arrays import Floats, Ints
 
 
 @kernel
+def either(chance: float, another: float) -> float:
+    """1 − (1 − chance)(1 − another), in a form that stays accurate for tiny probabilities."""
+    return chance + another * (1 - chance)
+
+
+@kernel
 def chance_seen(mail: Mail, agent: int, row: int, arm: int, published: bool) -> float:
     """q(arm) = 1 − Π(1 − p_u(arm)), over every neighbour u whose message arrived.
 
-    Summing p (1 − q) subtracts nothing large, so it stays accurate for tiny p. The `published`
-    form, which is biased, counts only the neighbours that played the arm.
+    The `published` form, which is biased, counts only the neighbours that played the arm.
     """
     chance = 0.0
     for slot in slots_of(mail, agent):
         sender = mail.sender[slot]
         if arrived(mail, row, slot) and not (published and mail.arm[row, sender] != arm):
-            chance += mail.probs[row, sender, arm] * (1 - chance)
+            chance = either(chance, mail.probs[row, sender, arm])
     return chance
 
 

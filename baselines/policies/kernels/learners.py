@@ -10,6 +10,7 @@ from baselines.policies.kernels.estimator import add_estimate
 from baselines.policies.kernels.jit import kernel
 from baselines.policies.kernels.lanes import copy_lanes, padded
 from baselines.policies.kernels.mail import Mail, arrived, row_of
+from baselines.policies.kernels.tsallis import tsallis_start
 from baselines.theory.centers import partition
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
@@ -58,7 +59,7 @@ def learners(
         zeta=np.zeros(0),
         origin=_origin_slots(seats) if following else np.full(count, LEARNS, np.uint32),
         wait=seats.slowest,
-        warm=np.tile([np.sqrt(seats.n_arms), 0], (count, 1)),
+        warm=tsallis_start(count, seats.n_arms),
         state=np.zeros((count, 0, 0)) if state is None else state,
         charged=np.zeros(seats.n_arms, np.uint32),
         published=estimator == "published",

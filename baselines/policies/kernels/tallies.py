@@ -8,7 +8,6 @@ from baselines.policies.builtin import Seats
 from baselines.policies.kernels.jit import kernel
 from baselines.policies.kernels.mail import Mail, arrived, check_mail_size, row_of, slots_of
 from coop_mab_env.arrays import Floats, Ints
-from coop_mab_env.core.game import rounds_in_flight
 
 
 class Tallies(NamedTuple):
@@ -23,9 +22,7 @@ class Tallies(NamedTuple):
 
 
 def tallies(seats: Seats, random_state: Ints | None = None) -> Tallies:
-    count, network = len(seats.agents), seats.network
-    own_slots = network.slots(seats.agents[0]) if count == 1 else slice(None)
-    n_rounds = rounds_in_flight(network.delay[own_slots], seats.horizon)
+    count, n_rounds = len(seats.agents), seats.rounds_in_flight
     check_mail_size(count * n_rounds, seats.n_arms)
     return Tallies(
         probs=seats.uniform(),

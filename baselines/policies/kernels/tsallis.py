@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from baselines.policies.kernels.jit import kernel
 from baselines.policies.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
 from coop_mab_env.arrays import Floats
@@ -9,6 +11,11 @@ from coop_mab_env.arrays import Floats
 MAX_STEPS = 100
 LAST_STEP = 1e-4
 """Each step triples the correct digits, so a step this small leaves an error near 1e-12."""
+
+
+def tsallis_start(n_agents: int, n_arms: int) -> Floats:
+    """For each agent, the `warm` of the uniform distribution."""
+    return np.tile([math.sqrt(n_arms), 0], (n_agents, 1))
 
 
 @kernel
