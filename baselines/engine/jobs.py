@@ -17,12 +17,14 @@ _STEPPED_SLOWDOWN = 50
 _MAX_RUNS_A_JOB = 100
 
 
-def run_seeds(seed: int, runs: int, n_agents: int) -> range:
+def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1) -> range:
     """Different seeds share no run, and asking for more runs keeps the earlier ones."""
     first = checks.whole_number("seed", seed, 0, MAX_SEED) * MAX_RUNS
     count = checks.whole_number("runs", runs, 1, MAX_RUNS)
     checks.within_memory_limit(
-        "The results", 8 * count * (n_agents + CURVE_POINTS), "Ask for fewer runs at a time."
+        "The results",
+        8 * count * (n_agents + n_curves * CURVE_POINTS),
+        "Ask for fewer runs at a time.",
     )
     return range(first, first + count)
 

@@ -65,7 +65,6 @@ def _from_text(text: str) -> PolicyFactory:
 
 
 def _learned() -> Any:
-    checks.import_extra("stable_baselines3", "rl", "A trained model")
     return importlib.import_module("baselines.learned.policy").LearnedPolicy
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -21,6 +22,9 @@ from coop_mab_env import Seat
 from coop_mab_env.arrays import Floats, Ints, Observation
 from coop_mab_env.core.game import rounds_in_flight
 from coop_mab_env.core.network import Network
+from coop_mab_env.core.seat import check_next_round, round_of
+
+_INBOX = operator.itemgetter("mask", "arm", "loss", "probs")
 
 
 @dataclass(frozen=True)
@@ -99,35 +103,19 @@ class BuiltinPolicy:
 
     def act(self, observation: Observation) -> Floats:
         """The distribution for the next round."""
-        try:
-            played = int(observation["round"][0])
-            inbox = observation["mask"], observation["arm"], observation["loss"]
-            probs = observation["probs"]
-        except (KeyError, IndexError, TypeError):
-            raise ValueError(
-                f"{type(self).__name__} reads the environment's own inbox. Pass it the "
-                "observation of parallel_env, not that of a wrapper such as FeatureWrapper."
-            ) from None
+        played = round_of(self, observation)
         if played != self._played:
             check_next_round(self, played, self._played)
             if self.randomised and played == 0:
                 self._memory = self._prepared()
             step = _stepper(type(self).decide)
-            if not step(self._memory, self._mail, played, self.seat.n_arms, *inbox, probs):
+            if not step(self._memory, self._mail, played, self.seat.n_arms, *_INBOX(observation)):
                 raise ValueError(
                     f"This is not the inbox of agent_{self.seat.index}. "
                     "Give each policy the observation of the agent it was built for."
                 )
             self._played = played
         return self._memory.probs[0, : self.seat.n_arms].copy()
-
-
-def check_next_round(policy: object, played: int, last_seen: int) -> None:
-    if played != last_seen + 1:
-        raise ValueError(
-            f"{type(policy).__name__} expected the observation of round {last_seen + 1}, not "
-            f"{played}. A policy sees every round of one episode: call make_team after each reset."
-        )
 
 
 @functools.cache

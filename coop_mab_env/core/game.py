@@ -24,10 +24,14 @@ class Game:
     drop_probability: float
 
     @classmethod
-    def of(cls, settings: Settings) -> "Game":
+    def of(cls, settings: Settings, network: Network | None = None) -> "Game":
+        """`network` spares building again what `settings` describes."""
         adversary = load_adversary(settings.losses, settings.shuffle)
+        if network is None:
+            graph = load_graph(settings.graph)
+            network = build_network(graph, settings.delay, settings.delay_unit)
         return cls(
-            network=build_network(load_graph(settings.graph), settings.delay, settings.delay_unit),
+            network=network,
             adversary=adversary,
             n_arms=int(settings.n_arms or adversary.fixed_arms or DEFAULT_ARMS),
             horizon=int(settings.horizon or adversary.max_horizon or DEFAULT_HORIZON),

@@ -28,7 +28,9 @@ class InboxLayout:
         widest = int(network.sizes.max())
         remedy = "Use fewer arms or a sparser graph."
         if padded:
-            remedy = f"They are padded to {widest:,} slots each: pass pad_inbox=False."
+            remedy = (
+                f"They are padded to {widest:,} slots each: pass pad_inbox=False (--no-pad-inbox)."
+            )
         n_slots = n_games * (widest * network.n_agents if padded else len(network.sender))
         checks.within_memory_limit(
             "One round's inboxes", n_slots * message_bytes(game.n_arms), remedy

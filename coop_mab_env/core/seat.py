@@ -47,3 +47,21 @@ class Policy(Protocol):
 
 
 PolicyFactory = Callable[..., Policy]
+
+
+def round_of(policy: object, observation: Observation) -> int:
+    try:
+        return observation["round"].item()
+    except (KeyError, IndexError, TypeError, AttributeError):
+        raise ValueError(
+            f"{type(policy).__name__} reads the environment's own inbox. Pass it one agent's "
+            "observation from parallel_env, not that of a wrapper such as FeatureWrapper."
+        ) from None
+
+
+def check_next_round(policy: object, played: int, last_seen: int) -> None:
+    if played != last_seen + 1:
+        raise ValueError(
+            f"{type(policy).__name__} expected the observation of round {last_seen + 1}, not "
+            f"{played}. A policy sees every round of one episode: call make_team after each reset."
+        )

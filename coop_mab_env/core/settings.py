@@ -41,7 +41,7 @@ class Settings:
     @classmethod
     def of(cls, *args: Any, max_cycles: int | None = None, **options: Any) -> "Settings":
         """Build settings from a user's arguments; `max_cycles` is PettingZoo's name for T."""
-        checks.known_names("argument", options, [field.name for field in fields(cls)])
+        checks.known_names("argument", options, ARGUMENTS)
         if max_cycles is not None:
             if options.get("horizon") not in (None, max_cycles):
                 raise ValueError("horizon and max_cycles are the same thing. Give only one.")
@@ -68,3 +68,6 @@ class Settings:
         checks.probability("drop_probability", self.drop_probability)
         checks.flag("pad_inbox", self.pad_inbox)
         checks.flag("shuffle", self.shuffle)
+
+
+ARGUMENTS = [*(field.name for field in fields(Settings)), "max_cycles"]

@@ -97,6 +97,12 @@ class CoopBanditEnv(ParallelEnv):
         return dict(zip(self.possible_agents, self.game.network.nodes, strict=True))
 
     @property
+    def arm_names(self) -> tuple[str, ...]:
+        """A loss table's column names; otherwise the arms' numbers."""
+        names = getattr(self.game.adversary, "arm_names", None)
+        return tuple(map(str, names or range(self.n_arms)))
+
+    @property
     def max_cycles(self) -> int:
         """The horizon. Setting it ends a running game; a shorter loss table still ends first."""
         return self.horizon

@@ -1,6 +1,7 @@
 """Graph files: GraphML, GML, node-link JSON and edge lists."""
 
 import json
+import logging
 import re
 import warnings
 from collections.abc import Hashable
@@ -31,9 +32,13 @@ def read_graph(
         graph = _parse(file, encoding)
         if not len(graph):
             raise ValueError("it holds no node. A graph needs at least one.")
-        return _two_way(graph, undirected) if graph.is_directed() else graph
+        if graph.is_directed():
+            graph = _two_way(graph, undirected)
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
+    sizes = len(graph), graph.number_of_edges()
+    logging.getLogger(__name__).info("Read %s: %d nodes, %d edges.", file.name, *sizes)
+    return graph
 
 
 def _parse(file: Path, encoding: str | None) -> nx.Graph:

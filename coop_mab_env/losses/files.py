@@ -1,5 +1,6 @@
 """Loss tables from files, as people save them."""
 
+import logging
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -54,7 +55,7 @@ def read_losses(
     try:
         if file.suffix.lower() == ".npy":
             values = _read_npy(file)[:, index_columns or 0 :]
-            return LossTable(values, rewards=rewards, rescale=rescale)
+            return _announced(file, LossTable(values, rewards=rewards, rescale=rescale))
         notes: list[str] = []
         rows, spaced = _open_rows(file, encoding, sheet, notes)
         sample = list(islice(rows, SAMPLE_ROWS))
@@ -78,6 +79,11 @@ def read_losses(
     if n_skipped := lines[-1] - lines[0] + 1 - len(lines):
         table.notes.append(f"{n_skipped} empty or comment row(s) skipped")
     table.notes += notes + converted
+    return _announced(file, table)
+
+
+def _announced(file: Path, table: LossTable) -> LossTable:
+    logging.getLogger(__name__).info("Read %s: %s.", file.name, table.description)
     return table
 
 

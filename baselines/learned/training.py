@@ -1,0 +1,131 @@
+"""Training the default agent with PPO."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+
+from baselines.learned.model_file import model_bytes
+from baselines.learned.network import HIDDEN_UNITS, ArmScorerPolicy
+from baselines.learned.vec_env import CoopBanditVecEnv
+from baselines.progress import progress_bar
+from baselines.saving import check_writable, write_keeping_old
+from coop_mab_env import checks
+from coop_mab_env.graphs import load_graph
+from coop_mab_env.losses import load_adversary
+
+_HORIZON = 200
+_AGENTS_AT_ONCE = 96
+_ROLLOUT_STEPS = 4800
+_MINIBATCHES = 8
+_RATE = 3e-3
+
+logger = logging.getLogger(__name__)
+
+
+def train(
+    out: str | os.PathLike | None = None,
+    *,
+    steps: int = 450_000,
+    seed: int = 0,
+    adversaries: Sequence[Any] | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> PPO:
+    """Train one policy for all agents, and return the model.
+
+    Args:
+        out: A `.zip` to save the model in, also on Ctrl-C. An earlier file is kept beside it.
+        steps: Agent-steps to train for.
+        adversaries: In place of `losses`, several to train on in turn.
+        options: `parallel_env`'s arguments. The horizon is 200 by default, or the table's.
+    """
+    steps = checks.whole_number("steps", steps, 1)
+    seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
+    path = None if out is None else _model_path(out)
+    env = _training_env(adversaries, options)
+    model = _new_model(env, seed)
+    rollout = model.n_steps * env.num_envs
+    steps = -(-steps // rollout) * rollout
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # as fast for so small a network, and the same on any machine
+    try:
+        with progress_bar("agent-steps", steps, 0, progress) as advance:
+            model.learn(steps, callback=_Advance(advance))
+    except KeyboardInterrupt:
+        _save(model, env, path)
+        raise
+    finally:
+        torch.set_num_threads(threads)
+    _save(model, env, path)
+    return model
+
+
+def _model_path(out: str | os.PathLike) -> Path:
+    path = Path(out).expanduser()
+    if path.suffix.lower() != ".zip":
+        raise ValueError(f"A model is saved as a .zip file, so name it {path}.zip.")
+    check_writable(path)
+    return path
+
+
+def _training_env(adversaries: Sequence[Any] | None, options: dict[str, Any]) -> CoopBanditVecEnv:
+    if options.get("action_type", "arm") != "arm":
+        raise ValueError("The default network chooses an arm. Leave action_type out.")
+    shuffle = options.get("shuffle", True)
+    if adversaries is None:
+        adversaries = [options.pop("losses", "bernoulli")]
+    if not isinstance(adversaries, str):  # which the VecEnv refuses
+        adversaries = [load_adversary(choice, shuffle) for choice in adversaries]
+    tables = any(getattr(adversary, "max_horizon", None) for adversary in adversaries)
+    if not (tables or options.get("horizon") is not None or "max_cycles" in options):
+        options["horizon"] = _HORIZON
+    graph = options["graph"] = load_graph(options.get("graph", "cycle:6"))
+    n_games = max(_AGENTS_AT_ONCE // max(len(graph), 1), len(adversaries), 1)
+    return CoopBanditVecEnv(n_games, adversaries=adversaries, **options)
+
+
+def _new_model(env: CoopBanditVecEnv, seed: int) -> PPO:
+    rounds = max(_ROLLOUT_STEPS // (env.num_envs * _MINIBATCHES), 1) * _MINIBATCHES
+    batch_size = rounds * env.num_envs // _MINIBATCHES
+    activations = 4 * batch_size * env.game.n_arms * HIDDEN_UNITS * 16
+    checks.within_memory_limit(
+        "One step of training", activations, "Train on fewer arms or agents: the model plays any."
+    )
+    return PPO(
+        ArmScorerPolicy,
+        env,
+        learning_rate=_RATE,
+        n_steps=rounds,
+        batch_size=batch_size,
+        n_epochs=4,
+        gamma=0.8,
+        seed=seed,
+        device="cpu",
+    )
+
+
+def _save(model: PPO, env: CoopBanditVecEnv, path: Path | None) -> None:
+    if path is None:
+        return
+    game = env.game
+    sizes = {"n_agents": game.n_agents, "n_arms": game.n_arms, "horizon": game.horizon}
+    content = model_bytes(model, {"seed": model.seed, "steps": model.num_timesteps, **sizes})
+    if kept := write_keeping_old(path, content):
+        logger.info("The earlier %s is kept as %s.", path, kept)
+    logger.info("Saved %s after %s agent-steps.", path, f"{model.num_timesteps:,}")
+
+
+class _Advance(BaseCallback):
+    def __init__(self, advance: Callable[[int], None]) -> None:
+        super().__init__()
+        self._advance = advance
+
+    def _on_step(self) -> bool:
+        self._advance(self.training_env.num_envs)
+        return True
