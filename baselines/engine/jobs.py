@@ -54,4 +54,4 @@ class Job:
         team, game = self.team, self.game
         if self.compiled:
             return [play_compiled(team.builtin, team.params, game, s, stop) for s in self.seeds]
-        return [play_stepped(team, game, self.pad_inbox, s, stop) for s in self.seeds]
+        return [play_stepped(team, game, self.pad_inbox, s) for s in self.seeds]

@@ -12,9 +12,9 @@ from coop_mab_env.arrays import Floats, Ints
 CURVE_POINTS = 200
 
 
-def curve_rounds(horizon: int) -> Ints:
-    """At most `CURVE_POINTS` evenly spaced rounds, ending with the last."""
-    count = min(horizon, CURVE_POINTS)
+def curve_rounds(horizon: int, at_most: int = CURVE_POINTS) -> Ints:
+    """Evenly spaced rounds, ending with the last."""
+    count = min(horizon, at_most)
     return np.array([horizon * point // count for point in range(1, count + 1)])
 
 

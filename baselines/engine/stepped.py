@@ -1,30 +1,37 @@
 """The stepped path: any team plays an episode through `env.step`."""
 
-import threading
-from concurrent.futures import CancelledError
+from collections.abc import Iterator
 
 import numpy as np
 
 from baselines.engine.result import Run, curve_rounds
 from baselines.engine.team import Team
+from coop_mab_env.arrays import Ints, Observation
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.parallel import CoopBanditEnv
 from coop_mab_env.faces.teams import team_actions
 
 
-def play_stepped(
-    team: Team, game: Game, pad_inbox: bool, seed: int, stop: threading.Event | None = None
-) -> Run:
+def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:
     env = CoopBanditEnv(game, Settings(pad_inbox=pad_inbox))
     observations, _ = env.reset(seed=seed)
-    policies = team.seated(env)
     curve = []
-    for stretch in np.diff(curve_rounds(game.horizon), prepend=0):
-        for _ in range(stretch):
-            if stop is not None and stop.is_set():
-                raise CancelledError
-            observations = env.step(team_actions(policies, observations))[0]
+    for _ in pausing_at(curve_rounds(game.horizon), env, team, observations):
         regret = np.fromiter(env.regret().values(), float)
         curve.append(regret.mean())
     return Run(regret, np.array(curve))
+
+
+def pausing_at(
+    rounds: Ints,
+    env: CoopBanditEnv,
+    team: Team,
+    observations: dict[str, Observation],
+) -> Iterator[None]:
+    """Play a freshly reset `env`, and yield after each of `rounds`."""
+    policies = team.seated(env)
+    for stretch in np.diff(rounds, prepend=0):
+        for _ in range(stretch):
+            observations = env.step(team_actions(policies, observations))[0]
+        yield

@@ -19,6 +19,7 @@ from coop_mab_env import checks
 from coop_mab_env.graphs import load_graph
 from coop_mab_env.losses import load_adversary
 
+DEFAULT_STEPS = 450_000
 _HORIZON = 200
 _AGENTS_AT_ONCE = 96
 _ROLLOUT_STEPS = 4800
@@ -31,7 +32,7 @@ logger = logging.getLogger(__name__)
 def train(
     out: str | os.PathLike | None = None,
     *,
-    steps: int = 450_000,
+    steps: int = DEFAULT_STEPS,
     seed: int = 0,
     adversaries: Sequence[Any] | None = None,
     progress: bool = True,

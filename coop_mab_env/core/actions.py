@@ -57,7 +57,7 @@ def draw_arms(probs: Floats, uniforms: Floats) -> Ints:
 
 
 def _are_arms(array: np.ndarray, n_arms: int) -> bool:
-    return array.dtype.kind in "iu" and 0 <= array.min() and array.max() < n_arms
+    return array.dtype.kind in "iu" and array.min() >= 0 and array.max() < n_arms
 
 
 def _no_booleans(actions: Sequence[Any]) -> bool:

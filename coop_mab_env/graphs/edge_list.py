@@ -125,7 +125,7 @@ def _header(rows: list[Row], delimiter: str) -> list[str] | None:
         return first
     if not _ends_are_new(rows) or any(_NUMBER.fullmatch(cell) for cell in first):
         return None
-    stem = os.path.commonprefix(first[:2])
+    stem = os.path.commonprefix(first[:2])  # noqa: RUF071  # they are not paths
     endings = tuple(name.removeprefix(stem).lower() for name in first[:2])
     if len(stem) > 2 and endings in [("1", "2"), ("a", "b")] and not rest[0][0].startswith(stem):
         return first

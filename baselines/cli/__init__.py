@@ -1,0 +1,91 @@
+"""The `coop-mab` command. Each command imports what it needs, so that `--help` is instant."""
+
+import functools
+import logging
+import os
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from baselines.cli import benchmark, catalog, run, show, sweeps, train
+from baselines.cli.printing import Notes, note
+from baselines.errors import PolicyError
+
+app = typer.Typer(
+    help="Cooperative adversarial bandits on a network with delays.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("coop-mab-env"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # for `--policy module:Class`
+
+
+def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**options: Any) -> None:
+        try:
+            command(**options)
+        except KeyboardInterrupt:
+            note("Interrupted. What was finished is saved.")
+            raise typer.Exit(130) from None
+        except BrokenPipeError:
+            raise
+        except (ValueError, ImportError, OSError, MemoryError, PolicyError) as error:
+            note(f"Error: {_explained(error)}")
+            raise typer.Exit(2 if isinstance(error, ValueError) else 1) from None
+
+    return guarded
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use a smaller game, or fewer --jobs."
+    if isinstance(error, OSError) and error.strerror:
+        return (
+            f"{error.strerror}: {error.filename}. Check the path, its permissions and the free "
+            "space, then repeat the command. What was finished is saved."
+        )
+    return str(error)
+
+
+for _name, _command in {
+    "run": run.run,
+    "list": catalog.list_names,
+    "show": show.show,
+    "train": train.train,
+    "benchmark": benchmark.benchmark,
+    "sweep": sweeps.sweep,
+    "reproduce": sweeps.reproduce,
+    "report": sweeps.report,
+}.items():
+    app.command(_name)(_without_traceback(_command))
+
+
+def main() -> None:
+    for package in ("baselines", "coop_mab_env"):
+        logging.getLogger(package).addHandler(Notes())
+        logging.getLogger(package).setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label must not fail on a narrow code page
+            stream.reconfigure(errors="replace")
+    app(prog_name="coop-mab")

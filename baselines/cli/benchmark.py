@@ -1,0 +1,48 @@
+"""`coop-mab benchmark`."""
+
+import sys
+import textwrap
+from contextlib import redirect_stdout
+from typing import Annotated
+
+from typer import Option
+
+from baselines.cli import options
+from baselines.cli.printing import print_json, print_table, say
+
+
+def benchmark(
+    policy: Annotated[
+        list[str] | None,
+        options.policies("Ranked beside the built-in ones."),
+    ] = None,
+    only: Annotated[bool, Option("--only", help="Rank only the policies named.")] = False,
+    quick: Annotated[bool, Option("--quick", help="A tenth of each horizon; 5 runs.")] = False,
+    runs: options.Runs = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rank policies on the fixed suite of 15 scenarios."""
+    from baselines.experiments.leaderboard import leaderboard
+    from baselines.experiments.report import ranking, write_report
+    from baselines.experiments.runner import raise_failures, run_plan
+    from baselines.experiments.suite import suite_plan
+
+    with redirect_stdout(sys.stderr):  # a user's policy may print
+        plan = suite_plan(list(dict.fromkeys(policy or [])), only, quick, runs, seed)
+        stored = run_plan(plan, options.results_folder(out, "benchmark"), jobs, scheduler)
+    report = write_report(stored)
+    if as_json:
+        policies = {row.pop("policy"): row for row in leaderboard(stored).to_dict("records")}
+        about = {"failures": stored.failures, "config": stored.manifest["config"]}
+        print_json({"policies": policies, **about, "out": str(stored.folder)})
+    elif rows := ranking.shown_rows(stored):
+        say(f"Suite {plan.config['suite']}; {plan.config['runs']} runs", "")
+        print_table(rows, numeric=[c for c in rows[0] if c not in ("Policy", "Worst scenario")])
+        say("", *textwrap.wrap(ranking.HOW_TO_READ, 80), "")
+        say(f"Heat map: {stored.folder / 'figures' / 'heat-map.png'}")
+        say(f"Report:   {report}")
+    raise_failures(stored)

@@ -1,0 +1,159 @@
+"""Options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+POLICY_FORMS = "A name, file.py:Class, module:Class or model.zip."
+
+Runs = Annotated[int | None, Option(help="Episodes for each policy and setting.")]
+Seed = Annotated[int, Option(help="Different seeds share no run.")]
+Jobs = Annotated[int | None, Option(help="Workers on this machine.  [default: all cores]")]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The results folder.  [default: a new one under results/]"),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Play on this Dask scheduler.")]
+Json = Annotated[bool, Option("--json", help="Print only JSON to standard output.")]
+
+
+def policies(more: str) -> Any:
+    return Option(metavar="NAME", help=f"{POLICY_FORMS} Repeatable. {more}")
+
+
+def results_folder(out: Path | None, name: str) -> Path:
+    if out is not None:
+        if out.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".html") and not out.is_dir():
+            raise ValueError(f"--out names a folder for the tables and plots. Try {out.stem}.")
+        return out
+    for number in count(1):
+        try:
+            (folder := Path("results", f"{name}-{number}")).mkdir(parents=True)
+        except FileExistsError:
+            if not folder.parent.is_dir():
+                raise
+        else:
+            break
+    return folder
+
+
+@dataclasses.dataclass(frozen=True)
+class GameOptions:
+    graph: Annotated[str, Option(help="A name from `coop-mab list`, or a file.")] = "cycle:6"
+    arms: Annotated[int | None, Option(help="K.  [default: 10, or the table's]")] = None
+    horizon: Annotated[
+        int | None, Option(help="T.  [default: 1000 (train: 200, show: 40), or the table's]")
+    ] = None
+    delay: Annotated[str, Option(help="Rounds a link, or the edge attribute with each.")] = "1"
+    delay_unit: Annotated[
+        float | None, Option(help="How much of that attribute (km, ms) one round covers.")
+    ] = None
+    drop_probability: Annotated[float, Option(help="The chance that a message is lost.")] = 0.0
+    losses: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An adversary's name, or a file.  [default: bernoulli]"),
+    ] = None
+    pad_inbox: Annotated[bool, Option(help="Pad every inbox to the largest.")] = True
+    undirected: Annotated[
+        bool, Option("--undirected", help="Graph file: make one-way links two-way.")
+    ] = False
+    rewards: Annotated[bool, Option("--rewards", help="Loss file: it holds rewards.")] = False
+    rescale: Annotated[
+        str | None, Option(metavar="LOW,HIGH", help="Loss file: its range, or auto.")
+    ] = None
+    header: Annotated[bool | None, Option(help="Loss file: whether a row names the arms.")] = None
+    index_columns: Annotated[
+        int | None, Option(help="Loss file: columns on the left that are not arms.")
+    ] = None
+    decimal: Annotated[str | None, Option(help="Loss file: the decimal mark.")] = None
+    sheet: Annotated[str | None, Option(help="Loss file: the workbook's sheet.")] = None
+    encoding: Annotated[str | None, Option(help="The code page of a non-Unicode file.")] = None
+
+    def env(self) -> dict[str, Any]:
+        """A sweep's `[env]` table."""
+        adversaries = self.adversaries()
+        if len(adversaries) > 1:
+            raise ValueError("Only train mixes several --losses. To compare them, use a sweep.")
+        return {**self.env_without_losses(), "losses": adversaries[0]}
+
+    def env_without_losses(self) -> dict[str, Any]:
+        from coop_mab_env.graphs import names_a_file
+
+        graph: Any = self.graph
+        if names_a_file(graph):
+            graph = _with_options(graph, undirected=self.undirected or None, encoding=self.encoding)
+        options = {
+            "graph": graph,
+            "n_arms": self.arms,
+            "horizon": self.horizon,
+            "delay": _number_or_name(self.delay),
+            "delay_unit": self.delay_unit,
+            "drop_probability": self.drop_probability,
+            "pad_inbox": self.pad_inbox,
+        }
+        return {name: value for name, value in options.items() if value is not None}
+
+    def adversaries(self) -> list[Any]:
+        from coop_mab_env.losses import names_a_file
+
+        reading = {
+            "rewards": self.rewards or None,
+            "rescale": _range(self.rescale),
+            "header": self.header,
+            "index_columns": self.index_columns,
+            "decimal": self.decimal,
+            "sheet": self.sheet,
+        }
+        names = self.losses or ["bernoulli"]
+        for option, value in reading.items():
+            if value is not None and not any(map(names_a_file, names)):
+                flag = "--" + option.replace("_", "-")
+                raise ValueError(f"{flag} says how to read a loss file. Name one with --losses.")
+        return [
+            _with_options(name, **reading, encoding=self.encoding) if names_a_file(name) else name
+            for name in names
+        ]
+
+
+def _with_options(file: str, **options: Any) -> Any:
+    given = {name: value for name, value in options.items() if value is not None}
+    return {"file": file, **given} if given else file
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return int(number) if number.is_integer() else number
+
+
+def _range(text: str | None) -> Any:
+    if text is None or text == "auto":
+        return text
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"--rescale takes LOW,HIGH such as 1,5, or auto; not {text!r}.") from None
+    return [low, high]
+
+
+def with_game_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread the command's first parameter, a `GameOptions`, into one option for each field."""
+    shared = inspect.signature(GameOptions).parameters
+
+    @functools.wraps(command)
+    def spread(**options: Any) -> None:
+        command(GameOptions(**{name: options.pop(name) for name in shared}), **options)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {p.name: p.annotation for p in parameters}
+    return spread

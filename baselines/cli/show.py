@@ -1,0 +1,49 @@
+"""`coop-mab show`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from baselines.cli import options
+from baselines.cli.printing import note, say
+
+_HORIZON = 40
+
+
+@options.with_game_options
+def show(
+    game: options.GameOptions,
+    out: Annotated[Path, Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")] = Path(
+        "network.png"
+    ),
+    gif: Annotated[Path | None, Option(metavar="FILE", help="Also save an episode.")] = None,
+    policy: Annotated[str, Option(help=f"Who plays it. {options.POLICY_FORMS}")] = "cftrl",
+    frames: Annotated[int, Option(help="At most this many rounds of it, evenly spaced.")] = 40,
+    seed: Annotated[int, Option(help="The episode's reset seed.")] = 0,
+) -> None:
+    """Draw who follows whom on a network. With --gif, also save an episode."""
+    from baselines.engine.team import Team
+    from baselines.experiments.games import GameBuilder
+    from baselines.experiments.pictures import episode_gif, partition_figure
+    from baselines.experiments.report.page import figure_bytes
+    from baselines.saving import check_writable, write_keeping_old
+
+    if out.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(
+            f"--out must end in .png, .pdf or .svg. For an episode, use --gif {out.stem}.gif."
+        )
+    built, _ = GameBuilder().build(game.env())
+    if game.horizon is None and built.adversary.max_horizon is None:
+        built = dataclasses.replace(built, horizon=_HORIZON)
+    for path in filter(None, (out, gif)):
+        check_writable(path)
+    files = {out: figure_bytes(partition_figure(built), out.suffix.lower()[1:])}
+    if gif is not None:
+        team = Team.of(policy, {}, built.n_agents)
+        files[gif] = episode_gif(built, team, game.pad_inbox, seed, frames)
+    for path, content in files.items():
+        if kept := write_keeping_old(path, content):
+            note(f"The earlier {path} is kept as {kept}.")
+        say(f"Saved {path}")

@@ -1,0 +1,75 @@
+"""`coop-mab sweep`, `reproduce` and `report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from baselines.cli import options
+from baselines.cli.printing import print_table, say
+
+_MAX_PRINTED_ROWS = 60
+
+
+def sweep(
+    file: Annotated[Path, Argument(metavar="FILE", help="A TOML sweep file.")],
+    out: options.Out = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run a grid of games. With the same --out it resumes, and plays only what is new."""
+    from baselines.experiments import layout
+    from baselines.experiments.report import summary, write_report
+    from baselines.experiments.runner import raise_failures, run_plan
+    from baselines.experiments.sweep_file import sweep_plan
+
+    plan = sweep_plan(file)
+    stored = run_plan(plan, options.results_folder(out, "sweep"), jobs, scheduler)
+    page = write_report(stored)
+    regret = "Mean regret ± 95%"
+    if len(stored.entries) <= _MAX_PRINTED_ROWS:
+        rows = [
+            {**entry.setting, "Policy": entry.policy, regret: summary.mean_regret(entry)}
+            for entry in stored.entries
+        ]
+        print_table(rows, numeric=[regret])
+        say()
+    say(f"Results: {stored.folder / layout.RESULTS}")
+    say(f"Report:  {page}")
+    raise_failures(stored)
+
+
+def reproduce(
+    studies: Annotated[
+        list[str] | None,
+        Argument(
+            help="arms, degree, delay, sparsity (all four by default), or the longer scaling."
+        ),
+    ] = None,
+    out: options.Out = None,
+    runs: options.Runs = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Repeat the paper's experiments, and judge its claims."""
+    from baselines.experiments import layout
+    from baselines.experiments.paper.claims import claims
+    from baselines.experiments.reproduce import run_studies, study_plans
+
+    plans = study_plans(studies or [], runs, seed)
+    folder = options.results_folder(out, "reproduce")
+    verdicts = [
+        row for stored in run_studies(plans, folder, jobs, scheduler) for row in claims(stored)
+    ]
+    shown = ["study", "variant", "claim", "verdict"]
+    print_table([{name.capitalize(): row[name] for name in shown} for row in verdicts])
+    say()
+    say(f"Evidence and figures: {folder / layout.REPORT}")
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write a results folder's HTML page and figures again."""
+    from baselines.experiments.report import report_folder
+
+    say(f"Report: {report_folder(folder)}")

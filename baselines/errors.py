@@ -1,0 +1,26 @@
+"""Reporting a policy that failed."""
+
+import os
+import traceback
+from pathlib import Path
+
+_NOT_THE_USERS = (
+    *(f"{Path(__file__).parents[1] / name}{os.sep}" for name in ("baselines", "coop_mab_env")),
+    "site-packages",
+    "<frozen ",
+    os.path.dirname(os.__file__),
+)
+
+
+class PolicyError(RuntimeError):
+    """A policy raised an error, or gave an action that the game refused."""
+
+
+def explain(error: BaseException) -> str:
+    """The error, and the last line of the user's code in its traceback."""
+    # A worker sends its traceback as text.
+    lines = "".join(traceback.format_exception(error)).splitlines()
+    frames = [line.strip() for line in lines if line.lstrip().startswith('File "')]
+    own = [frame for frame in frames if not any(place in frame for place in _NOT_THE_USERS)]
+    where = f" at {own[-1].removeprefix('File ')}" if own else ""
+    return f"({type(error).__name__}: {error}){where}"

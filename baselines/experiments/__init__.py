@@ -1,0 +1,1 @@
+"""Sweeps, stored results, the benchmark suite, the paper's studies and reports."""

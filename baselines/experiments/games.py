@@ -1,0 +1,71 @@
+"""Games from the plain values of a sweep file or a command line."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from coop_mab_env import checks, graphs, losses, read_graph, read_losses
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.network import build_network
+from coop_mab_env.core.settings import Settings
+from coop_mab_env.losses.synthetic import ADVERSARIES
+
+
+class GameBuilder:
+    """Reads each file and builds each network once, however many settings use it.
+
+    `graph` may also be `{file = ..., options}`, and `losses` that or `{name = ..., options}`.
+    """
+
+    def __init__(self, base: Path = Path()) -> None:
+        self._base = base
+        self._known: dict[Any, tuple[Any, Any]] = {}
+
+    def build(self, options: Mapping[str, Any]) -> tuple[Game, Settings]:
+        settings = Settings.of(**options)
+        graph = self._once(self.graph, settings.graph)
+        network = self._once(build_network, graph, settings.delay, settings.delay_unit)
+        adversary = self._once(self.adversary, settings.losses, settings.shuffle)
+        settings = dataclasses.replace(settings, graph=graph, losses=adversary)
+        return Game.of(settings, network), settings
+
+    def _once(self, make: Callable[..., Any], *args: Any) -> Any:
+        key = make, *(arg if isinstance(arg, str | int | float) else id(arg) for arg in args)
+        if key not in self._known:
+            self._known[key] = make(*args), args  # holding `args` keeps their ids unique
+        return self._known[key][0]
+
+    def graph(self, graph: Any) -> Any:
+        if isinstance(graph, Mapping):
+            return self._read(read_graph, "graph", graph)
+        return graphs.load_graph(self._located(graph, graphs.names_a_file))
+
+    def adversary(self, choice: Any, shuffle: bool = True) -> losses.Adversary:
+        if not isinstance(choice, Mapping):
+            return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
+        if "name" not in choice:
+            return self._read(read_losses, "losses", choice)
+        options = {**({} if shuffle else {"shuffle": False}), **choice}
+        name = options.pop("name")
+        checks.known_names("adversary", [name], ADVERSARIES)
+        known = inspect.signature(ADVERSARIES[name]).parameters
+        checks.known_names(f"{name} option", options, known)
+        return ADVERSARIES[name](**options)
+
+    def _read(self, reader: Callable[..., Any], what: str, table: Mapping[str, Any]) -> Any:
+        options = dict(table)
+        file = options.pop("file", None)
+        known = list(inspect.signature(reader).parameters)[1:]
+        checks.known_names(f"{what} option", options, ["file", *known])
+        if not isinstance(file, str | Path):
+            raise ValueError(f'{what} is a table, so it needs file = "PATH".')
+        return reader(self._base / Path(file).expanduser(), **options)
+
+    def _located(self, value: Any, names_a_file: Callable[[Any], bool]) -> Any:
+        if not isinstance(value, str | Path):
+            return value
+        path = self._base / Path(value).expanduser()
+        built_in = str(value).partition(":")[0] in graphs.FAMILIES or value in ADVERSARIES
+        return path if names_a_file(value) or (not built_in and path.is_file()) else value

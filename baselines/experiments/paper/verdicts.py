@@ -1,0 +1,76 @@
+"""How a claim is judged from runs. The rules are the same for every claim."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.engine.statistics import half_width
+from coop_mab_env.arrays import Floats
+
+HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "cannot tell"
+EXPONENT_MARGIN = 0.1
+_RESAMPLES = 2000
+_FEWEST_TO_RESAMPLE = 5
+
+
+class Verdict(NamedTuple):
+    verdict: str
+    evidence: str
+
+
+class Exponent(NamedTuple):
+    fitted: float
+    low: float
+    high: float
+
+
+def all_lower(differences: Mapping[str, Floats]) -> Verdict:
+    """Holds if every paired 95% interval lies below 0, and fails if any lies above."""
+    means = np.array([runs.mean() for runs in differences.values()])
+    margins = np.array([half_width(runs) for runs in differences.values()])
+    evidence = "; ".join(
+        f"{where}: {mean:+.1f} ± {margin:.1f}"
+        for where, mean, margin in zip(differences, means, margins, strict=True)
+    )
+    if (means - margins > 0).any():
+        return Verdict(FAILS, evidence)
+    return Verdict(HOLDS if (means + margins < 0).all() else UNDECIDED, evidence)
+
+
+def slope(values: Sequence[float], regrets: Floats) -> Floats:
+    """Of ln regret against ln value, by least squares along the last axis."""
+    centred = np.log(values) - np.log(values).mean()
+    return np.log(np.where(regrets > 0, regrets, np.nan)) @ centred / (centred @ centred)
+
+
+def fit_exponent(values: Sequence[float], regrets: Floats) -> Exponent:
+    """`regrets` is (runs, values, adversaries), and the worst adversary counts at each value.
+
+    The 95% interval is a percentile bootstrap over whole runs, which share their seeds.
+    """
+    fitted = float(slope(values, regrets.mean(axis=0).max(axis=-1)))
+    runs = len(regrets)
+    if runs < _FEWEST_TO_RESAMPLE:
+        return Exponent(fitted, np.nan, np.nan)
+    weights = np.random.default_rng(0).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES)
+    resampled = np.tensordot(weights / runs, regrets, axes=1).max(axis=-1)
+    return Exponent(fitted, *np.percentile(slope(values, resampled), [2.5, 97.5]))
+
+
+def scales_as(exponent: Exponent, claimed: float) -> Verdict:
+    """Holds if the interval lies within `EXPONENT_MARGIN` of the claim; fails if wholly outside."""
+    fitted, low, high = exponent
+    evidence = f"exponent {fitted:.2f} [{low:.2f}, {high:.2f}], against {claimed:.2f}"
+    if low >= claimed - EXPONENT_MARGIN and high <= claimed + EXPONENT_MARGIN:
+        return Verdict(HOLDS, evidence)
+    outside = high < claimed - EXPONENT_MARGIN or low > claimed + EXPONENT_MARGIN
+    return Verdict(FAILS if outside else UNDECIDED, evidence)
+
+
+def grows_at_most(exponent: Exponent, bound: float) -> Verdict:
+    """The one-sided form of `scales_as`, for an upper bound."""
+    evidence = scales_as(exponent, bound).evidence
+    if exponent.high <= bound + EXPONENT_MARGIN:
+        return Verdict(HOLDS, evidence)
+    return Verdict(FAILS if exponent.low > bound + EXPONENT_MARGIN else UNDECIDED, evidence)

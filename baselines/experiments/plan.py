@@ -1,0 +1,140 @@
+"""A checked list of what to run: which policies, on which games."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from baselines.engine.compiled import prepare_all
+from baselines.engine.jobs import Job, run_seeds
+from baselines.engine.resolve import policy_file
+from baselines.engine.team import Team
+from baselines.experiments.describe import describe
+from baselines.experiments.fingerprint import fingerprint
+from baselines.experiments.games import GameBuilder
+from baselines.policies.catalog import REVISION, builtin_name
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.post import InboxLayout
+from coop_mab_env.faces.parallel import ENV_ID
+
+MAX_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Contender:
+    label: str
+    policy: Any
+    params: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, entry: Any, base: Path = Path()) -> "Contender":
+        """From a policy, or `{name: policy, label: ..., parameters}`; files lie under `base`."""
+        params = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+        if "name" not in params:
+            raise ValueError(
+                f'The policy {entry!r:.80} has no name. Add name = "cftrl" or another.'
+            )
+        policy, label = params.pop("name"), params.pop("label", None)
+        if isinstance(policy, os.PathLike):
+            policy = os.fspath(policy)
+        if label is None:
+            label = _name_of(policy) + (f" ({describe(params)})" if params else "")
+        if not isinstance(label, str) or not label.strip():
+            raise ValueError(f"The label {label!r} is not text. Give a name in quotes.")
+        if isinstance(policy, str) and (file := policy_file(policy)):
+            policy = f"{base / Path(file).expanduser()}{policy.removeprefix(file)}"
+        return cls(label, policy, params)
+
+
+def _name_of(policy: Any) -> str:
+    if isinstance(policy, str):
+        return policy
+    if isinstance(policy, Mapping):
+        return "mixed team"
+    inner = getattr(policy, "func", policy)
+    return builtin_name(policy) or getattr(inner, "__name__", type(inner).__name__)
+
+
+class Setting(NamedTuple):
+    columns: Mapping[str, Any]
+    """What tells this setting from the others in the results."""
+    options: Mapping[str, Any]
+    """`parallel_env`'s arguments."""
+    contenders: Sequence[Contender]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """All the runs of one policy in one setting."""
+
+    columns: Mapping[str, Any]
+    label: str
+    job: Job
+    game_key: str
+    key: str
+    """Equal for two cells exactly when their runs would be."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    kind: str
+    config: Mapping[str, Any]
+    cells: list[Cell]
+
+
+def make_plan(
+    kind: str,
+    config: Mapping[str, Any],
+    settings: Iterable[Setting],
+    runs: int,
+    seed: int,
+    base: Path = Path(),
+) -> Plan:
+    """Everything that can be checked without playing is checked here."""
+    builder, cells = GameBuilder(base), []
+    teams: dict[tuple[int, int], tuple[Team, str]] = {}
+    digests: dict[int, str] = {}
+    values_a_run = 0
+    for columns, options, contenders in settings:
+        _check_labels(contenders)
+        try:
+            game, checked = builder.build(options)
+        except ValueError as error:
+            raise ValueError(f"With {describe(columns)}: {error}" if columns else error) from None
+        for part in (game.network, game.adversary):
+            digests[id(part)] = digests.get(id(part)) or fingerprint(part)
+        sizes = game.n_arms, game.horizon, game.drop_probability
+        game_key = fingerprint(
+            ENV_ID, digests[id(game.network)], digests[id(game.adversary)], sizes
+        )
+        for contender in contenders:
+            known = id(contender), game.n_agents
+            team, team_key = teams[known] = teams.get(known) or _checked_team(contender, game)
+            values_a_run += game.n_agents
+            seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1)
+            job = Job(team, game, checked.pad_inbox, seeds)
+            if not job.compiled:
+                InboxLayout(game, job.pad_inbox)
+            key = fingerprint(game_key, team_key, seeds[0], job.compiled or job.pad_inbox)
+            cells.append(Cell(columns, contender.label, job, game_key, key))
+    return Plan(kind, {**config, "runs": int(runs), "seed": int(seed)}, cells)
+
+
+def _check_labels(contenders: Sequence[Contender]) -> None:
+    if not contenders:
+        raise ValueError('There is no policy to run. Name one or more, such as "cftrl".')
+    label, count = Counter(contender.label for contender in contenders).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"Two policies are called {label!r}. Remove one, or give it a label.")
+
+
+def _checked_team(contender: Contender, game: Game) -> tuple[Team, str]:
+    team = Team.of(contender.policy, contender.params, game.n_agents)
+    if team.builtin and team.params:
+        prepare_all(team.builtin, team.params, game, 0)  # checks the parameters' values
+    seating = [
+        (factory, agents if len(team.lineup) > 1 else "*") for factory, agents in team.lineup
+    ]
+    return team, fingerprint(REVISION, seating, team.params)

@@ -1,0 +1,38 @@
+"""One self-contained HTML page for a results folder, and its figures as PNG and PDF."""
+
+import os
+from pathlib import Path
+
+from baselines.experiments.report.page import Page
+from baselines.experiments.report.ranking import add_ranking
+from baselines.experiments.report.reproduction import add_reproduction
+from baselines.experiments.report.summary import add_configuration, add_sweep, add_warnings
+from baselines.experiments.results import Stored, read_folder, study_folders
+
+
+def write_report(stored: Stored) -> Path:
+    kind = stored.manifest["kind"]
+    if kind == "study":
+        return _write_reproduction(stored.folder, [stored])
+    title = {"benchmark": "Leaderboard", "run": "Regret"}.get(kind, "Sweep")
+    page = Page(stored.folder, title)
+    add_warnings(page, stored)
+    if kind == "benchmark":
+        add_ranking(page, stored)
+    add_sweep(page, stored, against_parameters=kind != "benchmark")
+    page.heading("Configuration")
+    add_configuration(page, stored)
+    return page.write()
+
+
+def report_folder(folder: str | os.PathLike) -> Path:
+    path = Path(folder).expanduser()
+    if studies := study_folders(path):
+        return _write_reproduction(path, [read_folder(study) for study in studies])
+    return write_report(read_folder(path))
+
+
+def _write_reproduction(folder: Path, studies: list[Stored]) -> Path:
+    page = Page(folder, "Yi and Vojnović's experiments, reproduced")
+    add_reproduction(page, studies)
+    return page.write()

@@ -1,0 +1,127 @@
+"""Drawing regret. A policy has one colour, line style and marker in every figure."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
+
+from baselines.engine.statistics import half_width
+from baselines.experiments.results import Entry
+from baselines.policies.catalog import POLICIES
+from coop_mab_env.arrays import Floats
+from coop_mab_env.checks import is_number
+from coop_mab_env.text import printable
+
+REGRET = "Regret, mean over agents"
+AXIS_NAMES = {
+    "n_arms": "Arms K",
+    "horizon": "Horizon T (rounds)",
+    "delay": "Delay d (rounds)",
+    "drop_probability": "Chance that a message is lost",
+    "degree": "Degree r",
+    "n_agents": "Agents N",
+    "neighbourhood": "Neighbourhood size |N(v)|",
+}
+# The three lists differ in length, so that every combination comes up only once.
+_COLOURS = [
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9", "#882255"),
+    *("#6b6b00", "#888888", "#e4002b", "#332288", "#117733"),
+]
+_LINES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1))]
+_MARKERS = "os^DvPX<>h*"
+
+Styles = Mapping[str, Mapping[str, Any]]
+
+
+def policy_styles(labels: Sequence[str]) -> Styles:
+    order = [*POLICIES, *(label for label in labels if label not in POLICIES)]
+    return {
+        label: {
+            "color": _COLOURS[number % len(_COLOURS)],
+            "linestyle": _LINES[number % len(_LINES)],
+            "marker": _MARKERS[number % len(_MARKERS)],
+            "markersize": 5,
+            "linewidth": 1.5,
+        }
+        for label, number in zip(labels, map(order.index, labels), strict=True)
+    }
+
+
+def plain(text: object, length: int = 40) -> str:
+    """A user's text, shortened in the middle, and kept from being read as mathematics."""
+    shown = printable(text)
+    if len(shown) > length:
+        shown = f"{shown[: length // 2]}…{shown[1 - length // 2 :]}"
+    return shown.replace("$", r"\$")
+
+
+def panels(titles: Sequence[str], styles: Styles, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A panel for each title, and one legend below them."""
+    columns = min(2 if len(titles) == 4 else columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    width, height = (7, 4.2) if len(titles) == 1 else (max(3.7 * columns, 8.6), 3.1 * rows)
+    labels = [plain(label) for label in styles]
+    across = int(min(len(labels), max(1, width // (0.75 + 0.08 * max(map(len, labels))))))
+    figure = Figure((width, height + 0.25 * math.ceil(len(labels) / across)), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, number + 1) for number in range(len(titles))]
+    for panel, title in zip(axes, titles, strict=True):
+        panel.set_title(textwrap.fill(plain(title, 150), int(11 * width / columns)), size=10)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#ececec")
+        panel.set_axisbelow(True)
+    for panel in axes[::columns]:
+        panel.set_ylabel(REGRET)
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=across, frameon=False, handlelength=3
+    )
+    return figure, axes
+
+
+def draw_curves(axes: Axes, entries: Sequence[Entry], styles: Styles) -> None:
+    for number, entry in enumerate(entries):
+        rounds = np.append(0, entry.result.rounds)
+        curves = np.pad(entry.result.curve, ((0, 0), (1, 0)))
+        mean, margin, style = curves.mean(axis=0), half_width(curves), styles[entry.policy]
+        spacing = max(len(rounds) // 6, 1)  # markers are staggered, so that none hides another
+        first = (number + 1) * spacing // len(entries)
+        axes.plot(rounds, mean, markevery=(first, spacing), **style)
+        axes.fill_between(
+            rounds, mean - margin, mean + margin, color=style["color"], alpha=0.18, lw=0
+        )
+    axes.set_xlabel("Round")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.margins(x=0.01)
+
+
+def draw_against(
+    axes: Axes, parameter: str, series: Mapping[str, Mapping[Any, Floats]], styles: Styles
+) -> None:
+    """`series` holds each policy's runs at each value of the parameter."""
+    values = list(dict.fromkeys(value for runs in series.values() for value in runs))
+    numeric = all(map(is_number, values))
+    for number, (policy, runs) in enumerate(series.items()):
+        order = sorted(runs) if numeric else list(runs)
+        aside = 0.5 * (number - (len(series) - 1) / 2) / len(series)
+        places = order if numeric else [values.index(value) + aside for value in order]
+        means, margins = [runs[v].mean() for v in order], [half_width(runs[v]) for v in order]
+        style = {**styles[policy], **({} if numeric else {"linestyle": "none"})}
+        axes.errorbar(places, means, np.nan_to_num(margins), capsize=2, elinewidth=0.8, **style)
+    axes.set_xlabel(AXIS_NAMES.get(parameter, plain(parameter)))
+    if not numeric:
+        names = [plain(value, 24) for value in values]
+        slanted: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        axes.set_xticks(range(len(values)), names, **(slanted if max(map(len, names)) > 3 else {}))
+        return
+    if min(values) > 0 and max(values) >= 8 * min(values):
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    if len(values) <= 6:
+        axes.set_xticks(values, [f"{value:,g}" for value in values])

@@ -1,0 +1,133 @@
+"""The report on the paper's studies: verdicts, and its figures redrawn."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from baselines.experiments.paper import claims, studies
+from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALING, STUDIES, VARIANTS
+from baselines.experiments.paper.verdicts import EXPONENT_MARGIN
+from baselines.experiments.report import plots, summary
+from baselines.experiments.report.page import Page
+from baselines.experiments.results import Stored
+from baselines.experiments.tables import write_csv
+
+_INTRODUCTION = (
+    "Each study is played twice. “As defined” uses the estimator and the learning rates that the "
+    "paper defines, on fresh losses in every run. “As published” uses the settings of the authors' "
+    "released code, which made the figures: a learning rate of 0.1, an estimator that counts only "
+    "the neighbours who played an arm, and one fixed loss table. The verdicts are about these "
+    "experiments; none bears on the proofs."
+)
+_RULES = (
+    "A comparison holds if every paired 95% interval is on the claimed side of 0, and does not "
+    "hold if any is on the other. A rate holds if the 95% interval of the fitted exponent lies "
+    f"within {EXPONENT_MARGIN} of the claim, and does not if it lies wholly outside that range."
+)
+_REMARKS = {
+    "arms": "The published means come from ten heavy-tailed runs, so they do not pin a value.",
+    "degree": "The published horizon is not recorded; 10,000 fits the figure better than 1,000.",
+    "sparsity": (
+        "The published values are single runs on other draws of these graphs. In the released "
+        "code a follower takes its mass from its center, not its origin, so some followers copy "
+        "one another and never learn. We keep the paper's definition in both variants."
+    ),
+}
+_RECORDED = {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
+
+
+def in_order(found: Sequence[Stored]) -> dict[str, Stored]:
+    by_name = {stored.manifest["config"]["study"]: stored for stored in found}
+    return {name: by_name[name] for name in [*STUDIES, SCALING] if name in by_name}
+
+
+def add_reproduction(page: Page, found: Sequence[Stored]) -> None:
+    named = in_order(found)
+    for stored in named.values():
+        summary.add_warnings(page, stored)
+    page.text(_INTRODUCTION)
+    page.heading("Verdicts")
+    page.text(_RULES)
+    verdicts = [row for stored in named.values() for row in claims.claims(stored)]
+    write_csv(page.folder / "verdicts.csv", verdicts)
+    page.table({key.capitalize(): value for key, value in row.items()} for row in verdicts)
+    for name, stored in named.items():
+        if not stored.n_missing:
+            page.heading(f"The {name} study")
+            _add_scaling(page, stored) if name == SCALING else _add_study(page, name, stored)
+            summary.add_bounds(page, stored)
+    page.heading("Configuration")
+    for stored in named.values():
+        summary.add_configuration(page, stored)
+
+
+def _add_study(page: Page, name: str, stored: Stored) -> None:
+    study, recorded = STUDIES[name], studies.published_values(name)
+    runs = stored.manifest["config"]["runs"]
+    page.text(f"{study.about}. {runs} runs. {_REMARKS.get(name, '')}")
+    styles = plots.policy_styles(study.policies)
+    hollow = {policy: {**styles[policy], **_RECORDED} for policy in recorded}
+    legend = {**styles, **{f"{policy}, published": style for policy, style in hollow.items()}}
+    figure, axes = plots.panels(list(VARIANTS.values()), legend)
+    for panel, variant in zip(axes, VARIANTS, strict=True):
+        series = summary.by_policy(stored.select(variant=variant), study.parameter)
+        plots.draw_against(panel, study.parameter, series, styles)
+    for policy, means in recorded.items():
+        axes[1].plot(study.values, means, **hollow[policy])
+    page.figure(name, figure, "Final regret with 95% intervals. Hollow: the authors' values.")
+    if name == "arms":
+        _add_arms_curves(page, stored, styles)
+    page.table(_comparison(stored, name))
+
+
+def _add_arms_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
+    settings = [(variant, n_arms) for variant in VARIANTS for n_arms in (20, 30, 40)]
+    figure, axes = plots.panels([f"K = {k}, {variant}" for variant, k in settings], styles)
+    for panel, (variant, n_arms) in zip(axes, settings, strict=True):
+        plots.draw_curves(panel, stored.select(variant=variant, n_arms=n_arms), styles)
+    page.figure("arms-over-time", figure, f"Regret over time. {summary.INTERVALS}")
+
+
+def _comparison(stored: Stored, name: str) -> Iterator[dict[str, Any]]:
+    study, recorded = STUDIES[name], studies.published_values(name)
+    for policy in study.policies:
+        defined = stored.select(policy, variant=AS_DEFINED)
+        for number, ours in enumerate(stored.select(policy, variant=AS_PUBLISHED)):
+            theirs = recorded[policy][number] if policy in recorded else None
+            yield {
+                "Policy": policy,
+                plots.AXIS_NAMES[study.parameter]: study.values[number],
+                "As defined": summary.mean_regret(defined[number]),
+                "As published": summary.mean_regret(ours),
+                "The authors' value": f"{theirs:.1f}" if theirs else "",
+                "Ours against theirs": f"{ours.regrets.mean() / theirs - 1:+.1%}" if theirs else "",
+            }
+
+
+def _add_scaling(page: Page, stored: Stored) -> None:
+    page.text(
+        f"Complete graphs, T = {studies.SCALING_HORIZON:,}, on the lower bound's adversaries. For "
+        "K and |N(v)| it is hidden-arm, at the worst of five gaps for each point; for d it is "
+        "blocks. On blocks no learner can use what it sees in time, so every policy that waits "
+        "for its messages has the same expected regret."
+    )
+    styles = plots.policy_styles(studies.FTRL)
+    faint = {"marker": "", "linewidth": 4, "alpha": 0.25, "linestyle": "-"}
+    guides = {policy: {**styles[policy], **faint} for policy in styles}
+    legend = {**styles, **{f"slope of {policy}'s bound": style for policy, style in guides.items()}}
+    figure, axes = plots.panels(["hidden-arm, worst gap"] * 2 + ["blocks"], legend)
+    for panel, (varied, values) in zip(axes, studies.SCALING_VALUES.items(), strict=True):
+        series = {}
+        for policy in styles:
+            regrets = claims.scaling_regrets(stored, policy, varied)
+            worst = regrets.mean(axis=0).argmax(axis=1)
+            series[policy] = {value: regrets[:, i, worst[i]] for i, value in enumerate(values)}
+            order = claims.theorem_order(policy, varied)
+            start = series[policy][values[0]].mean()
+            panel.plot(values, start * order / order[0], **guides[policy])
+        plots.draw_against(panel, varied, series, styles)
+        panel.set_yscale("log")
+    page.figure(SCALING, figure, "Each bound's slope is drawn from the policy's first point.")
+    page.table(
+        {**entry.setting, "Policy": entry.policy, "Regret": summary.mean_regret(entry)}
+        for entry in stored.entries
+    )

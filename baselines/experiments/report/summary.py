@@ -1,0 +1,156 @@
+"""The parts of a report that any results folder has."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from baselines.engine.statistics import half_width
+from baselines.experiments.describe import describe
+from baselines.experiments.report import plots
+from baselines.experiments.report.page import Page, with_interval
+from baselines.experiments.results import Entry, Stored
+
+_MAX_PANELS = 24
+_MAX_AGENTS_DRAWN = 40
+INTERVALS = "± and bands are Student's 95% intervals over runs."
+
+
+def add_warnings(page: Page, stored: Stored) -> None:
+    for policy, cause in stored.failures.items():
+        page.text(f"{policy} failed {cause}", "warning")
+    if stored.n_missing:
+        page.text(
+            f"{stored.n_missing:,} planned runs are missing from {stored.folder.name}. "
+            "Repeat the command that made it to play them.",
+            "warning",
+        )
+
+
+def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
+    if not stored.entries:
+        return
+    styles = plots.policy_styles(stored.policies)
+    played = {entry.policy for entry in stored.entries}
+    styles = {policy: style for policy, style in styles.items() if policy in played}
+    page.heading("Regret over time")
+    _add_curves(page, stored, styles)
+    swept = [c for c in stored.columns if len({entry.setting[c] for entry in stored.entries}) > 1]
+    for parameter in swept if against_parameters else ():
+        page.heading(f"Regret against {parameter}")
+        _add_against(page, stored, parameter, styles)
+    if not stored.columns and len(stored.entries[0].game["nodes"]) <= _MAX_AGENTS_DRAWN:
+        page.heading("Regret of each agent")
+        _add_agents(page, stored.entries, styles)
+    page.heading("Final regret")
+    page.text(
+        f"The worst agent is that of each run. Messages and bits are for one run. {INTERVALS}"
+    )
+    page.table(map(_regret_row, stored.entries))
+    page.heading("The paper's bounds")
+    add_bounds(page, stored)
+
+
+def _grouped(page: Page, entries: Iterable[Entry], without: str = "") -> dict[str, list[Entry]]:
+    """The entries of each panel, by its title."""
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        shown = {key: value for key, value in entry.setting.items() if key != without}
+        groups.setdefault(describe(shown), []).append(entry)
+    if len(groups) > _MAX_PANELS:
+        page.text(f"The first {_MAX_PANELS} of {len(groups):,} settings are drawn.")
+    return dict(list(groups.items())[:_MAX_PANELS])
+
+
+def _add_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
+    groups = _grouped(page, stored.entries)
+    titles = [title or game_title(entries[0]) for title, entries in groups.items()]
+    figure, axes = plots.panels(titles, styles)
+    for panel, entries in zip(axes, groups.values(), strict=True):
+        plots.draw_curves(panel, entries, styles)
+    page.figure("regret", figure, f"Regret against the best single arm so far. {INTERVALS}")
+
+
+def _add_against(page: Page, stored: Stored, parameter: str, styles: plots.Styles) -> None:
+    groups = _grouped(page, stored.entries, without=parameter)
+    figure, axes = plots.panels(list(groups), styles)
+    for panel, entries in zip(axes, groups.values(), strict=True):
+        plots.draw_against(panel, parameter, by_policy(entries, parameter), styles)
+    page.figure(f"regret-by-{parameter}", figure, "Final regret, with 95% intervals.")
+
+
+def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
+    labels = entries[0].game["labels"]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} ({agent})" for agent, label in enumerate(labels)]
+    series = {e.policy: dict(zip(labels, e.result.regret.T, strict=True)) for e in entries}
+    figure, (axes,) = plots.panels([game_title(entries[0])], styles)
+    plots.draw_against(axes, "Node", series, styles)
+    axes.set_ylabel("Regret")
+    figure.set_figwidth(max(figure.get_figwidth(), 0.28 * len(labels)))
+    page.figure("regret-by-agent", figure, "Final regret, with 95% intervals.")
+
+
+def by_policy(entries: Iterable[Entry], parameter: str) -> dict[str, dict[Any, Any]]:
+    series: dict[str, dict[Any, Any]] = {}
+    for entry in entries:
+        series.setdefault(entry.policy, {})[entry.setting[parameter]] = entry.regrets
+    return series
+
+
+def game_title(entry: Entry) -> str:
+    game = entry.game
+    return (
+        f"N = {len(game['nodes']):,}, K = {game['n_arms']:,}, T = {game['horizon']:,}, "
+        f"longest delay {game['max_delay']:,}"
+    )
+
+
+def mean_regret(entry: Entry) -> str:
+    return with_interval(entry.regrets.mean(), float(half_width(entry.regrets)))
+
+
+def _regret_row(entry: Entry) -> dict[str, Any]:
+    result = entry.result
+    worst = result.regret.max(axis=1)
+    return {
+        **entry.setting,
+        "Policy": entry.policy,
+        "Runs": len(worst),
+        "Mean regret": mean_regret(entry),
+        "Worst agent": with_interval(worst.mean(), float(half_width(worst))),
+        "Messages": f"{result.messages:,}",
+        "Bits": f"{result.bits:,}",
+    }
+
+
+def add_bounds(page: Page, stored: Stored) -> None:
+    page.text(
+        "Upper bounds on expected regret at the default rates and estimator, with the constants of "
+        "the paper's appendix: CFTRL's for its worst agent, DFTRL's for the average. A bound is "
+        "not proved where an assumption is unmet. The lower bound has no constant: it is the "
+        "order of the worst case, not a floor for these losses."
+    )
+    one_each = {describe(entry.setting): entry for entry in stored.entries}
+    page.table(
+        {
+            **entry.setting,
+            "CFTRL": f"{np.max(bounds['cftrl']):,.0f}",
+            "Unmet for CFTRL": "; ".join(bounds["cftrl_unmet"]) or "none",
+            "DFTRL": f"{bounds['dftrl']:,.0f}",
+            "Unmet for DFTRL": "; ".join(bounds["dftrl_unmet"]) or "none",
+            "Lower bound's order": f"{np.max(bounds['lower_order']):,.0f}",
+        }
+        for entry in one_each.values()
+        for bounds in [entry.game["bounds"]]
+    )
+
+
+def add_configuration(page: Page, stored: Stored) -> None:
+    for read in dict.fromkeys(entry.game["losses_read"] for entry in stored.entries):
+        if read:
+            page.text(f"Loss table: {read}.")
+    page.text(json.dumps(stored.manifest["config"], indent=2, ensure_ascii=False), "code")
+    for versions in stored.manifest["versions"]:
+        page.text("Played with " + ", ".join(map(" ".join, versions.items())) + ".")

@@ -1,0 +1,143 @@
+"""Reading a results folder."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.engine.result import Result, curve_rounds
+from baselines.experiments import layout
+from coop_mab_env.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """The stored runs of one policy in one setting."""
+
+    setting: dict[str, Any]
+    policy: str
+    game: dict[str, Any]
+    result: Result
+
+    @property
+    def regrets(self) -> Floats:
+        """Each run's mean over agents."""
+        return self.result.regret.mean(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    folder: Path
+    manifest: dict[str, Any]
+    entries: list[Entry]
+    """In the configuration's order, without those that have no run yet."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.manifest["cells"][0]["setting"])
+
+    @property
+    def policies(self) -> list[str]:
+        return list(dict.fromkeys(cell["policy"] for cell in self.manifest["cells"]))
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The first error of each policy that failed."""
+        return self.manifest["failures"]
+
+    @property
+    def n_missing(self) -> int:
+        planned = len(self.manifest["cells"]) * self.manifest["config"]["runs"]
+        return planned - sum(len(entry.result.seeds) for entry in self.entries)
+
+    def select(self, policy: str | None = None, **setting: Any) -> list[Entry]:
+        return [
+            entry
+            for entry in self.entries
+            if policy in (None, entry.policy) and setting.items() <= entry.setting.items()
+        ]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """One for each run, as in results.csv."""
+        for entry in self.entries:
+            result = entry.result
+            runs = zip(result.seeds.tolist(), entry.regrets.tolist(), result.regret, strict=True)
+            for seed, regret, each in runs:
+                yield {
+                    **entry.setting,
+                    "policy": entry.policy,
+                    "run": seed - self.manifest["first_seed"],
+                    "seed": seed,
+                    "regret": regret,
+                    "worst_regret": float(each.max()),
+                    "messages": result.messages,
+                    "bits": result.bits,
+                }
+
+    def frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.rows())
+        runs = [(e, run) for e in self.entries for run in range(len(e.result.seeds))]
+        columns: dict[str, list[Any]] = {
+            "rounds": [entry.result.rounds for entry, _ in runs],
+            "curve": [entry.result.curve[run] for entry, run in runs],
+            "agent_regret": [entry.result.regret[run] for entry, run in runs],
+            "nodes": [entry.result.nodes for entry, _ in runs],
+        }
+        for name, values in columns.items():
+            frame[name] = pd.Series(values, dtype=object)
+        return frame
+
+
+def read_folder(folder: Path) -> Stored:
+    manifest = layout.read_manifest(folder)
+    keys = {cell["game"] for cell in manifest["cells"]}
+    games = {key: layout.read_json(layout.game_path(folder, key)) for key in keys}
+    entries = []
+    for cell in manifest["cells"]:
+        parts, game = layout.stored_parts(folder, cell["key"]), games[cell["game"]]
+        if not parts:
+            continue
+        arrays = [layout.read_part(folder, cell["key"], part) for part in parts]
+        regret, curve = map(np.concatenate, zip(*arrays, strict=True))
+        # Folders copied into one another may hold a run twice.
+        runs, once = np.unique(np.concatenate(parts), return_index=True)
+        result = Result(
+            regret=regret[once],
+            seeds=manifest["first_seed"] + runs,
+            rounds=curve_rounds(game["horizon"]),
+            curve=curve[once],
+            nodes=_as_tuples(game["nodes"]),
+            messages=game["messages"],
+            bits=game["bits"],
+        )
+        entries.append(Entry(cell["setting"], cell["policy"], game, result))
+    return Stored(folder, manifest, entries)
+
+
+def _as_tuples(node: Any) -> Any:
+    return tuple(map(_as_tuples, node)) if isinstance(node, list) else node
+
+
+def study_folders(folder: Path) -> list[Path]:
+    """`reproduce` keeps a results folder for each study inside its own."""
+    if (folder / layout.MANIFEST).exists():
+        return []
+    inside = sorted(file.parent for file in folder.glob(f"*/{layout.MANIFEST}"))
+    return [study for study in inside if layout.read_manifest(study)["kind"] == "study"]
+
+
+def load_results(folder: str | os.PathLike) -> pd.DataFrame:
+    """A row for each stored run: the columns of results.csv, and these arrays.
+
+    `curve` is the mean regret after each of `rounds`, and `agent_regret` the final regret of
+    the agent on each of `nodes`. A `reproduce` folder also gives a `study` column.
+    """
+    path = Path(folder).expanduser()
+    if studies := study_folders(path):
+        frames = [read_folder(study).frame().assign(study=study.name) for study in studies]
+        return pd.concat(frames, ignore_index=True)
+    return read_folder(path).frame()
