@@ -27,8 +27,8 @@ _ARROW = "#222222"
 
 def partition_figure(game: Game) -> Figure:
     parts = partition(game.network, game.n_arms)
-    figure = Figure((7.6, 8), layout="constrained")
-    axes = figure.add_subplot()
+    figure = Figure((7.6, 8.3))
+    axes = figure.add_axes((0, 0.04, 1, 0.91))
     drawing = draw_network(axes, game.network)
     number = {center: position for position, center in enumerate(parts.centers)}
     group = np.array([number[center] for center in parts.center.tolist()])
@@ -49,7 +49,7 @@ def partition_figure(game: Game) -> Figure:
         style |= {"mutation_scale": drawing.font_size + 2, "linewidth": drawing.font_size / 11}
         axes.annotate("", end - rim, start + rim, arrowprops=style, zorder=3)
     axes.set_title(
-        f"{len(parts.centers):,} of {game.n_agents:,} agents are centers at K = {game.n_arms:,}"
+        f"Centers at K = {game.n_arms:,}: {len(parts.centers):,} of {game.n_agents:,} agents"
     )
     disc: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 11, "mec": "#333333"}
     keys = {
@@ -57,7 +57,7 @@ def partition_figure(game: Game) -> Figure:
         "Follower, in its center's colour": Line2D([], [], color=colormaps["tab20"](1), **disc),
         "Points to the agent it copies": Line2D([], [], color=_ARROW, marker=">", markevery=[1]),
     }
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(keys.values(), keys, loc="lower center", ncols=3, frameon=False)
     return figure
 
 

@@ -36,10 +36,11 @@ class _Runs:
             {f"{self.symbol} = {v}": self.of(policy, v) - self.of(other, v) for v in values}
         )
 
-    def scales_as(self, policy: str, claimed: float) -> Verdict:
+    def scales_as(self, policy: str, claimed: float, offset: int = 0) -> Verdict:
         values = self.study.values
         regrets = np.column_stack([self.of(policy, value) for value in values])
-        verdict = verdicts.scales_as(fit_exponent(values, regrets[:, :, None]), claimed)
+        exponent = fit_exponent([value + offset for value in values], regrets[:, :, None])
+        verdict = verdicts.scales_as(exponent, claimed)
         games = [self.entries[policy, value].game for value in values]
         if all(np.min(game["bounds"][policy]) >= game["horizon"] for game in games):
             why = "but the theorem's bound exceeds T here, so the horizon is too short to test it"
@@ -62,6 +63,8 @@ def _degree(runs: _Runs) -> Claims:
     }
     yield "CFTRL's regret falls as the degree r rises", all_lower(steps)
     yield "CFTRL's regret falls about as 1/√r", runs.scales_as("cftrl", -0.5)
+    # The theorem counts the agent itself, which matters at such small degrees.
+    yield "CFTRL's regret falls about as 1/√(r + 1)", runs.scales_as("cftrl", -0.5, offset=1)
 
 
 def _delay(runs: _Runs) -> Claims:

@@ -68,7 +68,7 @@ STUDIES = {
         (10, 17, 31, 56, 100, 177, 316, 562, 1000),
         lambda n_agents: {"graph": f"erdos-renyi:{n_agents}", "n_arms": 200, "horizon": 1000},
         ("cftrl", "center-exp3"),
-        runs=5,
+        runs=10,
         table_seed=0,
     ),
 }

@@ -63,7 +63,7 @@ def add_reproduction(page: Page, found: Sequence[Stored]) -> None:
 def _add_study(page: Page, name: str, stored: Stored) -> None:
     study, recorded = STUDIES[name], studies.published_values(name)
     runs = stored.manifest["config"]["runs"]
-    page.text(f"{study.about}. {runs} runs. {_REMARKS.get(name, '')}")
+    page.text(f"{study.about}; {runs} runs. {_REMARKS.get(name, '')}")
     styles = plots.policy_styles(study.policies)
     hollow = {policy: {**styles[policy], **_RECORDED} for policy in recorded}
     legend = {**styles, **{f"{policy}, published": style for policy, style in hollow.items()}}
