@@ -48,7 +48,9 @@ def inbox(played, n_arms, messages):
     """An observation written by hand. A message is (sender, sent_at, arm, loss, probs) or None."""
     empty = (-1, 0, -1, 0.0, np.zeros(n_arms))
     columns = zip(*(message or empty for message in messages), strict=True)
-    observation = dict(zip(["sender", "sent_at", "arm", "loss", "probs"], map(np.array, columns), strict=True))
+    observation = dict(
+        zip(["sender", "sent_at", "arm", "loss", "probs"], map(np.array, columns), strict=True)
+    )
     observation["loss"] = observation["loss"].astype(float)
     mask = np.array([message is not None for message in messages], np.int8)
     return {"round": np.array([played]), "mask": mask, **observation}

@@ -74,7 +74,8 @@ def _numeric_share(sample: list[str], delimiter: str) -> tuple[float, int]:
         numbers = sum(map(is_number, cells))
         share += numbers / len(cells) if numbers > 1 else 0
         split += len(cells) > 1
-    return share, split
+    # A title splits at spaces too, so the count only decides where nothing reads as numbers.
+    return share, 0 if share else split
 
 
 def workbook_rows(file: Path, sheet: str | None) -> Iterator[Row]:

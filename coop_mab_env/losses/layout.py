@@ -59,6 +59,8 @@ def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: 
             break
     above = rows[first - 1] if first else []
     named_above = sum(map(bool, above)) > 1
+    if spaced and not rescaled and "2" in rows[first]:  # no loss, so the words above are a title
+        named_above = False
     notes = []
     if header is False:
         names = None

@@ -50,7 +50,8 @@ def test_a_bad_game_is_refused_with_its_cause(options, message):
 
 
 @pytest.mark.parametrize(
-    "action", [-1, 10, 1.0, 0.5, True, "3", None, [1, 2], [-1] + [1] * 9, [np.nan] * 10, [np.inf] * 10]
+    "action",
+    [-1, 10, 1.0, 0.5, True, "3", None, [1, 2], [-1] + [1] * 9, [np.nan] * 10, [np.inf] * 10],
 )
 def test_a_refused_action_names_the_agent_and_changes_nothing(action):
     env = parallel_env()

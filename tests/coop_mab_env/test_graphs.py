@@ -65,7 +65,11 @@ WRITERS = [
     ("g.tsv", csv_writer(index=False, sep="\t", encoding="utf-16")),
     ("g.txt", lambda graph, path: nx.write_edgelist(graph, path, delimiter=",")),
 ]
-LABELS = [[0, 1, 2, 3, 4, 5], [3, 17, 18, 200, 7, 1000], ["Zürich", "New York", "東京", "a", "b", "NA"]]
+LABELS = [
+    [0, 1, 2, 3, 4, 5],
+    [3, 17, 18, 200, 7, 1000],
+    ["Zürich", "New York", "東京", "a", "b", "NA"],
+]
 
 
 @given(

@@ -55,7 +55,9 @@ def read(tmp_path, text, **options):
 
 
 def test_it_says_what_was_read(tmp_path):
-    table = read(tmp_path, "day,a,b\n2024-01-01,1,5\n2024-01-02,2,4\n", rewards=True, rescale=(1, 5))
+    table = read(
+        tmp_path, "day,a,b\n2024-01-01,1,5\n2024-01-02,2,4\n", rewards=True, rescale=(1, 5)
+    )
     assert table.values.tolist() == [[1, 0], [0.75, 0.25]]
     assert table.description == (
         "2 rounds, 2 arms; names from the header; column 1 ('day') dropped; "
@@ -100,7 +102,10 @@ def test_pickles_are_never_loaded(tmp_path):
 
 def test_entities_in_a_workbook_are_never_expanded(tmp_path):
     pd.DataFrame([[0.25, 1]] * 3, columns=["a", "b"]).to_excel(tmp_path / "a.xlsx", index=False)
-    with zipfile.ZipFile(tmp_path / "a.xlsx") as old, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new:
+    with (
+        zipfile.ZipFile(tmp_path / "a.xlsx") as old,
+        zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new,
+    ):
         for name in old.namelist():
             content = old.read(name)
             if "worksheets" in name:

@@ -27,7 +27,9 @@ def test_each_message_arrives_exactly_when_due(graph, padded, seed):
     expected_loss, realized_loss = np.zeros((2, len(graph)))
     for now in range(1, 10):
         probs = rng.dirichlet(np.ones(3), len(graph))
-        observations, rewards, done, cut, infos = env.step(dict(zip(env.agents, probs, strict=True)))
+        observations, rewards, done, cut, infos = env.step(
+            dict(zip(env.agents, probs, strict=True))
+        )
         for v, observation in enumerate(observations.values()):
             arm = observation["arm"][0]
             sent[v, now] = v, now, arm, losses[now - 1, arm], probs[v]
@@ -114,7 +116,10 @@ def rewards_of_arm_0(env, seed=None):
 
 
 def test_a_seed_gives_the_same_losses_on_any_network():
-    plain, other = parallel_env(horizon=60), parallel_env("karate", horizon=60, drop_probability=0.5)
+    plain, other = (
+        parallel_env(horizon=60),
+        parallel_env("karate", horizon=60, drop_probability=0.5),
+    )
     assert rewards_of_arm_0(plain, 3) == rewards_of_arm_0(other, 3) != rewards_of_arm_0(plain, 4)
 
 
