@@ -46,6 +46,8 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
 
 
 def _connect(distributed: Any, address: str) -> Any:
+    if not address.strip():  # Dask would fall back on a default of its own
+        raise ValueError("The scheduler's address is empty. Give it as tcp://HOST:PORT.")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

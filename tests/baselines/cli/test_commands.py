@@ -1,0 +1,148 @@
+import json
+import subprocess
+
+import pandas as pd
+import pytest
+from PIL import Image
+from typer.testing import CliRunner
+
+from baselines import simulate
+from baselines.cli import app
+from baselines.policies.catalog import PAPER_POLICIES, POLICIES
+from coop_mab_env import parallel_env
+from coop_mab_env.losses.synthetic import ADVERSARIES
+from tests.helpers import COMMAND, run_python
+
+MINE = """
+class Chatty:
+    def __init__(self, seat): print("hello")
+    def act(self, observation): return 0
+
+class Wrong(Chatty):
+    def act(self, observation): return 99
+"""
+
+
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(MINE)
+
+
+def coop_mab(line, code=0):
+    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def test_run_prints_what_simulate_gives_and_saves_a_plot():
+    table = coop_mab("run").stdout
+    for name in [*PAPER_POLICIES, "exp3"]:
+        assert f"{simulate(name, parallel_env()).mean_regret:.1f} ±" in table
+    assert Image.open("results/run-1/figures/regret.png").width > 800
+
+
+def test_json_is_all_that_reaches_standard_output():
+    line = "run --policy mine.py:Chatty --policy mine:Chatty --policy dftrl --learning-rate 0.3"
+    command = [*COMMAND, *line.split(), "--horizon", "20", "--runs", "1", "--json", "--jobs", "2"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    policies = json.loads(done.stdout)["policies"]
+    wanted = simulate("dftrl", parallel_env(horizon=20), runs=1, learning_rate=0.3)
+    assert policies["dftrl"]["mean_regret"] == wanted.mean_regret
+    assert policies["dftrl"]["interval"] == [None, None]
+    assert policies["mine.py:Chatty"] == policies["mine:Chatty"]
+
+
+def test_a_users_network_and_rewards_reach_the_game(tmp_path):
+    (tmp_path / "g.csv").write_text("from,to,km\nOslo,Bergen,310\nBergen,Tromsø,0\n", "utf-8")
+    (tmp_path / "r.csv").write_text("a;b\n" + "5;1\n4,5;2\n" * 10)
+    coop_mab(
+        "run --graph g.csv --delay km --delay-unit 100 --drop-probability 0.1 --losses r.csv "
+        "--rewards --rescale 1,5 --policy uniform --out out"
+    )
+    agents = pd.read_csv("out/agents.csv")
+    assert agents.node.tolist() == ["Oslo", "Bergen", "Tromsø"]
+    assert agents.regret.tolist() == pytest.approx([10 * (1 + 0.625) / 2] * 3)
+    (tmp_path / "out" / "report.html").unlink()
+    coop_mab("report out")
+    assert "longest delay 4" in coop_mab("run --graph g.csv --delay km --delay-unit 100").stdout
+    assert "rewards turned into losses" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_list_names_everything():
+    listing = coop_mab("list").stdout
+    assert all(name in listing for name in [*POLICIES, *ADVERSARIES, "karate", "erdos-renyi"])
+
+
+def test_show_draws_the_partition_and_an_episode_and_keeps_an_older_picture(tmp_path):
+    (tmp_path / "network.png").write_bytes(b"older")
+    coop_mab("show --graph star:5 --gif game.gif --frames 3")
+    assert Image.open("game.gif").n_frames >= 3
+    assert Image.open("network.png").format == "PNG"
+    assert (tmp_path / "network.old1.png").read_bytes() == b"older"
+
+
+def test_benchmark_ranks_the_policies_named():
+    line = "benchmark --quick --only --policy uniform --policy cftrl --runs 2 --json"
+    policies = json.loads(coop_mab(line).stdout)["policies"]
+    assert {name: row["rank"] for name, row in policies.items()} == {"cftrl": 1, "uniform": 2}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run --policy cftlr", "Did you mean 'cftrl'"),
+        ("run --graph karat", "Did you mean 'karate'"),
+        ("run --losses phase", "Did you mean 'phases'"),
+        ("run --losses none.csv", "none.csv"),
+        ("run --arms 1", "at least 2"),
+        ("run --delay 1.5", "whole number"),
+        ("run --delay -1", "at least 0"),
+        ("run --graph complete:1000000", "limit"),
+        ("run --arms 100000 --delay 9999 --horizon 99999", "limit"),
+        ("run --policy mine.py:Chaty", "Did you mean 'Chatty'"),
+        ("run --policy none.zip", "none.zip"),
+        ("run --policy uniform --learning-rate 1", "no learning rate"),
+        ("run --out mine.py", "is a file"),
+        ("run --rewards", "loss file"),
+        ("sweep none.toml", "none.toml"),
+        ("reproduce arm", "Did you mean 'arms'"),
+        ("report .", "not a results folder"),
+        ("show --out a.gif", "--gif"),
+        ("train --out model", ".zip"),
+    ],
+)
+def test_a_mistake_gets_a_remedy_and_no_traceback(line, message, tmp_path):
+    assert message in coop_mab(line, code=2).stderr
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_failing_policy_sets_the_exit_code_and_the_others_are_shown():
+    result = coop_mab("run --policy mine.py:Wrong --policy exp3 --horizon 9 --jobs 1", code=1)
+    assert "The action of agent_0 is 99" in result.stderr
+    assert "exp3" in result.stdout
+
+
+def test_help_loads_nothing_heavy():
+    code = """
+import sys
+from baselines.cli import app
+app(["run", "--help"], standalone_mode=False)
+print("loaded:", *{"numba", "torch", "pandas", "matplotlib", "numpy"} & sys.modules.keys())
+"""
+    assert run_python(code).splitlines()[-1] == "loaded:"
+
+
+@pytest.mark.parametrize(
+    ("module", "line", "extra"),
+    [
+        ("stable_baselines3", "train", "rl"),
+        ("distributed", "reproduce delay --scheduler none", "cluster"),
+        ("topohub", "run --graph topozoo:Abilene", "topozoo"),
+    ],
+)
+def test_a_missing_extra_says_what_to_install(module, line, extra):
+    code = f"import sys; sys.modules[{module!r}] = None; from baselines.cli import main; main()"
+    done = subprocess.run([COMMAND[0], "-c", code, *line.split()], capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert f"[{extra}]" in done.stderr

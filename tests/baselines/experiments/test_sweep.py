@@ -1,0 +1,233 @@
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from baselines import load_results, simulate, sweep
+from baselines.experiments.folder import locked
+from baselines.experiments.runner import run_plan
+from baselines.experiments.sweep_file import sweep_plan
+from coop_mab_env import parallel_env
+from tests.helpers import COMMAND, DATA
+
+CONFIG = {
+    "policies": ["cftrl", {"name": "cftrl", "label": "eager", "learning_rate": 0.5}],
+    "runs": 4,
+    "env": {"horizon": 50},
+    "grid": {"delay": [1, 4], "n_arms": [3, 5]},
+}
+POLICY_FILE = """
+import os, pathlib, time
+
+class Gated:
+    '''Stalls in its third episode for as long as the file `gate` exists.'''
+    episodes = 0
+
+    def __init__(self, seat):
+        self.seat = seat
+        Gated.episodes += seat.index == 0
+        while Gated.episodes >= 3 and pathlib.Path(__file__).with_name("gate").exists():
+            pathlib.Path(__file__).with_name("stalled").touch()
+            time.sleep(0.02)
+
+    def act(self, observation):
+        return self.seat.rng.random(self.seat.n_arms)
+
+class Raising:
+    def __init__(self, seat): pass
+    def act(self, observation): return 1 / 0
+
+class Dying(Raising):
+    def act(self, observation): os._exit(3)
+"""
+
+
+def play(config, out, **options):
+    """A sweep without its report, which takes most of the time."""
+    run_plan(sweep_plan(config), out, progress=False, **options)
+    return (out / "results.csv").read_bytes()
+
+
+def stamps(out):
+    return {part: part.stat().st_mtime_ns for part in out.glob("parts/*/*.npz")}
+
+
+def test_a_sweep_gives_what_simulate_gives(tmp_path):
+    frame = sweep(CONFIG, tmp_path, progress=False)
+    table = pd.read_csv(tmp_path / "results.csv")
+    assert list(table)[:7] == ["delay", "n_arms", "policy", "run", "seed", "regret", "worst_regret"]
+    pd.testing.assert_frame_equal(table, frame[list(table)], rtol=1e-14)
+    assert len(table) == 2 * 4 * 4
+    rows = frame.query("delay == 4 and n_arms == 3 and policy == 'eager'")
+    wanted = simulate("cftrl", parallel_env(horizon=50, delay=4, n_arms=3), 4, learning_rate=0.5)
+    assert np.array_equal(np.stack(rows.agent_regret), wanted.regret)
+    assert np.array_equal(np.stack(rows.curve), wanted.curve)
+    assert rows.seed.tolist() == wanted.seeds.tolist()
+    for name in ("regret", "regret-by-delay", "regret-by-n_arms"):
+        assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert not any(b"pickle" in part.read_bytes() for part in stamps(tmp_path))
+
+
+def test_growing_a_sweep_plays_only_what_is_new(tmp_path):
+    play(CONFIG, tmp_path / "grown", jobs=1)
+    before = stamps(tmp_path / "grown")
+    larger = {**CONFIG, "runs": 7, "grid": {"delay": [0, 1, 4], "n_arms": [3, 5]}}
+    assert play(larger, tmp_path / "grown", jobs=3) == play(larger, tmp_path / "fresh", jobs=1)
+    assert before.items() < stamps(tmp_path / "grown").items()
+    ranges = [part.stem.split("-") for part in stamps(tmp_path / "grown")]
+    assert sum(int(last) - int(first) + 1 for first, last in ranges) == 2 * 6 * 7
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"runs": 2},
+        {"env": {"horizon": 51}},
+        {"policies": ["cftrl", {"name": "cftrl", "label": "eager", "learning_rate": 0.6}]},
+    ],
+    ids=str,
+)
+def test_another_configuration_is_refused_and_nothing_is_lost(tmp_path, change):
+    play(CONFIG, tmp_path)
+    files = {file: file.read_bytes() for file in tmp_path.rglob("*.*") if file.name != ".lock"}
+    with pytest.raises(ValueError, match="another folder"):
+        play({**CONFIG, **change}, tmp_path)
+    assert all(file.read_bytes() == content for file, content in files.items())
+
+
+@pytest.mark.parametrize(
+    ("name", "edit"), [("l.csv", "1,1\n"), ("g.txt", "c d\n"), ("mine.py", "SPEED = 2\n")]
+)
+def test_a_changed_input_file_is_noticed(tmp_path, name, edit):
+    files = {"l.csv": "0.5,1\n" * 9, "g.txt": "a b\nb c\n", "mine.py": POLICY_FILE}
+    for file, text in files.items():
+        (tmp_path / file).write_text(text)
+    text = 'policies = ["mine.py:Gated"]\nruns = 1\n[env]\ngraph = "g.txt"\nlosses = "l.csv"\n'
+    (tmp_path / "s.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+    assert play(tmp_path / "s.toml", tmp_path / "out") == play(
+        tmp_path / "s.toml", tmp_path / "out"
+    )
+    (tmp_path / name).write_text(files[name] + edit)
+    with pytest.raises(ValueError, match="different configuration"):
+        play(tmp_path / "s.toml", tmp_path / "out")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize(("stop", "code"), [("SIGKILL", -9), ("SIGINT", 130)])
+def test_a_stopped_sweep_resumes_to_the_same_bytes(tmp_path, stop, code):
+    (tmp_path / "mine.py").write_text(POLICY_FILE)
+    file, out = tmp_path / "s.toml", tmp_path / "out"
+    file.write_text(
+        'policies = ["exp3", "mine.py:Gated"]\nruns = 2\n[env]\nhorizon = 20\n'
+        "[grid]\ndelay = [0, 1, 2, 3]"
+    )
+    (tmp_path / "gate").touch()
+    command = [*COMMAND, "sweep", file, "--out", out, "--jobs", "2"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        while process.poll() is None and not (tmp_path / "stalled").exists():
+            time.sleep(0.05)
+        with pytest.raises(ValueError, match="Another process is writing"):
+            play(file, out)
+        process.send_signal(getattr(signal, stop))
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == code
+    assert 8 <= len(load_results(out)) < 16
+    (tmp_path / "gate").unlink()
+    assert play(file, out, jobs=1) == play(file, tmp_path / "fresh", jobs=1)
+
+
+@pytest.mark.parametrize("writes", [0, 4, 7, 13, 14])
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, writes):
+    room = iter(range(writes))
+
+    def fsync(_):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        with pytest.raises(OSError, match="No space"):
+            play(CONFIG, tmp_path / "out", jobs=2)
+    assert play(CONFIG, tmp_path / "out") == play(CONFIG, tmp_path / "fresh")
+    assert not list(tmp_path.rglob("*.unfinished"))
+
+
+def test_a_damaged_part_is_reported_and_played_again(tmp_path):
+    whole = play(CONFIG, tmp_path)
+    part = next(iter(stamps(tmp_path)))
+    part.write_bytes(part.read_bytes()[:100])
+    with pytest.raises(ValueError, match="is damaged"):
+        load_results(tmp_path)
+    assert play(CONFIG, tmp_path) == whole
+
+
+def test_failing_policies_leave_the_others_results(tmp_path):
+    (tmp_path / "mine.py").write_text(POLICY_FILE)
+    names = [f"{tmp_path}/mine.py:{name}" for name in ("Raising", "Dying", "Gated")]
+    config = {"policies": [*names, "exp3"], "runs": 1, "env": {"horizon": 5}}
+    with pytest.raises(RuntimeError, match=r"ZeroDivisionError.*mine\.py\", line") as failure:
+        sweep(config, tmp_path / "out", jobs=2, progress=False)
+    assert "Dying" in str(failure.value)
+    assert load_results(tmp_path / "out").policy.tolist() == [names[2], "exp3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('polices = ["cftrl"]', "Did you mean 'policies'"),
+        ('policies = ["cftrl"]\n[env]\nhorizn = 5', "Did you mean 'horizon'"),
+        ('policies = ["cftrl"]\n[grid]\ndelay = [1, -1]', "With delay=-1"),
+        ('policies = ["cftrl"]\n[grid]\ndelay = 1', "must list"),
+        ('policies = ["cftrl"]\n[grid]\ndelay = [1, 1]', "twice"),
+        ('policies = ["cftrl"]\n[env]\nruns = 3', "Move it to the top"),
+        ('policies = ["cftrl", "cftrl"]', "Two policies"),
+        ('policies = [{ name = "cftrl", learning_rate = 0 }]', "above 0"),
+        ('policies = [{ name = "uniform", learning_rate = 1 }]', "Unknown uniform parameter"),
+        ("policies = [cftrl]", "not valid TOML"),
+        ("policies = []", "no policy"),
+    ],
+)
+def test_a_bad_file_is_refused_before_any_work(tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        sweep(tmp_path / "s.toml", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_users_own_files_are_not_overwritten(tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(ValueError, match="would be overwritten"):
+        play(CONFIG, tmp_path)
+    with locked(tmp_path / "busy"), pytest.raises(ValueError, match="Another process"):
+        play(CONFIG, tmp_path / "busy")
+
+
+def test_a_format_1_folder_opens_whole_and_grows(tmp_path):
+    folder = shutil.copytree(DATA / "results-v1", tmp_path / "old")
+    table = pd.read_csv(folder / "results.csv")
+    frame = load_results(folder)
+    pd.testing.assert_frame_equal(table, frame[list(table)], rtol=1e-14)
+    assert frame.nodes[0] == ("Zürich", "Genève", "Bern")
+    assert [curve[-1] for curve in frame.curve] == pytest.approx(frame.regret.tolist())
+    before = stamps(folder)
+    play(DATA / "sweep-v1" / "sweep.toml", folder)
+    assert stamps(folder) == before
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(ValueError, match="Upgrade"):
+        load_results(tmp_path)
