@@ -68,7 +68,7 @@ def _explained(error: Exception) -> str:
     return str(error)
 
 
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "list": catalog.list_names,
     "show": show.show,
@@ -77,7 +77,8 @@ for _name, _command in {
     "sweep": sweeps.sweep,
     "reproduce": sweeps.reproduce,
     "report": sweeps.report,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(_without_traceback(_command))
 
 

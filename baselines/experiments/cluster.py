@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
+import cloudpickle
+
 import coop_mab_env
 from baselines.engine.jobs import Job
 from baselines.engine.result import Run
@@ -14,7 +16,8 @@ from coop_mab_env.core.game import Game
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 300
-_JOBS_IN_FLIGHT = 5000
+_JOBS_IN_FLIGHT = 2000
+_SMALL_BYTES = 2**17
 
 
 def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
@@ -23,11 +26,11 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
     if not jobs:
         return
     with _connect(distributed, address) as client:
-        # Tasks rather than scattered data, so that they outlive the worker that held them.
         parts = {id(part): part for job in jobs for part in (job.team, job.game)}
-        shared = {key: client.submit(_unbox, _Box(part), pure=False) for key, part in parts.items()}
-        waiting, running = enumerate(jobs), {}
-        finished = distributed.as_completed()
+        shared = {key: _shipped(client, part) for key, part in parts.items()}
+        waiting = enumerate(jobs)
+        running: dict[Any, int] = {}
+        finished = distributed.as_completed(loop=client.loop)
         while True:
             for index, job in islice(waiting, _JOBS_IN_FLIGHT - len(running)):
                 arguments = shared[id(job.team)], shared[id(job.game)], job.pad_inbox, job.seeds
@@ -65,20 +68,21 @@ def _connect(distributed: Any, address: str) -> Any:
     return client
 
 
-class _Box:
-    """Dask takes dataclasses and lists apart to look for tasks; it leaves this whole."""
+def _shipped(client: Any, part: Team | Game) -> Any:
+    """A small part goes with each job, since Dask keeps jobs on the worker that holds their input.
 
-    def __init__(self, content: Any) -> None:
-        self.content = content
+    A large one is sent once, as a task, which unlike scattered data outlives its worker.
+    """
+    content = cloudpickle.dumps(part)
+    if len(content) <= _SMALL_BYTES:
+        return content
+    return client.submit(cloudpickle.loads, content, pure=False)
 
 
-def _unbox(box: _Box) -> Any:
-    return box.content
-
-
-def _play(version: str, team: Team, game: Game, pad_inbox: bool, seeds: range) -> list[Run]:
+def _play(version: str, team: Any, game: Any, pad_inbox: bool, seeds: range) -> list[Run]:
     if version != coop_mab_env.__version__:
         raise ValueError(
             f"A worker has coop-mab-env {coop_mab_env.__version__}. Install {version} on it."
         )
+    team, game = (cloudpickle.loads(p) if isinstance(p, bytes) else p for p in (team, game))
     return Job(team, game, pad_inbox, seeds).play()

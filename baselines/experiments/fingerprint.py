@@ -53,7 +53,7 @@ def _plain_form(value: Any) -> Any:
     if isinstance(value, str | os.PathLike) or value is None:
         return f"text {value}" if value is not None else "None"
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return [value.shape, value.dtype.str, memoryview(np.ascontiguousarray(value))]
+        return [value.shape, value.dtype.str, np.ascontiguousarray(value).data]
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, Mapping):

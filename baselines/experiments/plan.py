@@ -93,7 +93,8 @@ def make_plan(
     base: Path = Path(),
 ) -> Plan:
     """Everything that can be checked without playing is checked here."""
-    builder, cells = GameBuilder(base), []
+    builder = GameBuilder(base)
+    cells: list[Cell] = []
     teams: dict[tuple[int, int], tuple[Team, str]] = {}
     digests: dict[int, str] = {}
     values_a_run = 0

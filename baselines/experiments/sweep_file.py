@@ -85,5 +85,5 @@ def _axis(key: str, values: Any) -> list[tuple[Any, Any]]:
         if shown[number] in shown[:number]:
             if shown[number] is value:
                 raise ValueError(f"[grid] {key} lists {value!r} twice. Remove one.")
-            shown[number] += f" #{number + 1}"
+            shown[number] = f"{shown[number]} #{number + 1}"
     return list(zip(shown, plain, strict=True))

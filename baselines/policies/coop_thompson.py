@@ -37,7 +37,7 @@ class CoopThompson(BuiltinPolicy):
         best_arm, best = 0, math.inf
         for arm in range(n_arms):
             loss = memory.loss[v, arm]
-            sample = beta(memory.random_state[v], 1 + loss, 1 + memory.count[v, arm] - loss)
+            sample = beta(memory.random_state[v], 1 + loss, 1 + memory.samples[v, arm] - loss)
             if sample < best:
                 best_arm, best = arm, sample
             memory.probs[v, arm] = 0

@@ -28,7 +28,7 @@ class CoopUCB(BuiltinPolicy):
     @kernel
     def decide(memory: Tallies, mail: Mail, v: int, played: int, n_arms: int) -> None:
         tally_arrivals(memory, mail, v, played)
-        count, loss, index = memory.count[v], memory.loss[v], memory.probs[v]
+        count, loss, index = memory.samples[v], memory.loss[v], memory.probs[v]
         samples = 0.0
         for arm in range(n_arms):
             samples += count[arm]

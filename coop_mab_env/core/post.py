@@ -87,7 +87,7 @@ class Post:
         if self._lost.size:
             arrived &= ~self._lost[row, layout.link]
         messages = np.where(arrived, row * self._n_senders + layout.sender, -1)
-        return Inboxes(*[field.take(messages, axis=0) for field in self._ring])
+        return Inboxes._make([field.take(messages, axis=0) for field in self._ring])
 
     def is_lost(self, sent_at: Ints, slot: Ints) -> Bools:
         """Whether messages that are still in the ring will fail to arrive."""

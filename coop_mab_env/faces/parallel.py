@@ -68,7 +68,7 @@ class CoopBanditEnv(ParallelEnv):
         self.render_mode = settings.render_mode
         self._set_game(game)
         self.possible_agents = agent_names(game.n_agents)
-        self.agents = []
+        self.agents: list[str] = []
         self.episode_seed: int | None = None
         self._index = {agent: index for index, agent in enumerate(self.possible_agents)}
         self._slices = spaces.agent_slices(self._layout.start)
@@ -156,13 +156,15 @@ class CoopBanditEnv(ParallelEnv):
         if episodes.over:
             raise RuntimeError(OVER)
         losses = episodes.step(to_distributions(self._in_order(actions), agents, self.n_arms))
-        if episodes.over:
+        over = episodes.over
+        infos: Infos
+        if over:
             self.agents = []
             infos = {agent: {"regret": regret} for agent, regret in self.regret().items()}
         else:
             infos = {agent: {} for agent in agents}
         rewards = dict(zip(agents, (0.0 - losses).tolist(), strict=True))
-        terminations = dict.fromkeys(agents, episodes.over)
+        terminations: dict[str, bool] = dict.fromkeys(agents, over)
         return self._observe(), rewards, terminations, dict.fromkeys(agents, False), infos
 
     def regret(self, realized: bool = False) -> dict[str, float]:

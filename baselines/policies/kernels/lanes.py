@@ -11,11 +11,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, register_model
 
 from baselines.policies.kernels.jit import kernel
 from coop_mab_env.arrays import Floats
+
+# numba's annotations take an intrinsic's typing context for an argument of the call.
+intrinsic: Callable[..., Any] = extending.intrinsic
+overload: Callable[..., Any] = extending.overload
 
 WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -80,7 +84,7 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
     return _LANES(number), lambda context, builder, _, args: _vector(
-        context, builder, *args, number
+        context, builder, args[0], number
     )
 
 

@@ -14,7 +14,7 @@ class Tallies(NamedTuple):
     """The memory of some agents, a row for each."""
 
     probs: Floats
-    count: Floats
+    samples: Floats
     loss: Floats
     counted_round: Ints
     """By agent, round modulo its length, and arm: the round last counted there."""
@@ -26,7 +26,7 @@ def tallies(seats: Seats, random_state: Ints | None = None) -> Tallies:
     check_mail_size(count * n_rounds, seats.n_arms)
     return Tallies(
         probs=seats.uniform(),
-        count=np.zeros((count, seats.n_arms)),
+        samples=np.zeros((count, seats.n_arms)),
         loss=np.zeros((count, seats.n_arms)),
         counted_round=np.zeros((count, n_rounds, seats.n_arms), np.int64),
         random_state=np.zeros((count, 1), np.uint64) if random_state is None else random_state,
@@ -44,5 +44,5 @@ def tally_arrivals(memory: Tallies, mail: Mail, agent: int, played: int) -> None
             arm, place = mail.arm[row, sender], sent_at % len(counted_round)
             if counted_round[place, arm] != sent_at:
                 counted_round[place, arm] = sent_at
-                memory.count[agent, arm] += 1
+                memory.samples[agent, arm] += 1
                 memory.loss[agent, arm] += mail.loss[row, sender]

@@ -72,10 +72,10 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(tmp_path, launch
         client.wait_for_workers(2, timeout=90)
 
     (tmp_path / "mine.py").write_text(STALLING)
-    (tmp_path / "l.csv").write_text("0.5,1,0.25\n0,0.5,1\n" * 15)
+    (tmp_path / "l.csv").write_text("0.5,1,0.25\n0,0.5,1\n" * 5000)  # large enough to be sent once
     (tmp_path / "s.toml").write_text(
-        'policies = ["cftrl", "mine.py:Stalling"]\nruns = 3\n[env]\nlosses = "l.csv"\n'
-        "[grid]\ndelay = [0, 1, 2, 3]\ndrop_probability = [0, 0.2]"
+        'policies = ["cftrl", "mine.py:Stalling"]\nruns = 3\n[env]\nhorizon = 30\n'
+        '[grid]\ndelay = [0, 1, 2, 3]\nlosses = ["phases", "l.csv"]'
     )
     with ThreadPoolExecutor() as pool:
         remote = pool.submit(play, tmp_path / "s.toml", tmp_path / "remote", scheduler=address)
