@@ -15,7 +15,8 @@ CURVE_POINTS = 200
 def curve_rounds(horizon: int, at_most: int = CURVE_POINTS) -> Ints:
     """Evenly spaced rounds, ending with the last."""
     count = min(horizon, at_most)
-    return np.array([horizon * point // count for point in range(1, count + 1)])
+    points = np.arange(1, count + 1)
+    return horizon // count * points + horizon % count * points // count  # without overflow
 
 
 class Run(NamedTuple):

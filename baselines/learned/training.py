@@ -19,12 +19,14 @@ from coop_mab_env import checks
 from coop_mab_env.graphs import load_graph
 from coop_mab_env.losses import load_adversary
 
-DEFAULT_STEPS = 450_000
+DEFAULT_STEPS = 900_000
 _HORIZON = 200
 _AGENTS_AT_ONCE = 96
 _ROLLOUT_STEPS = 4800
 _MINIBATCHES = 8
 _RATE = 3e-3
+_ENTROPY_BONUS = 0.03
+"""It falls to 0 over training. Without it the agents soon stop exploring, and stop improving."""
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +59,7 @@ def train(
     torch.set_num_threads(1)  # as fast for so small a network, and the same on any machine
     try:
         with progress_bar("agent-steps", steps, 0, progress) as advance:
-            model.learn(steps, callback=_Advance(advance))
+            model.learn(steps, callback=_Progress(advance))
     except KeyboardInterrupt:
         _save(model, env, path)
         raise
@@ -105,7 +107,8 @@ def _new_model(env: CoopBanditVecEnv, seed: int) -> PPO:
         n_steps=rounds,
         batch_size=batch_size,
         n_epochs=4,
-        gamma=0.8,
+        gamma=0.99,
+        gae_lambda=0.6,  # low, because later rewards are mostly noise
         seed=seed,
         device="cpu",
     )
@@ -122,10 +125,14 @@ def _save(model: PPO, env: CoopBanditVecEnv, path: Path | None) -> None:
     logger.info("Saved %s after %s agent-steps.", path, f"{model.num_timesteps:,}")
 
 
-class _Advance(BaseCallback):
+class _Progress(BaseCallback):
     def __init__(self, advance: Callable[[int], None]) -> None:
         super().__init__()
         self._advance = advance
+
+    def _on_rollout_end(self) -> None:
+        model: Any = self.model
+        model.ent_coef = _ENTROPY_BONUS * (1 - self.num_timesteps / self.locals["total_timesteps"])
 
     def _on_step(self) -> bool:
         self._advance(self.training_env.num_envs)

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from coop_mab_env import checks
 from coop_mab_env.core.actions import to_distributions
-from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed
+from coop_mab_env.core.draws import Stream, block_bytes, derived_seed, fresh_seed
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.features import Features, FeatureTracker, feature_space
 from coop_mab_env.core.game import Game
@@ -48,7 +48,9 @@ class CoopBanditVecEnv(VecEnv):
         self._games = _games(settings, [settings.losses] if adversaries is None else adversaries)
         self.game = game = self._games[0]
         checks.within_memory_limit(
-            "The messages in flight", self.n_games * game.buffer_bytes, "Lower n_games."
+            "The games' messages and losses",
+            self.n_games * (game.buffer_bytes + 2 * block_bytes(game)),
+            "Lower n_games.",
         )
         self._layout = InboxLayout(game, padded=False, n_games=self.n_games)
         self._names = agent_names(game.n_agents) * self.n_games

@@ -10,7 +10,8 @@ from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.core.game import Game
 from coop_mab_env.losses.adversary import checked_losses
 
-_LOSSES_AT_ONCE = 2**15
+# Large blocks, because threads queue for the interpreter's lock after each one.
+_LOSSES_AT_ONCE = 2**17
 _DRAWS_AT_ONCE = 2**18
 
 
@@ -49,6 +50,12 @@ class Block(NamedTuple):
     """A uniform number for each agent, which picks its arm."""
     lost: Bools
     """Whether the message sent to each slot is lost. No columns when links are reliable."""
+
+
+def block_bytes(game: Game) -> int:
+    """About how much memory an episode's `Draws` holds."""
+    losses = min(_LOSSES_AT_ONCE, game.horizon * game.n_arms)
+    return 8 * (losses + min(_DRAWS_AT_ONCE, losses // game.n_arms * game.n_agents))
 
 
 class Draws:

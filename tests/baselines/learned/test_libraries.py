@@ -47,7 +47,9 @@ def test_every_copy_in_the_vec_env_is_the_parallel_game():
     features = vec.reset()
     for first in (0, 3):
         seeds += vec.episode_seeds
-        games = [parallel_env(losses=adversaries[n % 2], **options) for n in range(first, first + 3)]
+        games = [
+            parallel_env(losses=adversaries[n % 2], **options) for n in range(first, first + 3)
+        ]
         games = list(map(FeatureWrapper, games))
         starts = [game.reset(seed=seed)[0] for game, seed in zip(games, seeds[first:], strict=True)]
         assert np.array_equal(features, [row for start in starts for row in start.values()])
@@ -66,7 +68,9 @@ def test_every_copy_in_the_vec_env_is_the_parallel_game():
             returns += rewards
         assert [info["episode"]["r"] for info in infos] == returns.tolist()
         assert [info["regret"] for info in infos] == [info["regret"] for info in wanted[4]]
-        assert {(info["episode"]["l"], info["TimeLimit.truncated"]) for info in infos} == {(12, False)}
+        assert {(info["episode"]["l"], info["TimeLimit.truncated"]) for info in infos} == {
+            (12, False)
+        }
     assert len(set(seeds)) == 6
 
 

@@ -1,0 +1,86 @@
+"""100,000 agents, and what ten times the agents, arms or rounds costs. Needs Linux or macOS."""
+
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from timing import median_seconds, print_head, print_row
+
+from baselines import center_partition, simulate
+from baselines.policies.catalog import POLICIES
+from baselines.theory.independence import independence_number
+from coop_mab_env import parallel_env, read_losses
+
+
+def play(policy: str, agents: int, n_arms: int = 10, horizon: int = 100) -> None:
+    """One run, with building the graph and everything derived from it."""
+    env = parallel_env(f"barabasi-albert:{agents}", n_arms, horizon, pad_inbox=False)
+    simulate(policy, env, runs=1)
+
+
+def analyse(graph: str) -> None:
+    env = parallel_env(graph, pad_inbox=False)
+    center_partition(env)
+    independence_number(env.game.network)
+
+
+def _measure(task: Callable[[], Any], warm_up: Callable[[], Any]) -> tuple[float, float]:
+    warm_up()
+    started = time.perf_counter()
+    task()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.perf_counter() - started, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def alone(task: Callable[[], Any], warm_up: Callable[[], Any] = int) -> tuple[float, float]:
+    """Seconds and peak MB in a process of its own."""
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(_measure, task, warm_up).result()
+
+
+def policies() -> None:
+    print_head(
+        *("Policy", "100,000 agents, s", "Peak MB", "Time, 10× agents", "10× arms", "10× rounds"),
+        "Memory, 10× rounds",
+    )
+    for name in POLICIES:
+        game, warm_up = partial(play, name), partial(play, name, 10)
+        large, peak = alone(partial(game, 100_000), warm_up)
+        sizes = [(10_000, 10, 100), (100, 10, 2000), (100, 100, 2000), (100, 10, 20_000)]
+        timed = median_seconds({size: partial(game, *size) for size in sizes}, repeats=3)
+        fewer, base, arms, rounds = timed.values()
+        short, long = (alone(partial(game, 3, 10, t), warm_up)[1] for t in (10**5, 10**6))
+        ratios = (f"{ratio:.1f}" for ratio in (large / fewer, arms / base, rounds / base))
+        print_row(name, f"{large:.1f}", f"{peak:,.0f}", *ratios, f"{long / short:.2f}")
+
+
+def graph_theory() -> None:
+    print_head("Graph, partition and α", "100,000 agents, s", "Time, 10× agents")
+    for family in ("path", "star", "barabasi-albert"):
+        tasks = {n: partial(analyse, f"{family}:{n}") for n in (10_000, 100_000)}
+        small, large = median_seconds(tasks, repeats=3).values()
+        print_row(f"`{family}`", f"{large:.1f}", f"{large / small:.1f}")
+
+
+def loss_tables() -> None:
+    print_head("CSV rows of 20 arms", "Seconds", "Peak MB")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (100_000, 1_000_000):
+            file = Path(folder, "losses.csv")
+            np.savetxt(file, np.random.default_rng(0).random((rows, 20)), "%.4f", ",")
+            seconds, peak = alone(partial(read_losses, file))
+            print_row(f"{rows:,}", f"{seconds:.1f}", f"{peak:,.0f}")
+
+
+if __name__ == "__main__":
+    policies()
+    graph_theory()
+    loss_tables()
