@@ -32,18 +32,17 @@ def analyse(graph: str) -> None:
     independence_number(env.game.network)
 
 
-def _measure(task: Callable[[], Any], warm_up: Callable[[], Any]) -> tuple[float, float]:
-    warm_up()
+def _measure(task: Callable[[], Any]) -> tuple[float, float]:
     started = time.perf_counter()
     task()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return time.perf_counter() - started, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def alone(task: Callable[[], Any], warm_up: Callable[[], Any] = int) -> tuple[float, float]:
+def alone(task: Callable[[], Any]) -> tuple[float, float]:
     """Seconds and peak MB in a process of its own."""
     with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(_measure, task, warm_up).result()
+        return pool.submit(_measure, task).result()
 
 
 def policies() -> None:
@@ -52,12 +51,12 @@ def policies() -> None:
         "Memory, 10× rounds",
     )
     for name in POLICIES:
-        game, warm_up = partial(play, name), partial(play, name, 10)
-        large, peak = alone(partial(game, 100_000), warm_up)
-        sizes = [(10_000, 10, 100), (100, 10, 2000), (100, 100, 2000), (100, 10, 20_000)]
+        game = partial(play, name)
+        sizes = [(10_000,), (100_000,), (100, 10, 2000), (100, 100, 2000), (100, 10, 20_000)]
         timed = median_seconds({size: partial(game, *size) for size in sizes}, repeats=3)
-        fewer, base, arms, rounds = timed.values()
-        short, long = (alone(partial(game, 3, 10, t), warm_up)[1] for t in (10**5, 10**6))
+        fewer, large, base, arms, rounds = timed.values()
+        peak = alone(partial(game, 100_000))[1]
+        short, long = (alone(partial(game, 3, 10, t))[1] for t in (10**5, 10**6))
         ratios = (f"{ratio:.1f}" for ratio in (large / fewer, arms / base, rounds / base))
         print_row(name, f"{large:.1f}", f"{peak:,.0f}", *ratios, f"{long / short:.2f}")
 

@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from coop_mab_env import checks
-from coop_mab_env.core.actions import to_distributions
+from coop_mab_env.core.actions import to_choices
 from coop_mab_env.core.draws import Stream, block_bytes, derived_seed, fresh_seed
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.features import Features, FeatureTracker, feature_space
@@ -83,13 +83,16 @@ class CoopBanditVecEnv(VecEnv):
             raise ValueError(
                 f"step takes {self.num_envs} actions, one for each agent of each game."
             )
-        self._probs = to_distributions(actions, self._names, self.game.n_arms)
+        listed = (
+            actions.tolist() if isinstance(actions, np.ndarray) and actions.ndim == 1 else actions
+        )
+        self._choices = to_choices(listed, self._names, self.game.n_arms)
 
     def step_wait(self) -> VecEnvStepReturn:
         episodes = self._episodes
         if episodes is None:
             raise RuntimeError(NOT_STARTED)
-        rewards = (0.0 - episodes.step(self._probs)).astype(np.float32)
+        rewards = (0.0 - episodes.step(self._choices)).astype(np.float32)
         features, done = self._features(episodes), np.full(self.num_envs, episodes.over)
         if not episodes.over:
             return features, rewards, done, [{} for _ in self._names]

@@ -54,7 +54,7 @@ class AdaptiveFTRL(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("adaptive-ftrl", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    21
     """
 
     @staticmethod

@@ -2,12 +2,12 @@
 
 import copy
 import functools
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numba import typeof, types
 
 from baselines.policies.kernels.jit import compiled, kernel
 from baselines.policies.kernels.lanes import padded
@@ -24,7 +24,7 @@ from coop_mab_env.core.game import rounds_in_flight
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.seat import check_next_round, round_of
 
-_INBOX = operator.itemgetter("mask", "arm", "loss", "probs")
+_INBOX_TYPES = types.int8[:], types.int64[:], types.float64[:], types.float64[:, :]
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,10 @@ class BuiltinPolicy:
             check_next_round(self, played, self._played)
             if self.randomised and played == 0:
                 self._memory = self._prepared()
-            step = _stepper(type(self).decide)
-            if not step(self._memory, self._mail, played, self.seat.n_arms, *_INBOX(observation)):
+            inbox = _typed_inbox(observation)
+            if not (
+                inbox and self._step(self._memory, self._mail, played, self.seat.n_arms, inbox)
+            ):
                 raise ValueError(
                     f"This is not the inbox of agent_{self.seat.index}. "
                     "Give each policy the observation of the agent it was built for."
@@ -117,16 +119,41 @@ class BuiltinPolicy:
             self._played = played
         return self._memory.probs[0, : self.seat.n_arms].copy()
 
+    @functools.cached_property
+    def _step(self) -> Callable[..., bool]:
+        return _stepper(type(self).decide, typeof(self._memory), typeof(self._mail))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step"}
+
+
+def _typed_inbox(observation: Observation) -> tuple[np.ndarray, ...] | None:
+    """The fields as `_INBOX_TYPES`, which the compiled step takes on trust."""
+    mask = np.asarray(observation["mask"], np.int8)
+    arm = np.asarray(observation["arm"], np.int64)
+    loss = np.asarray(observation["loss"], np.float64)
+    probs = np.asarray(observation["probs"], np.float64)
+    return (
+        (mask, arm, loss, probs)
+        if mask.ndim == arm.ndim == loss.ndim == probs.ndim - 1 == 1
+        else None
+    )
+
 
 @functools.cache
-def _stepper(decide: Callable[..., None]) -> Callable[..., bool]:
-    def step(memory: Any, mail: Mail, played: int, n_arms: int, *inbox: Any) -> bool:
+def _stepper(decide: Callable[..., None], memory_type: Any, mail_type: Any) -> Callable[..., bool]:
+    """Compiled for fixed types, since finding them anew took longer than the whole step."""
+
+    def step(memory: Any, mail: Mail, played: int, n_arms: int, inbox: Any) -> bool:
         if not _file_inbox(mail, played, n_arms, inbox[0], inbox[1], inbox[2], inbox[3]):
             return False
         decide(memory, mail, 0, played, n_arms)
         return True
 
-    return compiled(step, decide)
+    dispatcher: Any = compiled(step, decide)
+    return dispatcher.compile(
+        (memory_type, mail_type, types.int64, types.int64, types.Tuple(_INBOX_TYPES))
+    )
 
 
 @kernel

@@ -17,7 +17,7 @@ class CenterExp3(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("center-exp3", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    155
     """
 
     decide = staticmethod(decide_exp3)

@@ -23,7 +23,7 @@ class CFTRL(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("cftrl", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    119
     """
 
     @staticmethod

@@ -20,7 +20,7 @@ class CoopThompson(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("coop-thompson", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    17
     """
 
     randomised = True

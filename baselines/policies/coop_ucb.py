@@ -17,7 +17,7 @@ class CoopUCB(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("coop-ucb", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    95
     """
 
     @staticmethod

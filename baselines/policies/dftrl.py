@@ -22,7 +22,7 @@ class DFTRL(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("dftrl", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    82
     """
 
     @staticmethod

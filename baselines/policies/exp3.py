@@ -49,7 +49,7 @@ class Exp3(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("exp3", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    122
     """
 
     cooperates = False

@@ -20,7 +20,7 @@ class Exp3Coop(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("exp3-coop", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    167
     """
 
     decide = staticmethod(decide_exp3)

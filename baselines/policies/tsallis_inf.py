@@ -19,7 +19,7 @@ class TsallisINF(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("tsallis-inf", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    94
     """
 
     cooperates = False

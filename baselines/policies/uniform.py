@@ -18,7 +18,7 @@ class Uniform(BuiltinPolicy):
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("uniform", parallel_env(), runs=5, seed=0).mean_regret)
-    0
+    400
     """
 
     cooperates = False

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.network import Network
 
 T = TypeVar("T")
@@ -21,7 +22,8 @@ def once_per_network(compute: Callable[..., T]) -> Callable[..., T]:
         with lock:
             results = known.setdefault(network, {})
             if args not in results:
-                results[args] = compute(network, *args)
+                with collector_paused():
+                    results[args] = compute(network, *args)
             return results[args]
 
     return remembered

@@ -1,7 +1,7 @@
 """From what agents answer to distributions, and from distributions to arms."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,21 +9,29 @@ from coop_mab_env.arrays import Floats, Ints
 
 # Weights that already sum to 1 are sent bit for bit, so a follower's copy is exact.
 _ROUNDING = 1e-10
+_INTEGERS = {int, np.int64, np.int32}
 
 
-def to_distributions(actions: Sequence[Any], agents: Sequence[str], n_arms: int) -> Floats:
+class Choices(NamedTuple):
+    probs: Floats
+    arms: Ints | None
+    """Set when every agent named an arm, so that nothing needs drawing."""
+
+
+def to_choices(actions: Sequence[Any], agents: Sequence[str], n_arms: int) -> Choices:
     """One row for each action, which is an arm or K non-negative weights."""
+    if _INTEGERS.issuperset(map(type, actions)) and min(actions) >= 0 and max(actions) < n_arms:
+        arms = np.array(actions, np.int64)
+        return Choices(one_hot(arms, n_arms), arms)
     try:
         together = np.array(actions)
     except (ValueError, TypeError, RuntimeError):
         together = np.empty(0, dtype=object)
-    if together.ndim == 1 and _are_arms(together, n_arms) and _no_booleans(actions):
-        return one_hot(together, n_arms)
     if together.shape[1:] != (n_arms,) or not _are_weights(together):
         together = np.array(
             [to_weights(*pair, n_arms) for pair in zip(actions, agents, strict=True)]
         )
-    return _normalise(together.astype(np.float64, copy=False))
+    return Choices(_normalise(together.astype(np.float64, copy=False)), None)
 
 
 def to_weights(action: Any, agent: str, n_arms: int) -> Floats:
@@ -44,7 +52,9 @@ def to_weights(action: Any, agent: str, n_arms: int) -> Floats:
 
 
 def one_hot(arms: Ints, n_arms: int) -> Floats:
-    return (arms[:, None] == np.arange(n_arms)).astype(np.float64)
+    probs = np.zeros((len(arms), n_arms))
+    probs[np.arange(len(arms)), arms] = 1
+    return probs
 
 
 def draw_arms(probs: Floats, uniforms: Floats) -> Ints:
@@ -58,10 +68,6 @@ def draw_arms(probs: Floats, uniforms: Floats) -> Ints:
 
 def _are_arms(array: np.ndarray, n_arms: int) -> bool:
     return array.dtype.kind in "iu" and array.min() >= 0 and array.max() < n_arms
-
-
-def _no_booleans(actions: Sequence[Any]) -> bool:
-    return {bool, np.bool_}.isdisjoint(map(type, actions))
 
 
 def _are_weights(array: np.ndarray) -> bool:

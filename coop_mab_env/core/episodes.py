@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coop_mab_env.arrays import Floats
-from coop_mab_env.core.actions import draw_arms
+from coop_mab_env.core.actions import Choices, draw_arms
 from coop_mab_env.core.draws import Block, Draws
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.post import Inboxes, InboxLayout, Post
@@ -35,19 +35,22 @@ class Episodes:
     def over(self) -> bool:
         return self.round == self.game.horizon
 
-    def step(self, probs: Floats) -> Floats:
-        """Play a round with one distribution for each agent, and return their losses."""
+    def step(self, choices: Choices) -> Floats:
+        """Play a round, and return each agent's loss."""
         if self._row == len(self._block.losses):
             self._next_block()
         block, row = self._block, self._row
         losses = block.losses[row].reshape(self.arm_totals.shape)
         self._row += 1
         self.round += 1
+        probs, arms = choices
         self.probs = probs
-        self.arms = draw_arms(probs, block.arm_draws[row])
-        suffered = losses[self._game_of, self.arms]
+        self.arms = draw_arms(probs, block.arm_draws[row]) if arms is None else arms
+        suffered = expected = losses[self._game_of, self.arms]
+        if arms is None:
+            expected = np.vecdot(probs, losses.take(self._game_of, axis=0))
         self.arm_totals += losses
-        self.expected_loss += np.vecdot(probs, losses.take(self._game_of, axis=0))
+        self.expected_loss += expected
         self.realized_loss += suffered
         self.post.send(self.round, self.arms, suffered, probs, block.lost[row])
         return suffered

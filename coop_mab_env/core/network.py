@@ -11,6 +11,7 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.settings import MAX_ROUNDS
 from coop_mab_env.graphs.limits import check_graph_size
 
@@ -83,6 +84,7 @@ class Network:
         return nx.freeze(graph)
 
 
+@collector_paused()
 def build_network(graph: nx.Graph, delay: int | str, delay_unit: float | None) -> Network:
     """Ignore self-loops, and merge parallel edges to the fastest."""
     if graph.is_directed():

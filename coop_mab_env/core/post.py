@@ -8,6 +8,8 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.game import Game, message_bytes
 
+_MAX_REMEMBERED = 2**20
+
 
 class Inboxes(NamedTuple):
     """One round's deliveries, a row for each slot."""
@@ -68,6 +70,9 @@ class Post:
         )
         n_links = n_games * len(game.network.sender) if game.lossy else 0
         self._lost = np.zeros((self._n_rounds, n_links), dtype=bool)
+        # On reliable links, deliveries repeat with the ring once every link has begun.
+        self._repeats = not game.lossy and self._n_rounds * len(layout.owner) <= _MAX_REMEMBERED
+        self._repeating: dict[int, Ints] = {}
 
     def send(self, now: int, arms: Ints, losses: Floats, probs: Floats, lost: Bools) -> None:
         row = now % self._n_rounds
@@ -76,18 +81,27 @@ class Post:
         self._ring.arm[messages] = arms
         self._ring.loss[messages] = losses
         self._ring.probs[messages] = probs
-        self._lost[row] = lost
+        if lost.size:
+            self._lost[row] = lost
 
     def deliver(self, now: int) -> Inboxes:
         """Copies of the messages that are due at the end of round `now`."""
+        messages = self._repeating.get(now % self._n_rounds)
+        if messages is None:
+            messages = self._due(now)
+            if self._repeats and now >= self._n_rounds:
+                self._repeating[now % self._n_rounds] = messages
+        return Inboxes._make([field.take(messages, 0) for field in self._ring])
+
+    def _due(self, now: int) -> Ints:
+        """The row of the ring that each slot receives."""
         layout = self._layout
         sent_at = now - layout.delay
         row = sent_at % self._n_rounds
         arrived = sent_at > 0
         if self._lost.size:
             arrived &= ~self._lost[row, layout.link]
-        messages = np.where(arrived, row * self._n_senders + layout.sender, -1)
-        return Inboxes._make([field.take(messages, axis=0) for field in self._ring])
+        return np.where(arrived, row * self._n_senders + layout.sender, -1)
 
     def is_lost(self, sent_at: Ints, slot: Ints) -> Bools:
         """Whether messages that are still in the ring will fail to arrive."""

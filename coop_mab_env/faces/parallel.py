@@ -11,7 +11,7 @@ from pettingzoo import ParallelEnv
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
-from coop_mab_env.core.actions import to_distributions
+from coop_mab_env.core.actions import to_choices
 from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed, policy_rng
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
@@ -71,7 +71,7 @@ class CoopBanditEnv(ParallelEnv):
         self.agents: list[str] = []
         self.episode_seed: int | None = None
         self._index = {agent: index for index, agent in enumerate(self.possible_agents)}
-        self._slices = spaces.agent_slices(self._layout.start)
+        self._slices = spaces.agent_slices(self._layout)
         self._action_spaces: dict[str, Space] = {}
         self._episodes: Episodes | None = None
         self._rngs: dict[int, np.random.Generator] = {}
@@ -155,7 +155,7 @@ class CoopBanditEnv(ParallelEnv):
         episodes, agents = self._started(), self.possible_agents
         if episodes.over:
             raise RuntimeError(OVER)
-        losses = episodes.step(to_distributions(self._in_order(actions), agents, self.n_arms))
+        losses = episodes.step(to_choices(self._in_order(actions), agents, self.n_arms))
         over = episodes.over
         infos: Infos
         if over:

@@ -1,6 +1,7 @@
 """The spaces that the environment declares, and the observations and state that fill them."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -8,6 +9,7 @@ from gymnasium import spaces
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.post import InboxLayout
 
 
 def inbox_space(game: Game, n_slots: int) -> spaces.Dict:
@@ -29,24 +31,35 @@ def action_space(game: Game, action_type: str) -> spaces.Space:
     return spaces.Box(0, 1, (game.n_arms,), np.float32)
 
 
-def agent_slices(start: np.ndarray) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(start.tolist())]
+def agent_slices(layout: InboxLayout) -> list[slice] | None:
+    """Each agent's slots, or None if all have as many, which a reshape splits faster."""
+    if layout.sizes.min() == layout.sizes.max():
+        return None
+    return [slice(*ends) for ends in pairwise(layout.start.tolist())]
 
 
-def observations(episodes: Episodes, slices: list[slice]) -> list[Observation]:
-    mask, sender, sent_at, arm, loss, probs = episodes.inboxes()
-    rounds = np.full((len(slices), 1), episodes.round, np.int64)
+def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observation]:
+    rounds = np.empty((len(episodes.arms), 1), np.int64)
+    rounds.fill(episodes.round)
+    fields: list[Any]
+    if slices is None:
+        *scalars, probs = episodes.inboxes()
+        shape = len(rounds), -1
+        fields = [field.reshape(shape) for field in scalars]
+        fields.append(probs.reshape(*shape, episodes.game.n_arms))
+    else:
+        fields = [map(field.__getitem__, slices) for field in episodes.inboxes()]
     return [
         {
             "round": now,
-            "mask": mask[own],
-            "sender": sender[own],
-            "sent_at": sent_at[own],
-            "arm": arm[own],
-            "loss": loss[own],
-            "probs": probs[own],
+            "mask": mask,
+            "sender": sender,
+            "sent_at": sent_at,
+            "arm": arm,
+            "loss": loss,
+            "probs": probs,
         }
-        for now, own in zip(rounds, slices, strict=True)
+        for now, mask, sender, sent_at, arm, loss, probs in zip(rounds, *fields, strict=False)
     ]
 
 

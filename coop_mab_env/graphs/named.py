@@ -10,6 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from coop_mab_env import checks
+from coop_mab_env.collector import collector_paused
 from coop_mab_env.graphs.limits import MAX_AGENTS, check_graph_size
 from coop_mab_env.graphs.topozoo import topozoo_graph
 
@@ -108,6 +109,7 @@ FAMILIES = {
 }
 
 
+@collector_paused()
 def named_graph(name: str) -> nx.Graph:
     family_name, _, rest = name.partition(":")
     if family_name not in FAMILIES:

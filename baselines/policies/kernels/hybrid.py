@@ -11,8 +11,10 @@ from baselines.policies.kernels.jit import kernel
 from baselines.policies.kernels.lanes import (
     WIDTH,
     head,
+    largest,
     least,
     load,
+    maximum,
     minimum,
     padded,
     splat,
@@ -22,8 +24,9 @@ from baselines.policies.kernels.lanes import (
 from baselines.policies.kernels.tsallis import LAST_STEP, MAX_STEPS
 from coop_mab_env.arrays import Floats
 
-_TRACKING_STEPS = 5
-_TRACKING_RANGE = 0.25
+_TRACKING_STEPS = 10
+# Together they keep a step in ln x_i within the range of `_log_ratio`.
+_MAX_RESIDUAL, _MAX_SHIFT = 0.15, 0.1
 
 
 def hybrid_start(n_agents: int, n_arms: int) -> Floats:
@@ -77,7 +80,7 @@ def _track(
     for _ in range(_TRACKING_STEPS):
         # To first order ln x_i must move by v = residual + slope * step, and to second order
         # p_i then changes by the factor 1 − 2v + bend v². So Σ p is a quadratic in the step.
-        constant = linear = quadratic = moves = splat(0)
+        constant = linear = quadratic = farthest = steepest = splat(0)
         for at in range(0, len(xs), WIDTH):
             x = load(xs, at)
             inverse = 1 / (x * (x + c))
@@ -88,22 +91,31 @@ def _track(
             constant += p * (1 + residual * (bend * residual - 2))
             linear += p * slope * (2 - 2 * bend * residual)
             quadratic += p * bend * (slope * slope)
+            farthest, steepest = maximum(farthest, residual * residual), maximum(steepest, slope)
             store(residuals, at, residual)
             store(slopes, at, slope)
+        far = largest(farthest)
+        if far > _MAX_RESIDUAL**2:  # a few arms were charged much, and only they need a logarithm
+            for arm in range(n_arms):
+                if abs(residuals[arm]) > _MAX_RESIDUAL:
+                    _solve_arm(eta * (cumulative[arm] - floor) + multiplier, c, state, arm)
+            continue
         excess, fall = total(constant) - 1, total(linear)
-        step = excess * fall / (fall * fall - excess * total(quadratic))
+        curved = fall * fall - excess * total(quadratic)
+        step = excess * fall / curved
+        shift = abs(step) * largest(steepest)
+        if not (fall > 0 and curved > 0):
+            break
+        if shift > _MAX_SHIFT:
+            step *= _MAX_SHIFT / shift
         multiplier += step
         for at in range(0, len(xs), WIDTH):
-            x, slope, residual = load(xs, at), load(slopes, at), load(residuals, at)
-            v = head(residual + slope * step, n_arms - at)
-            moves += v * v + residual * residual
+            x, slope = load(xs, at), load(slopes, at)
+            v = head(load(residuals, at) + slope * step, n_arms - at)
             z = v * (0.5 - 0.25 * x * slope * v)
             store(xs, at, x * (1 + z) / (1 - z))
             store(logs, at, load(logs, at) + _log_ratio(z))
-        distance = total(moves)
-        if not (distance < _TRACKING_RANGE**2 and fall > 0):
-            break
-        if distance < LAST_STEP**2 and abs(excess) < 4 * LAST_STEP:
+        if far + shift * shift < LAST_STEP**2 / 2:
             return multiplier
     return math.nan
 
@@ -128,8 +140,8 @@ def _solve_afresh(
     for _ in range(MAX_STEPS):
         mass = fall = 0.0
         for arm in range(n_arms):
-            state[1, arm] = _solve_arm(eta * (cumulative[arm] - floor) + multiplier, c)
-            x = state[0, arm] = math.exp(state[1, arm])
+            _solve_arm(eta * (cumulative[arm] - floor) + multiplier, c, state, arm)
+            x = state[0, arm]
             mass += 1 / (x * x)
             fall += 2 / (x * x * (x + c))
         if abs(mass - 1) < 1e-13:
@@ -139,13 +151,13 @@ def _solve_afresh(
 
 
 @kernel
-def _solve_arm(target: float, c: float) -> float:
-    """The y with e^y + c y = target. The left side is convex, and both starts lie above y."""
-    y = min(math.log(target), (target - 1) / (1 + c))
+def _solve_arm(target: float, c: float, state: Floats, arm: int) -> None:
+    """Find y = ln x with e^y + c y = target. The left side is convex; both starts lie above y."""
+    y = min(math.log(max(target, 1.0)), (target - 1) / (1 + c))
     for _ in range(MAX_STEPS):
         x = math.exp(y)
         step = (x + c * y - target) / (x + c)
         y -= step
         if step < 1e-8:
             break
-    return y
+    state[0, arm], state[1, arm] = math.exp(y), y

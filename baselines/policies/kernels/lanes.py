@@ -131,6 +131,10 @@ def _smaller(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
 def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) -> None:
     apply = _lanewise(instruction)
 
@@ -142,8 +146,10 @@ def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) 
 
 
 minimum = _lanewise(_smaller)
+maximum = _lanewise(_larger)
 total = _across(ir.IRBuilder.fadd)
 smallest = _across(_smaller)
+largest = _across(_larger)
 _overload_operators([operator.add, operator.iadd], ir.IRBuilder.fadd)
 _overload_operators([operator.sub], ir.IRBuilder.fsub)
 _overload_operators([operator.mul], ir.IRBuilder.fmul)
