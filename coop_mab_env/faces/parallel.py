@@ -97,6 +97,11 @@ class CoopBanditEnv(ParallelEnv):
         return dict(zip(self.possible_agents, self.game.network.nodes, strict=True))
 
     @property
+    def labels(self) -> dict[str, str]:
+        """Each agent's node as text, or its `label` or `name` attribute if it has one."""
+        return dict(zip(self.possible_agents, self.game.network.labels, strict=True))
+
+    @property
     def arm_names(self) -> tuple[str, ...]:
         """A loss table's column names; otherwise the arms' numbers."""
         names = getattr(self.game.adversary, "arm_names", None)
