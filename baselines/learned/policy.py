@@ -14,6 +14,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 
 from baselines.learned.model_file import MAX_MODEL_BYTES, model_bytes, read_network
 from baselines.learned.network import ArmScorer
+from baselines.learned.threads import one_thread
 from coop_mab_env import Seat
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.features import Features, FeatureTracker, feature_space
@@ -102,6 +103,7 @@ def _network(content: bytes, name: str) -> Any:
     return network.double() if isinstance(network, ArmScorer) else network
 
 
+@one_thread()
 @torch.inference_mode()
 def _actions(network: Any, features: Features) -> np.ndarray:
     """A distribution where the model has one over arms, else its greedy action."""

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines.learned.model_file import model_bytes
 from baselines.learned.network import HIDDEN_UNITS, ArmScorerPolicy
+from baselines.learned.threads import one_thread
 from baselines.learned.vec_env import CoopBanditVecEnv
 from baselines.progress import progress_bar
 from baselines.saving import check_writable, write_keeping_old
@@ -55,16 +55,12 @@ def train(
     model = _new_model(env, seed)
     rollout = model.n_steps * env.num_envs
     steps = -(-steps // rollout) * rollout
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # as fast for so small a network, and the same on any machine
     try:
-        with progress_bar("agent-steps", steps, 0, progress) as advance:
+        with one_thread(), progress_bar("agent-steps", steps, 0, progress) as advance:
             model.learn(steps, callback=_Progress(advance))
     except KeyboardInterrupt:
         _save(model, env, path)
         raise
-    finally:
-        torch.set_num_threads(threads)
     _save(model, env, path)
     return model
 

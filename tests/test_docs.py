@@ -1,0 +1,92 @@
+import re
+import runpy
+import shutil
+import sys
+
+import pytest
+
+from baselines.experiments.sweep_file import sweep_plan
+from tests.helpers import DATA, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_a_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(DATA / "model-v1.zip", "model.zip")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
+    for text in blocks(page, "toml"):
+        (tmp_path / "sweep.toml").write_text(text, encoding="utf-8")
+        assert sweep_plan("sweep.toml").cells
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.fixture
+def example(monkeypatch, capsys):
+    def run(name, *arguments):
+        """The numbers on each line that the example prints."""
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        lines = capsys.readouterr().out.splitlines()
+        return [list(map(float, re.findall(r"(?<= )-?\d+\.?\d*", line))) for line in lines]
+
+    return run
+
+
+def test_step_loop(example):
+    stepped, compiled, _ = example("step_loop")
+    assert stepped == compiled
+
+
+def test_custom_policy(example):
+    greedy, cftrl, *_ = example("custom_policy")
+    assert 0 < greedy[0] < cftrl[0]
+
+
+def test_mixed_team(example):
+    _, copying, *learning = example("mixed_team")
+    assert copying > max(learning)
+
+
+@pytest.mark.parametrize(("name", "lines"), [("ppo_one_seat", 2), ("shared_policy", 3)])
+def test_training(example, name, lines):
+    regrets = [numbers[-1] for numbers in example(name, "2000")]
+    assert len(regrets) == lines
+    assert all(0 < regret < 100 for regret in regrets)
+
+
+def test_learned_among_cftrl(example):
+    _, nobody, hub, _ = example("learned_among_cftrl")
+    assert hub[-1] < nobody[-1]
+
+
+def test_backbone_delays(example, tmp_path):
+    assert len(example("backbone_delays")) == 6
+    assert (tmp_path / "backbone.png").exists()
+
+
+def test_movielens_recommender(example, tmp_path):
+    (tmp_path / "movies.csv").write_text(
+        'movieId,title,genres\n1,"A, The",Drama|War\n5,B,Comedy\n7,C,(no genres listed)\n'
+    )
+    (tmp_path / "ratings.csv").write_text(
+        "userId,movieId,rating,timestamp\n2,1,4.0,30\n1,5,5.0,30\n1,1,3.5,10\n3,7,4.5,20\n"
+    )
+    losses = runpy.run_path(str(EXAMPLES / "movielens_recommender.py"))["genre_losses"](tmp_path)
+    assert losses.to_dict("list") == {"Comedy": [1, 0, 1], "Drama": [1, 1, 0], "War": [1, 1, 0]}
+    assert len(example("movielens_recommender", ".")) == 7
+
+
+def test_the_example_sweep_is_valid():
+    assert len(sweep_plan(EXAMPLES / "sweep.toml").cells) == 18
