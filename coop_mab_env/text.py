@@ -64,6 +64,12 @@ def _first_that_decodes(file: Path, encodings: list[str]) -> str:
     raise ValueError(f"{file.name} is not valid {encodings[0]} text. Save it as UTF-8.")
 
 
+def encoding_notes(found: str, declared: str | None) -> list[str]:
+    """A code page cannot be told from a file's bytes, so the guess is reported."""
+    guessed = declared is None and not found.startswith("utf")
+    return [f"not Unicode, so read as {found} (set encoding if names look wrong)"] * guessed
+
+
 def read_text(file: Path, encoding: str | None = None) -> str:
     return file.read_text(encoding=detect_encoding(file, encoding))
 

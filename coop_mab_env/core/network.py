@@ -132,7 +132,9 @@ def _link_delay(
         return int(delay)
     link = f"the link {u!r} - {v!r}"
     if delay not in attributes:
-        cause = checks.unknown_name("edge attribute", delay, map(str, attributes))
+        cause: object = f"It has no {delay!r}: fill that in."
+        if attributes:
+            cause = checks.unknown_name("edge attribute", delay, map(str, attributes))
         raise ValueError(f"No delay for {link}. {cause} Or give delay as a number of rounds.")
     length = _as_number(attributes[delay])
     if not checks.is_number(length) or length < 0:

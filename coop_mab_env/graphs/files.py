@@ -12,7 +12,7 @@ import networkx as nx
 
 from coop_mab_env.graphs.edge_list import parse_edge_list
 from coop_mab_env.graphs.limits import MAX_FILE_BYTES
-from coop_mab_env.text import checked_file, read_text
+from coop_mab_env.text import checked_file, detect_encoding, encoding_notes, read_text
 
 _GML_OPENING = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 _UNSUPPORTED = {".gexf", ".net", ".dot", ".gv", ".mtx", ".adjlist", ".xlsx", ".npy", ".gz", ".zip"}
@@ -36,8 +36,9 @@ def read_graph(
             graph = _two_way(graph, undirected)
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
-    sizes = len(graph), graph.number_of_edges()
-    logging.getLogger(__name__).info("Read %s: %d nodes, %d edges.", file.name, *sizes)
+    notes = [f"{len(graph):,} nodes, {graph.number_of_edges():,} edges"]
+    notes += encoding_notes(detect_encoding(file, encoding), encoding)
+    logging.getLogger(__name__).info("Read %s: %s.", file.name, "; ".join(notes))
     return graph
 
 

@@ -14,7 +14,7 @@ from coop_mab_env.losses.cells import MAX_FILE_BYTES, SAMPLE_ROWS, text_rows, wo
 from coop_mab_env.losses.layout import Layout, find_layout
 from coop_mab_env.losses.numbers import NumberReader
 from coop_mab_env.losses.table import LossTable, Rescale, check_table_shape, to_losses
-from coop_mab_env.text import SPACES, Row, checked_file, detect_encoding
+from coop_mab_env.text import SPACES, Row, checked_file, detect_encoding, encoding_notes
 
 _INDEX_NAME = re.compile(
     r"unnamed: \d+|index|idx|id|row|round|step|t|time|timestamp|date|day|week|month|year|period",
@@ -111,8 +111,7 @@ def _open_rows(
         rows, delimiter = workbook_rows(file, sheet), ""
     else:
         found = detect_encoding(file, encoding)
-        if encoding is None and not found.startswith("utf"):
-            notes.append(f"not Unicode, so read as {found} (set encoding if names look wrong)")
+        notes += encoding_notes(found, encoding)
         rows, delimiter = text_rows(file, found)
     return _without_comments(rows), delimiter == SPACES
 

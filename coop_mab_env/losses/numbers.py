@@ -120,7 +120,7 @@ class NumberReader:
             )
         maybe_header = self._layout.names is None and at < len(self._layout.numeric)
         raise ValueError(
-            f"{place} is {cell!r:.60}, not a number. Correct it"
+            f"{place} is {cell!r:.60}, not a number. Correct it, or remove the column"
             + (
                 "; if that row names the arms, pass header=True (--header)."
                 if maybe_header

@@ -110,9 +110,13 @@ def _scaling(stored: Stored, varied: str) -> Claims:
     for policy in studies.FTRL:
         exponent = fit_exponent(values, scaling_regrets(stored, policy, varied))
         theorem = float(verdicts.slope(values, theorem_order(policy, varied)))
-        subject = f"{policy.upper()}'s regret scales in {symbol}"
-        yield f"{subject} no worse than its bound", verdicts.grows_at_most(exponent, theorem)
-        yield f"{subject} as its bound does", verdicts.scales_as(exponent, theorem)
+        name = policy.upper()
+        shares = [
+            entry.regrets / np.mean(entry.game["bounds"][policy])
+            for entry in stored.select(policy, varied=varied)
+        ]
+        yield f"{name} stays under its bound at every {symbol}", verdicts.under_a_bound(shares)
+        yield f"{name}'s exponent in {symbol} is its bound's", verdicts.scales_as(exponent, theorem)
 
 
 def claims(stored: Stored) -> list[dict[str, str]]:

@@ -68,9 +68,7 @@ def scales_as(exponent: Exponent, claimed: float) -> Verdict:
     return Verdict(FAILS if outside else UNDECIDED, evidence)
 
 
-def grows_at_most(exponent: Exponent, bound: float) -> Verdict:
-    """The one-sided form of `scales_as`, for an upper bound."""
-    evidence = scales_as(exponent, bound).evidence
-    if exponent.high <= bound + EXPONENT_MARGIN:
-        return Verdict(HOLDS, evidence)
-    return Verdict(FAILS if exponent.low > bound + EXPONENT_MARGIN else UNDECIDED, evidence)
+def under_a_bound(shares: Sequence[Floats]) -> Verdict:
+    """`shares` holds, for each setting, each run's regret over the bound."""
+    verdict = all_lower({str(number): runs - 1 for number, runs in enumerate(shares)}).verdict
+    return Verdict(verdict, f"at most {max(runs.mean() for runs in shares):.0%} of the bound")

@@ -78,5 +78,5 @@ def _heat_map(stored: Stored) -> Figure:
         first = graphs.index(graph)
         axes.axvline(first - 0.5, color="black", linewidth=1)
         axes.text(first + (graphs.count(graph) - 1) / 2, -0.65, graph, ha="center", size=11)
-    figure.colorbar(image, label="Mean regret", pad=0.015)
+    figure.colorbar(image, label="Mean regret", pad=0.015, format="{x:,g}")
     return figure

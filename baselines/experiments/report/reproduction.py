@@ -108,7 +108,9 @@ def _add_scaling(page: Page, stored: Stored) -> None:
         f"Complete graphs, T = {studies.SCALING_HORIZON:,}, on the lower bound's adversaries. For "
         "K and |N(v)| it is hidden-arm, at the worst of five gaps for each point; for d it is "
         "blocks. On blocks no learner can use what it sees in time, so every policy that waits "
-        "for its messages has the same expected regret."
+        "for its messages has the same expected regret. A different exponent breaks no upper "
+        "bound. In K, the range of the Tsallis entropy grows as √K − 1, which is steeper than the "
+        "bound's √K at these sizes."
     )
     styles = plots.policy_styles(studies.FTRL)
     faint = {"marker": "", "linewidth": 4, "alpha": 0.25, "linestyle": "-"}
@@ -125,7 +127,7 @@ def _add_scaling(page: Page, stored: Stored) -> None:
             start = series[policy][values[0]].mean()
             panel.plot(values, start * order / order[0], **guides[policy])
         plots.draw_against(panel, varied, series, styles)
-        panel.set_yscale("log")
+        plots.use_log_regret(panel)
     page.figure(SCALING, figure, "Each bound's slope is drawn from the policy's first point.")
     page.table(
         {**entry.setting, "Policy": entry.policy, "Regret": summary.mean_regret(entry)}

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from baselines import benchmark, load_results, sweep
-from baselines.experiments.paper import verdicts
+from baselines.experiments.paper import studies, verdicts
 from baselines.experiments.paper.claims import claims
 from baselines.experiments.reproduce import run_studies, study_plans
 from baselines.policies.catalog import PAPER_POLICIES
@@ -79,6 +79,19 @@ def test_the_published_delay_figure_is_met_within_2_percent(tmp_path):
     lead = {row["variant"]: row["verdict"] for row in claims(stored) if "beats" in row["claim"]}
     assert lead == {"as defined": "does not hold", "as published": "holds"}
     assert "does not hold" in Parsed(tmp_path / "report.html").text
+
+
+def test_every_study_is_judged_and_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr(studies, "SCALING_HORIZON", 5000)
+    small = studies.STUDIES["sparsity"].game
+    shrunk = studies.STUDIES["sparsity"]._replace(game=lambda n: {**small(n // 10), "horizon": 50})
+    monkeypatch.setitem(studies.STUDIES, "sparsity", shrunk)
+    names = ["arms", "degree", "sparsity", "scaling"]
+    run_studies(study_plans(names, runs=2), tmp_path)
+    judged = pd.read_csv(tmp_path / "verdicts.csv")
+    assert judged.study.unique().tolist() == names
+    assert set(judged.verdict[judged.claim.str.contains("exponent")]) == {"cannot tell"}
+    assert all((tmp_path / "figures" / f"{name}.pdf").exists() for name in names)
 
 
 @pytest.mark.parametrize(

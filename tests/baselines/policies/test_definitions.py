@@ -1,9 +1,13 @@
+import doctest
+import importlib
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import center_partition, make_team, simulate
+from baselines.policies.catalog import POLICIES, policy_module
 from coop_mab_env import Bernoulli, parallel_env
 from tests.baselines.policies.textbook import Textbook
 from tests.helpers import graph_of, graphs, inbox, reference
@@ -82,6 +86,11 @@ def test_thompson_plays_an_arm_as_often_as_its_posterior_says():
 def test_uniform_play_has_the_regret_of_the_mean_arm():
     env = parallel_env(losses=Bernoulli([0, 1, 1, 1]), horizon=100)
     assert simulate("uniform", env, runs=2).regret == pytest.approx(75)
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_policys_docstring_example(name):
+    assert doctest.testmod(importlib.import_module(policy_module(name))) == (0, 3)
 
 
 def graph_name(text):
