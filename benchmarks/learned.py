@@ -14,7 +14,7 @@ from baselines.learned import train
 from coop_mab_env import parallel_env
 
 SEEDS = (0, 1, 2)
-RUNS = 100
+RUNS = 200
 GAMES = [
     ("cycle:6", 10, 200),
     ("karate", 20, 200),
@@ -37,6 +37,6 @@ if __name__ == "__main__":
     for graph, n_arms, horizon in GAMES:
         env = parallel_env(graph, n_arms, horizon)
         ftrl = min(simulate(name, env, RUNS).mean_regret for name in ("cftrl", "dftrl"))
-        regrets = [simulate(model, env, RUNS).mean_regret for model in models]
+        regrets = [simulate(model, env, RUNS, jobs=2).mean_regret for model in models]
         cells = (f"{regret:.1f} ({regret / ftrl:.2f})" for regret in regrets)
         print_row(f"`{graph}`", n_arms, horizon, f"{ftrl:.1f}", *cells)

@@ -13,7 +13,7 @@ from baselines.cli.printing import say
 def train(
     game: options.GameOptions,
     out: Annotated[Path, Option(metavar="FILE", help="Where to save.")] = Path("model.zip"),
-    steps: Annotated[int | None, Option(help="Agent-steps.  [default: 900000]")] = None,
+    steps: Annotated[int | None, Option(help="Agent-steps.  [default: 600000]")] = None,
     seed: Annotated[int, Option(help="The same seed trains the same model.")] = 0,
 ) -> None:
     """Train an agent with PPO. Repeat --losses to mix adversaries. Ctrl-C saves it early."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.utils import LinearSchedule
 
 from baselines.learned.model_file import model_bytes
 from baselines.learned.network import HIDDEN_UNITS, ArmScorerPolicy
@@ -19,14 +20,14 @@ from coop_mab_env import checks
 from coop_mab_env.graphs import load_graph
 from coop_mab_env.losses import load_adversary
 
-DEFAULT_STEPS = 900_000
+DEFAULT_STEPS = 600_000
 _HORIZON = 200
 _AGENTS_AT_ONCE = 96
 _ROLLOUT_STEPS = 4800
 _MINIBATCHES = 8
-_RATE = 3e-3
-_ENTROPY_BONUS = 0.03
-"""It falls to 0 over training. Without it the agents soon stop exploring, and stop improving."""
+_FIRST_RATE = 5e-3
+_ENTROPY_BONUS = 0.1
+"""With much less, the agents learn to copy one another and at times all settle on a wrong arm."""
 
 logger = logging.getLogger(__name__)
 
@@ -99,10 +100,11 @@ def _new_model(env: CoopBanditVecEnv, seed: int) -> PPO:
     return PPO(
         ArmScorerPolicy,
         env,
-        learning_rate=_RATE,
+        learning_rate=LinearSchedule(_FIRST_RATE, 0, 1),
         n_steps=rounds,
         batch_size=batch_size,
         n_epochs=4,
+        ent_coef=_ENTROPY_BONUS,
         gamma=0.99,
         gae_lambda=0.6,  # low, because later rewards are mostly noise
         seed=seed,
@@ -125,10 +127,6 @@ class _Progress(BaseCallback):
     def __init__(self, advance: Callable[[int], None]) -> None:
         super().__init__()
         self._advance = advance
-
-    def _on_rollout_end(self) -> None:
-        model: Any = self.model
-        model.ent_coef = _ENTROPY_BONUS * (1 - self.num_timesteps / self.locals["total_timesteps"])
 
     def _on_step(self) -> bool:
         self._advance(self.training_env.num_envs)

@@ -132,6 +132,7 @@ def draw_against(
         return
     if min(values) > 0 and max(values) >= 8 * min(values):
         axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         axes.xaxis.set_minor_locator(NullLocator())
     if len(values) <= 6:
         axes.set_xticks(values, [f"{value:,g}" for value in values])
