@@ -1,4 +1,4 @@
-"""adaptive-ftrl with each of its parts turned off, over the best of the paper's four."""
+"""adaptive-ftrl with each of its parts turned off, and its regret as the horizon grows."""
 
 import tempfile
 
@@ -8,6 +8,7 @@ from timing import print_head, print_row
 from baselines import benchmark, load_results, simulate
 from baselines.policies.catalog import PAPER_POLICIES
 from coop_mab_env import parallel_env
+from coop_mab_env.losses.synthetic import ADVERSARIES
 
 VARIANTS = {
     "Whole": {},
@@ -32,3 +33,11 @@ if __name__ == "__main__":
     best = np.min([simulate(name, env, 20).mean_regret for name in PAPER_POLICIES])
     regrets = (simulate("adaptive-ftrl", env, 20, **off).mean_regret for off in VARIANTS.values())
     print_row("`bernoulli` on Abilene", *(f"{regret / best:.2f}" for regret in regrets))
+
+    horizons = [10**3, 10**4, 10**5, 10**6]
+    print_head("Regret at T =", *(f"{horizon:,}" for horizon in horizons))
+    for losses in ADVERSARIES:
+        games = (parallel_env(horizon=horizon, losses=losses) for horizon in horizons)
+        print_row(
+            f"`{losses}`", *(f"{simulate('adaptive-ftrl', g).mean_regret:,.0f}" for g in games)
+        )

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from baselines import CFTRL, make_team, simulate, team_actions
 from baselines.policies.catalog import POLICIES
 from coop_mab_env import FeatureWrapper, env, parallel_env
+from coop_mab_env.graphs.topozoo import topozoo_files
 from coop_mab_env.losses.synthetic import ADVERSARIES
 from tests.helpers import graphs, play
 
@@ -131,3 +132,13 @@ def test_a_misused_team_is_refused_not_silently_wrong():
         observations = game.step(team_actions(team, observations))[0]
     with pytest.raises(ValueError, match="make_team after each reset"):
         team_actions(team, game.reset()[0])
+
+
+def test_all_topology_zoo_networks_run_with_delays_from_their_lengths():
+    assert len(topozoo_files()) == 203
+    for name in topozoo_files():
+        game = parallel_env(f"topozoo:{name}", horizon=20, delay="dist", delay_unit=200)
+        for policy in ("cftrl", "dftrl"):
+            result = simulate(policy, game, runs=1)
+            assert (abs(result.regret) <= 20).all(), name
+        assert result.nodes == tuple(game.nodes.values())
