@@ -83,6 +83,8 @@ def test_the_published_delay_figure_is_met_within_2_percent(tmp_path):
 
 def test_every_study_is_judged_and_drawn(tmp_path, monkeypatch):
     monkeypatch.setattr(studies, "SCALING_HORIZON", 5000)
+    for varied, values in {"n_arms": (4, 8), "neighbourhood": (7, 8)}.items():
+        monkeypatch.setitem(studies.SCALING_VALUES, varied, values)
     small = studies.STUDIES["sparsity"].game
     shrunk = studies.STUDIES["sparsity"]._replace(game=lambda n: {**small(n // 10), "horizon": 50})
     monkeypatch.setitem(studies.STUDIES, "sparsity", shrunk)
