@@ -20,9 +20,11 @@ from baselines.theory.independence import independence_number
 from coop_mab_env import parallel_env, read_losses
 
 
-def play(policy: str, agents: int, n_arms: int = 10, horizon: int = 100) -> None:
+def play(
+    policy: str, agents: int, n_arms: int = 10, horizon: int = 100, family: str = "barabasi-albert"
+) -> None:
     """One run, with building the graph and everything derived from it."""
-    env = parallel_env(f"barabasi-albert:{agents}", n_arms, horizon, pad_inbox=False)
+    env = parallel_env(f"{family}:{agents}", n_arms, horizon, pad_inbox=False)
     simulate(policy, env, runs=1)
 
 
@@ -46,19 +48,21 @@ def alone(task: Callable[[], Any]) -> tuple[float, float]:
 
 
 def policies() -> None:
-    print_head(
-        *("Policy", "100,000 agents, s", "Peak MB", "Time, 10× agents", "10× arms", "10× rounds"),
-        "Memory, 10× rounds",
-    )
+    growths = {
+        "10× agents": ((10_000,), (100_000,)),
+        "The same on a cycle": ((10_000, 10, 100, "cycle"), (100_000, 10, 100, "cycle")),
+        "10× arms": ((100, 10, 2000), (100, 100, 2000)),
+        "10× rounds": ((100, 10, 2000), (100, 10, 20_000)),
+    }
+    print_head("Policy", "100,000 agents, s", "Peak MB", *growths, "Memory, 10× rounds")
     for name in POLICIES:
         game = partial(play, name)
-        sizes = [(10_000,), (100_000,), (100, 10, 2000), (100, 100, 2000), (100, 10, 20_000)]
-        timed = median_seconds({size: partial(game, *size) for size in sizes}, repeats=3)
-        fewer, large, base, arms, rounds = timed.values()
+        tasks = {size: partial(game, *size) for pair in growths.values() for size in pair}
+        seconds = median_seconds(tasks, repeats=3)
         peak = alone(partial(game, 100_000))[1]
-        short, long = (alone(partial(game, 3, 10, t))[1] for t in (10**5, 10**6))
-        ratios = (f"{ratio:.1f}" for ratio in (large / fewer, arms / base, rounds / base))
-        print_row(name, f"{large:.1f}", f"{peak:,.0f}", *ratios, f"{long / short:.2f}")
+        short, long = (alone(partial(game, 3, 10, rounds))[1] for rounds in (10**5, 10**6))
+        ratios = (f"{seconds[large] / seconds[small]:.1f}" for small, large in growths.values())
+        print_row(name, f"{seconds[100_000,]:.1f}", f"{peak:,.0f}", *ratios, f"{long / short:.2f}")
 
 
 def graph_theory() -> None:

@@ -1,5 +1,6 @@
 """What the benchmarks share. Each prints ratios measured within one run."""
 
+import gc
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +13,7 @@ def median_seconds(tasks: Mapping[Any, Callable[[], object]], repeats: int = 9) 
     times: dict[Any, list[float]] = {name: [] for name in tasks}
     for _ in range(repeats + 1):
         for name, task in tasks.items():
+            gc.collect()  # or a task would pay for the garbage of the one before
             started = time.perf_counter()
             task()
             times[name].append(time.perf_counter() - started)
