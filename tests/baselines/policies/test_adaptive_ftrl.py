@@ -16,7 +16,7 @@ class Alternating(Adversary):
         )
 
 
-@pytest.mark.parametrize("losses", [*ADVERSARIES, Alternating()], ids=str)
+@pytest.mark.parametrize("losses", [*ADVERSARIES, Alternating()])
 @pytest.mark.parametrize("graph", ["path:4", "star:5"])
 def test_regret_a_round_falls_with_the_horizon(losses, graph):
     short, long = (
