@@ -8,6 +8,7 @@ from gymnasium.utils.env_checker import check_env as gymnasium_check
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env as sb3_check
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.utils import set_random_seed
 from torchrl.envs import PettingZooWrapper, check_env_specs
 
 from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv
@@ -32,10 +33,13 @@ def test_torchrl_accepts_the_environment(wrap):
 
 def test_ppo_learns_through_supersuit():
     game = FeatureWrapper(parallel_env(losses=Bernoulli([1, 0, 1]), horizon=20))
+    # PPO(seed=0) fails on SuperSuit's vector environment, so each part is seeded by hand.
+    set_random_seed(0)
+    game.reset(seed=0)
     env = supersuit.concat_vec_envs_v1(
         supersuit.pettingzoo_env_to_vec_env_v1(game), 2, base_class="stable_baselines3"
     )
-    model = PPO("MlpPolicy", env, n_steps=20, batch_size=120, learning_rate=0.01).learn(960)
+    model = PPO("MlpPolicy", env, n_steps=20, batch_size=120, learning_rate=0.003).learn(2400)
     assert (model.predict(env.reset(), deterministic=True)[0] == 1).all()
 
 

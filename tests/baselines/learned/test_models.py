@@ -49,7 +49,10 @@ def test_a_model_sees_in_play_what_it_saw_in_training(tmp_path, source):
         model, file = PPO.load(STORED), STORED
     else:
         algorithm = {"PPO": PPO, "A2C": A2C, "DQN": DQN}[source]
-        model, file = algorithm("MlpPolicy", CoopBanditVecEnv(1, **options)), tmp_path / "m.zip"
+        model, file = (
+            algorithm("MlpPolicy", CoopBanditVecEnv(1, **options), seed=0),
+            tmp_path / "m.zip",
+        )
         model.save(file)
     raw, wrapped = parallel_env(**options), FeatureWrapper(parallel_env(**options))
     inboxes, features = raw.reset(seed=0)[0], wrapped.reset(seed=0)[0]
