@@ -59,8 +59,9 @@ def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: 
             break
     above = rows[first - 1] if first else []
     named_above = sum(map(bool, above)) > 1
-    if spaced and not rescaled and "2" in rows[first]:  # no loss, so the words above are a title
-        named_above = False
+    if named_above and spaced and not rescaled and "2" in rows[first]:
+        # A 2 is no loss. If its row numbers the arms, the words above are a title.
+        named_above = not _counts_arms(sample[first][0], rows[first:], numeric, rescaled)
     notes = []
     if header is False:
         names = None

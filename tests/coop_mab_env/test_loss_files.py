@@ -119,3 +119,17 @@ def test_entities_in_a_workbook_are_never_expanded(tmp_path):
 def test_a_table_past_the_limit_is_refused_before_it_is_copied():
     with pytest.raises(ValueError, match="past the limit"):
         LossTable(np.broadcast_to(0.0, (10**10, 20)))
+
+
+@pytest.mark.parametrize("header", [None, True])
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("round a b c\n2 0.5 1 0\n3 0 1 1\n4 1 0 0\n", ("a", "b", "c")),
+        ("Losses of spring\n\n0 1 2\n0.5 1 0\n0 1 1\n1 0 0\n", ("0", "1", "2")),
+    ],
+)
+def test_words_above_a_spaced_table_are_a_title_only_over_a_header(tmp_path, text, names, header):
+    table = read(tmp_path, text, header=header)
+    assert table.arm_names == names
+    assert table.values.tolist() == [[0.5, 1, 0], [0, 1, 1], [1, 0, 0]]
