@@ -29,7 +29,10 @@ def read_graph(
     """
     file = checked_file(path, "graph file", MAX_FILE_BYTES)
     try:
-        graph = _parse(file, encoding)
+        if file.suffix.lower() in _UNSUPPORTED:
+            raise ValueError("save it as GraphML, GML, node-link JSON or an edge list.")
+        found = detect_encoding(file, encoding)
+        graph = _parse(file, file.read_text(encoding=found))
         if not len(graph):
             raise ValueError("it holds no node. A graph needs at least one.")
         if graph.is_directed():
@@ -37,16 +40,13 @@ def read_graph(
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
     notes = [f"{len(graph):,} nodes, {graph.number_of_edges():,} edges"]
-    notes += encoding_notes(detect_encoding(file, encoding), encoding)
+    notes += encoding_notes(found, encoding)
     logging.getLogger(__name__).info("Read %s: %s.", file.name, "; ".join(notes))
     return graph
 
 
-def _parse(file: Path, encoding: str | None) -> nx.Graph:
+def _parse(file: Path, text: str) -> nx.Graph:
     suffix = file.suffix.lower()
-    if suffix in _UNSUPPORTED:
-        raise ValueError("save it as GraphML, GML, node-link JSON or an edge list.")
-    text = read_text(file, encoding)
     opening = text.lstrip()[:9]
     if suffix in (".graphml", ".xml") or opening.startswith(("<?xml", "<graphml")):
         name, parse = "GraphML", _parse_graphml
