@@ -18,8 +18,8 @@ def reference(name):
     return json.loads((DATA / f"{name}.json").read_text())
 
 
-def graph_of(edges, n_agents=0):
-    graph = nx.empty_graph(max([n_agents, *(max(edge[:2]) + 1 for edge in edges)]))
+def graph_of(edges):
+    graph = nx.empty_graph(max(max(edge[:2]) for edge in edges) + 1)
     graph.add_edges_from(edges)
     return graph
 
