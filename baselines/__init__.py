@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from baselines.policies.catalog import POLICIES, policy_module
 
 if TYPE_CHECKING:
+    from baselines.engine.check import check_policy
     from baselines.engine.result import Result
     from baselines.engine.simulate import simulate
     from baselines.engine.team import make_team
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from baselines.policies.tsallis_inf import TsallisINF
     from baselines.policies.uniform import Uniform
     from baselines.theory import center_partition, regret_bounds
+    from baselines.toolkit.marking import jit
     from coop_mab_env.faces.teams import team_actions
 
 __all__ = [
@@ -42,6 +44,8 @@ __all__ = [
     "Uniform",
     "benchmark",
     "center_partition",
+    "check_policy",
+    "jit",
     "load_results",
     "make_team",
     "regret_bounds",
@@ -54,6 +58,8 @@ _HOMES = {
     "Result": "baselines.engine.result",
     "benchmark": "baselines.experiments.suite",
     "center_partition": "baselines.theory",
+    "check_policy": "baselines.engine.check",
+    "jit": "baselines.toolkit.marking",
     "load_results": "baselines.experiments.results",
     "make_team": "baselines.engine.team",
     "regret_bounds": "baselines.theory",

@@ -16,11 +16,16 @@ class PolicyError(RuntimeError):
     """A policy raised an error, or gave an action that the game refused."""
 
 
+def is_users(file: str) -> bool:
+    return not any(place in file for place in _NOT_THE_USERS)
+
+
 def explain(error: BaseException) -> str:
     """The error, and the last line of the user's code in its traceback."""
     # A worker sends its traceback as text.
     lines = "".join(traceback.format_exception(error)).splitlines()
     frames = [line.strip() for line in lines if line.lstrip().startswith('File "')]
-    own = [frame for frame in frames if not any(place in frame for place in _NOT_THE_USERS)]
+    own = [frame for frame in frames if is_users(frame)]
     where = f" at {own[-1].removeprefix('File ')}" if own else ""
-    return f"({type(error).__name__}: {error}){where}"
+    text = " ".join([str(error), *getattr(error, "__notes__", ())])
+    return f"({type(error).__name__}: {text}){where}"

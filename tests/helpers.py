@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from baselines import make_team
+from coop_mab_env import Bernoulli
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -33,6 +34,28 @@ def graphs(draw, max_agents=7, delays=st.integers(0, 4)):  # noqa: B008
         if u != v:
             graph.add_edge(u, v, d=draw(delays))
     return graph
+
+
+@st.composite
+def wider_games(draw, share=st.sets(st.sampled_from(["arm", "loss", "probs"]))):  # noqa: B008
+    """`parallel_env`'s arguments, with every option of the game in play."""
+    graph, n_arms, horizon = draw(graphs(6)), draw(st.integers(2, 6)), draw(st.integers(1, 25))
+    values = np.random.default_rng(horizon).random((horizon, len(graph), n_arms))
+    losses = draw(st.sampled_from(["blocks", "phases", Bernoulli(values[0]), values]))
+    return {
+        "graph": graph,
+        "n_arms": n_arms,
+        "horizon": horizon,
+        "delay": "d",
+        "losses": losses,
+        "drop_probability": draw(st.sampled_from([0, 0.3])),
+        "message_size": draw(st.integers(0, 2)),
+        "share": draw(share),
+        "hops": draw(st.integers(1, 3)),
+        "independent": draw(st.booleans()),
+        "objective": draw(st.sampled_from(["own", "average"])),
+        "measure": draw(st.sampled_from(["expected", "pseudo"][: 1 + (losses is not values)])),
+    }
 
 
 def play(policy, env, seed, **params):

@@ -9,7 +9,16 @@ import coop_mab_env
 from tests.helpers import ROOT, run_python
 
 # Each layer may import those before it.
-LAYERS = ["coop_mab_env", "theory", "policies", "engine", "learned", "experiments", "cli"]
+LAYERS = [
+    "coop_mab_env",
+    "theory",
+    "toolkit",
+    "policies",
+    "engine",
+    "learned",
+    "experiments",
+    "cli",
+]
 
 
 def layer_of(module):
@@ -48,7 +57,7 @@ def test_every_public_name_exists_and_is_documented(package):
 def test_a_read_only_install_compiles_once(tmp_path):
     shutil.copytree(ROOT / "baselines", tmp_path / "baselines", ignore=lambda *_: ["__pycache__"])
     # A file in the cache folder's place also stops root, which ignores permissions.
-    for name in ("engine", "policies"):
+    for name in ("engine/compiled", "policies"):
         (tmp_path / "baselines" / name / "__pycache__").touch()
     code = """
 import numba.core.event, baselines, coop_mab_env

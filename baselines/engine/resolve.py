@@ -75,9 +75,14 @@ def unwrap(factory: PolicyFactory, params: Mapping[str, Any]) -> tuple[PolicyFac
     return factory, dict(params)
 
 
+def target_of(factory: PolicyFactory) -> Any:
+    """The class or function itself, where `factory` only carries it to a worker."""
+    return factory.target if isinstance(factory, SourcePolicy) else factory
+
+
 def parameter_names(factory: PolicyFactory) -> list[str] | None:
     """The keywords that a policy takes after its seat; None if it takes any."""
-    target = getattr(factory, "target", factory)
+    target = target_of(factory)
     if isinstance(target, type) and target.__init__ is BuiltinPolicy.__init__:  # type: ignore[misc]
         target = target.prepare  # type: ignore[attr-defined]
     try:

@@ -1,8 +1,8 @@
 """What `simulate` returns."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Run(NamedTuple):
     """Each agent's, after the last round."""
     curve: Floats
     """The mean over agents, after each of `curve_rounds`."""
+    messages: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +39,30 @@ class Result:
     """Shape (runs, len(rounds)): the mean regret over agents after each of `rounds`."""
     nodes: tuple[Hashable, ...]
     """The node of the user's graph behind each column of `regret`."""
-    messages: int
-    """Sent in one run, over all links."""
-    bits: int
+    messages: int | float
+    """Sent in one run, over all links: the mean over runs, if they differ."""
+    bits: int | float
+    path: str = ""
+    """How it was played: "compiled", "batched" or "stepped"."""
+    run_messages: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """What each run sent."""
+
+    @classmethod
+    def of(
+        cls, runs: Sequence[Run], seeds: Any, horizon: int, message_bits: int, **others: Any
+    ) -> "Result":
+        regret, curve, sent = map(np.array, zip(*runs, strict=True))
+        messages = int(sent[0]) if sent.min() == sent.max() else float(sent.mean())
+        return cls(
+            regret=regret,
+            seeds=np.array(seeds),
+            rounds=curve_rounds(horizon),
+            curve=curve,
+            messages=messages,
+            bits=messages * message_bits,
+            run_messages=sent,
+            **others,
+        )
 
     @property
     def mean_regret(self) -> float:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from baselines.engine.jobs import Job, run_seeds
-from baselines.engine.result import Result, Run, curve_rounds
+from baselines.engine.result import Result, Run
 from baselines.engine.team import Team
 from baselines.engine.workers import run_here, worker_count
+from coop_mab_env.core.game import Game
 from coop_mab_env.faces.aec import CoopBanditAEC
 from coop_mab_env.faces.parallel import CoopBanditEnv, unwrapped
 
@@ -19,25 +18,35 @@ def simulate(
 ) -> Result:
     """Play `runs` episodes of `env`'s game, leaving `env` itself untouched.
 
-    A built-in policy runs compiled, and anything else through `env.step`. Both give the same
-    regret for the same seed, on any number of workers.
+    Built-in and `jit` policies run compiled, batched ones in lockstep, and anything else through
+    `env.step`. All give the same regret for the same seed, on any number of workers.
 
     Args:
         policy: Whatever `make_team` takes.
-        jobs: The number of workers. By default all cores for a built-in policy, and this
+        jobs: The number of workers. By default all cores for a compiled team, and this
             process alone for any other, which then needs no pickling.
         params: Passed to the policy, such as `learning_rate`.
     """
+    game, pad_inbox = game_of(env)
+    seeds = run_seeds(seed, runs, game.n_agents)
+    return play_job(Job(Team.of(policy, params, game.n_agents), game, pad_inbox, seeds), jobs)
+
+
+def game_of(env: Any) -> tuple[Game, bool]:
+    """The game behind `env`, and whether its inboxes are padded."""
     game_env = unwrapped(env)
     if not isinstance(env, CoopBanditEnv | CoopBanditAEC):
         raise ValueError(
             f"simulate plays the game itself, and would skip the wrapper {type(env).__name__}. "
             "Pass env.unwrapped, or write the env.step loop."
         )
-    game = game_env.game
-    seeds = run_seeds(seed, runs, game.n_agents)
-    whole = Job(Team.of(policy, params, game.n_agents), game, game_env.settings.pad_inbox, seeds)
-    n_workers = 1 if jobs is None and not whole.compiled else worker_count(jobs)
+    return game_env.game, game_env.settings.pad_inbox
+
+
+def play_job(whole: Job, jobs: int | None) -> Result:
+    whole.check()
+    game, path = whole.game, whole.team.path
+    n_workers = 1 if jobs is None and path != "compiled" else worker_count(jobs)
     parts = whole.split(at_least=2 * n_workers)
     played: list[Sequence[Run]] = [()] * len(parts)
     with closing(run_here(parts, n_workers)) as outcomes:
@@ -45,11 +54,6 @@ def simulate(
             if isinstance(outcome, BaseException):
                 raise outcome
             played[index] = outcome
-    return Result(
-        regret=np.array([run.regret for part in played for run in part]),
-        seeds=np.array(seeds),
-        rounds=curve_rounds(game.horizon),
-        curve=np.array([run.curve for part in played for run in part]),
-        nodes=game.network.nodes,
-        **game.communication(game.horizon),
-    )
+    runs = [run for part in played for run in part]
+    nodes = game.network.nodes
+    return Result.of(runs, whole.seeds, game.horizon, game.message_bits, nodes=nodes, path=path)

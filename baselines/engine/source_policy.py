@@ -8,8 +8,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from coop_mab_env import Policy, Seat, checks
+from coop_mab_env import Policy, checks
 from coop_mab_env.core.seat import PolicyFactory
+from coop_mab_env.faces.teams import is_batched
 from coop_mab_env.text import checked_file
 
 _MAX_SOURCE_BYTES = 2**24
@@ -38,7 +39,11 @@ class SourcePolicy:
     def fingerprint(self) -> str:
         return f"{self.name} {hashlib.sha256(self.source).hexdigest()}"
 
-    def __call__(self, seat: Seat, **params: Any) -> Policy:
+    @property
+    def batched(self) -> bool:
+        return is_batched(self.target)
+
+    def __call__(self, seat: Any, **params: Any) -> Policy:
         return self.target(seat, **params)
 
 

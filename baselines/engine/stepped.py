@@ -13,14 +13,16 @@ from coop_mab_env.faces.parallel import CoopBanditEnv
 from coop_mab_env.faces.teams import team_actions
 
 
-def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:
+def play_stepped(
+    team: Team, game: Game, pad_inbox: bool, seed: int, until: int | None = None
+) -> Run:
     env = CoopBanditEnv(game, Settings(pad_inbox=pad_inbox))
     observations, _ = env.reset(seed=seed)
     curve = []
-    for _ in pausing_at(curve_rounds(game.horizon), env, team, observations):
+    for _ in pausing_at(curve_rounds(until or game.horizon), env, team, observations):
         regret = np.fromiter(env.regret().values(), float)
         curve.append(regret.mean())
-    return Run(regret, np.array(curve))
+    return Run(regret, np.array(curve), env.communication()["messages"])
 
 
 def pausing_at(

@@ -1,39 +1,88 @@
-"""A policy with its parameters, seated in a game."""
+"""Policies with their parameters, seated in a game."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from baselines.engine.resolve import check_parameters, resolve_policy, unwrap
+import numpy as np
+
+from baselines.engine.resolve import check_parameters, resolve_policy, target_of, unwrap
+from baselines.policies.builtin import BuiltinPolicy
 from baselines.policies.catalog import builtin_name
-from coop_mab_env import Policy
+from baselines.toolkit.kernels.compiling import JIT_DISABLED
+from baselines.toolkit.marking import acting_alike, is_jit
+from coop_mab_env import Policy, Seat
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.seat import PolicyFactory
 from coop_mab_env.faces.parallel import CoopBanditEnv, agent_names, unwrapped
-from coop_mab_env.faces.teams import Lineup, line_up, seat_team
+from coop_mab_env.faces.teams import is_batched, line_up, seat_team
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The agents that play one policy."""
+
+    factory: PolicyFactory
+    params: Mapping[str, Any]
+    agents: list[int]
+
+    @property
+    def target(self) -> Any:
+        return target_of(self.factory)
+
+    @property
+    def builtin(self) -> Any:
+        """The class of a built-in kernel, if that is how the policy acts."""
+        cls = acting_alike(self.target)[-1:]
+        return (
+            cls[0] if cls and issubclass(cls[0], BuiltinPolicy) and builtin_name(cls[0]) else None
+        )
+
+    @property
+    def path(self) -> str:
+        if not JIT_DISABLED and (self.builtin or is_jit(self.target)):
+            return "compiled"
+        return "batched" if is_batched(self.factory) else "stepped"
 
 
 @dataclass(frozen=True)
 class Team:
-    lineup: Lineup
-    params: Mapping[str, Any]
+    groups: list[Group]
 
     @classmethod
     def of(cls, policy: Any, params: Mapping[str, Any], n_agents: int) -> "Team":
-        lineup = line_up(policy, agent_names(n_agents), resolve_policy)
-        if len(lineup) == 1:
-            factory, params = unwrap(lineup[0][0], params)
-            lineup = [(factory, lineup[0][1])]
-        for factory, _ in lineup:
-            check_parameters(factory, params)
-        return cls(lineup, params)
+        index = {name: v for v, name in enumerate(agent_names(n_agents))}
+        groups = [
+            Group(*unwrap(factory, params), [index[agent] for agent in agents])
+            for factory, agents in line_up(policy, list(index), resolve_policy)
+        ]
+        for group in groups:
+            check_parameters(group.factory, group.params)
+        return cls(groups)
+
+    @functools.cached_property
+    def path(self) -> str:
+        paths = {group.path for group in self.groups}
+        return next(path for path in ("batched", "stepped", "compiled") if path in paths)
 
     @property
-    def builtin(self) -> Any:
-        """The built-in class that every agent plays, if there is one."""
-        factory = self.lineup[0][0]
-        return factory if len(self.lineup) == 1 and builtin_name(factory) else None
+    def ours(self) -> bool:
+        """Whether it runs none but this package's code."""
+        return all(builtin_name(group.factory) for group in self.groups)
+
+    def check_game(self, game: Game) -> None:
+        """Refuse, or warn of, a game that a built-in policy was not made for, before any work."""
+        for group in self.groups:
+            if hasattr(group.target, "check_game"):
+                group.target.check_game(Seat.of(game, group.agents[0], np.random.default_rng(0)))
 
     def seated(self, env: CoopBanditEnv) -> dict[str, Policy]:
-        return seat_team(self.lineup, env, self.params)
+        team: dict[str, Policy] = {}
+        for group in self.groups:
+            agents = [env.possible_agents[v] for v in group.agents]
+            team |= seat_team([(group.factory, agents)], env, group.params)
+        return {agent: team[agent] for agent in env.possible_agents}
 
 
 def make_team(policy: Any, env: Any, **params: Any) -> dict[str, Policy]:
@@ -41,8 +90,8 @@ def make_team(policy: Any, env: Any, **params: Any) -> dict[str, Policy]:
 
     Args:
         policy: A built-in name, `file.py:Class`, `module:Class`, a trained model or its `.zip`,
-            any factory called as `factory(seat, **params)`, or `{agent: policy}` with "*" for
-            everyone else.
+            any factory called as `factory(seat, **params)`, a batched class, or `{agent: policy}`
+            with "*" for everyone else.
     """
     game_env = unwrapped(env)
     return Team.of(policy, params, game_env.game.n_agents).seated(game_env)

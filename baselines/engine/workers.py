@@ -32,8 +32,8 @@ def run_here(jobs: Sequence[Job], n_workers: int) -> Outcomes:
 
     Compiled jobs release the interpreter's lock and share threads. The rest need processes.
     """
-    threaded = [i for i, job in enumerate(jobs) if job.compiled]
-    stepped = [i for i, job in enumerate(jobs) if not job.compiled]
+    threaded = [i for i, job in enumerate(jobs) if job.team.path == "compiled"]
+    stepped = [i for i, job in enumerate(jobs) if job.team.path != "compiled"]
     for indices, spread in ((threaded, _in_threads), (stepped, _in_processes)):
         if n_workers > 1 and len(jobs) > 1 and indices:
             yield from spread(jobs, indices, min(n_workers, len(indices)))

@@ -112,7 +112,7 @@ def missing_runs(folder: Path, key: str, runs: int) -> list[range]:
 
 def write_part(folder: Path, key: str, runs: range, played: Sequence[Run]) -> None:
     buffer = io.BytesIO()
-    regret, curve = map(np.array, zip(*played, strict=True))
+    regret, curve, _ = map(np.array, zip(*played, strict=True))
     np.savez(buffer, regret=regret, curve=curve)
     write_atomically(layout.part_path(folder, key, runs), buffer.getvalue())
 
@@ -130,7 +130,8 @@ def _game_facts(game: Game) -> dict[str, Any]:
         "max_delay": int(network.delay.max()),
         "arm_names": getattr(game.adversary, "arm_names", None),
         "losses_read": getattr(game.adversary, "description", None),
-        **game.communication(game.horizon),
+        "messages": (messages := game.horizon * 2 * network.n_links),
+        "bits": messages * game.message_bits,
         "bounds": vars(bounds),
         "nodes": network.nodes,
         "labels": network.labels,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines.engine.compiled import prepare_all
+from baselines.engine.compiled.episode import prepare_all
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.resolve import policy_file
 from baselines.engine.team import Team
@@ -16,7 +16,6 @@ from baselines.experiments.fingerprint import fingerprint
 from baselines.experiments.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.post import InboxLayout
 from coop_mab_env.faces.parallel import ENV_ID
 
 MAX_CELLS = 20_000
@@ -116,9 +115,8 @@ def make_plan(
             values_a_run += game.n_agents
             seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1)
             job = Job(team, game, checked.pad_inbox, seeds)
-            if not job.compiled:
-                InboxLayout(game, job.pad_inbox)
-            key = fingerprint(game_key, team_key, seeds[0], job.compiled or job.pad_inbox)
+            job.check()
+            key = fingerprint(game_key, team_key, seeds[0], team.ours or job.pad_inbox)
             cells.append(Cell(columns, contender.label, job, game_key, key))
     return Plan(kind, {**config, "runs": int(runs), "seed": int(seed)}, cells)
 
@@ -133,9 +131,8 @@ def _check_labels(contenders: Sequence[Contender]) -> None:
 
 def _checked_team(contender: Contender, game: Game) -> tuple[Team, str]:
     team = Team.of(contender.policy, contender.params, game.n_agents)
-    if team.builtin and team.params:
-        prepare_all(team.builtin, team.params, game, 0)  # checks the parameters' values
-    seating = [
-        (factory, agents if len(team.lineup) > 1 else "*") for factory, agents in team.lineup
-    ]
-    return team, fingerprint(REVISION, seating, team.params)
+    for group in team.groups:
+        if group.builtin and group.params:
+            prepare_all(group.builtin, group.params, game, 0)  # checks the parameters' values
+    seating = [(g.factory, g.agents if len(team.groups) > 1 else "*") for g in team.groups]
+    return team, fingerprint(REVISION, seating, team.groups[0].params)

@@ -11,7 +11,7 @@ from baselines.experiments.leaderboard import leaderboard
 from baselines.experiments.plan import Contender, Plan, Setting, make_plan
 from baselines.experiments.report import write_report
 from baselines.experiments.runner import raise_failures, run_plan
-from baselines.policies.catalog import POLICIES
+from baselines.policies.catalog import CLASSIC_POLICIES
 
 SUITE_VERSION = 1
 """Rises with any change below, since scores of different versions cannot be compared."""
@@ -33,7 +33,7 @@ def suite_plan(
     if not only:
         named = {contender.label for contender in contenders if contender.label == contender.policy}
         contenders = [
-            *(Contender(name, name) for name in POLICIES if name not in named),
+            *(Contender(name, name) for name in CLASSIC_POLICIES if name not in named),
             *contenders,
         ]
     settings = []

@@ -105,7 +105,10 @@ class CoopBanditVecEnv(VecEnv):
                 "regret": regret,
             }
             for last, loss, regret in zip(
-                features, episodes.realized_loss.tolist(), episodes.regret().tolist(), strict=True
+                features,
+                episodes.suffered.realized.tolist(),
+                episodes.regret().tolist(),
+                strict=True,
             )
         ]
         return self.reset(), rewards, done, infos

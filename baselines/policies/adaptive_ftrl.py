@@ -15,11 +15,11 @@ from baselines.policies.kernels.drafts import (
     place_of,
     revise,
 )
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import copy_lanes, padded
 from baselines.policies.kernels.leaning import lean, record_gain
-from baselines.policies.kernels.mail import Mail, arrived, row_of, slots_of
-from baselines.policies.kernels.tsallis import solve_tsallis, tsallis_start
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.lanes import copy_lanes, padded
+from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
+from baselines.toolkit.kernels.tsallis import solve_tsallis, tsallis_start
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 

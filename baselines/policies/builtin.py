@@ -9,22 +9,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numba import typeof, types
 
-from baselines.policies.kernels.jit import compiled, kernel
-from baselines.policies.kernels.lanes import padded
-from baselines.policies.kernels.mail import (
-    Mail,
-    check_mail_size,
-    empty_mail,
-    ring_length,
-    row_of,
-)
+from baselines.policies.catalog import builtin_name
+from baselines.toolkit.assumptions import require
+from baselines.toolkit.kernels.compiling import JIT_DISABLED, compiled, for_types
+from baselines.toolkit.kernels.inbox import INBOX_TYPE, file_inbox, own_mail, typed_inbox
+from baselines.toolkit.kernels.lanes import padded
+from baselines.toolkit.kernels.mail import Mail, check_mail_size, ring_length
 from coop_mab_env import Seat
 from coop_mab_env.arrays import Floats, Ints, Observation
 from coop_mab_env.core.game import rounds_in_flight
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.seat import check_next_round, round_of
-
-_INBOX_TYPES = types.int8[:], types.int64[:], types.float64[:], types.float64[:, :]
+from coop_mab_env.core.settings import FACTS
 
 
 @dataclass(frozen=True)
@@ -66,21 +62,25 @@ class BuiltinPolicy:
 
     cooperates: ClassVar[bool] = True
     """Whether the policy reads its neighbours' messages."""
+    reads: ClassVar[tuple[str, ...]] = FACTS
+    """What it needs from them."""
     randomised: ClassVar[bool] = False
     """Whether `prepare` draws from the seats' generators."""
     prepare: ClassVar[Callable[..., Any]]
     decide: ClassVar[Callable[..., None]]
 
     def __init__(self, seat: Seat, **params: Any) -> None:
+        self.check_game(seat)
         self.seat = seat
         self._params = params
         self._memory = self._prepared()
-        delay = seat.network.delay[seat.network.slots(seat.index)][: None if self.cooperates else 1]
-        n_slots = len(delay)
-        self._mail = empty_mail(
-            np.array([0, n_slots]), np.arange(n_slots), delay, seat.n_arms, seat.horizon, lossy=True
-        )
+        self._mail = own_mail(seat, self.cooperates)
         self._played = -1
+
+    @classmethod
+    def check_game(cls, seat: Seat) -> None:
+        if cls.cooperates:
+            require(seat, builtin_name(cls) or cls.__name__, share=cls.reads, independent=False)
 
     def _prepared(self) -> Any:
         seat = self.seat
@@ -108,7 +108,7 @@ class BuiltinPolicy:
             check_next_round(self, played, self._played)
             if self.randomised and played == 0:
                 self._memory = self._prepared()
-            inbox = _typed_inbox(observation)
+            inbox = typed_inbox(observation)
             if not (
                 inbox and self._step(self._memory, self._mail, played, self.seat.n_arms, inbox)
             ):
@@ -127,51 +127,14 @@ class BuiltinPolicy:
         return {name: value for name, value in vars(self).items() if name != "_step"}
 
 
-def _typed_inbox(observation: Observation) -> tuple[np.ndarray, ...] | None:
-    """The fields as `_INBOX_TYPES`, which the compiled step takes on trust."""
-    mask = np.asarray(observation["mask"], np.int8)
-    arm = np.asarray(observation["arm"], np.int64)
-    loss = np.asarray(observation["loss"], np.float64)
-    probs = np.asarray(observation["probs"], np.float64)
-    return (
-        (mask, arm, loss, probs)
-        if mask.ndim == arm.ndim == loss.ndim == probs.ndim - 1 == 1
-        else None
-    )
-
-
 @functools.cache
 def _stepper(decide: Callable[..., None], memory_type: Any, mail_type: Any) -> Callable[..., bool]:
-    """Compiled for fixed types, since finding them anew took longer than the whole step."""
-
     def step(memory: Any, mail: Mail, played: int, n_arms: int, inbox: Any) -> bool:
-        if not _file_inbox(mail, played, n_arms, inbox[0], inbox[1], inbox[2], inbox[3]):
+        if not file_inbox(mail, played, n_arms, inbox):
             return False
         decide(memory, mail, 0, played, n_arms)
         return True
 
-    dispatcher: Any = compiled(step, decide)
-    return dispatcher.compile(
-        (memory_type, mail_type, types.int64, types.int64, types.Tuple(_INBOX_TYPES))
-    )
-
-
-@kernel
-def _file_inbox(
-    mail: Mail, played: int, n_arms: int, mask: Ints, arm: Ints, loss: Floats, probs: Floats
-) -> bool:
-    """Put each message in the row of its round. Kernels check no index, so this checks them all."""
-    n_slots = len(mail.sender)
-    if min(len(mask), len(arm), len(loss), len(probs)) < n_slots or probs.shape[1] != n_arms:
-        return False
-    for slot in range(n_slots):
-        sent_at = played - mail.delay[slot]
-        if mask[slot] and not (sent_at >= 1 and 0 <= arm[slot] < n_arms):
-            return False
-        row = row_of(mail, sent_at)
-        mail.lost[row, slot] = not mask[slot]
-        if mask[slot]:
-            mail.arm[row, slot], mail.loss[row, slot] = arm[slot], loss[slot]
-            for i in range(n_arms):
-                mail.probs[row, slot, i] = probs[slot, i]
-    return True
+    if JIT_DISABLED:  # kernels count on infinities and on integers that wrap around
+        return np.errstate(all="ignore")(step)
+    return for_types(compiled(step), memory_type, mail_type, types.int64, types.int64, INBOX_TYPE)

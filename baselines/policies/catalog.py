@@ -21,6 +21,8 @@ POLICIES = {
     "tsallis-inf": Entry("TsallisINF", "Tsallis FTRL, each agent alone"),
     "uniform": Entry("Uniform", "Plays at random"),
 }
+CLASSIC_POLICIES = tuple(POLICIES)[:10]
+"""Those that play the paper's game, and so stand in the suites."""
 REVISION = 1
 """Rises when a built-in policy's results change, so that stored runs are not mixed with new."""
 PAPER_POLICIES = ("cftrl", "dftrl", "center-exp3", "exp3-coop")

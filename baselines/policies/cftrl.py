@@ -1,7 +1,6 @@
 """CFTRL: Yi and Vojnović, Algorithm 1."""
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.jit import kernel
 from baselines.policies.kernels.learners import (
     LEARNS,
     Learners,
@@ -10,9 +9,10 @@ from baselines.policies.kernels.learners import (
     learn,
     learners,
 )
-from baselines.policies.kernels.mail import Mail
-from baselines.policies.kernels.tsallis import solve_tsallis
 from baselines.theory.rates import cftrl_eta
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail
+from baselines.toolkit.kernels.tsallis import solve_tsallis
 
 
 class CFTRL(BuiltinPolicy):

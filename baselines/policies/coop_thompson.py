@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail
 from baselines.policies.kernels.sampling import beta
 from baselines.policies.kernels.tallies import Tallies, tallies, tally_arrivals
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail
 
 
 class CoopThompson(BuiltinPolicy):
@@ -23,6 +23,7 @@ class CoopThompson(BuiltinPolicy):
     17
     """
 
+    reads = ("arm", "loss")
     randomised = True
 
     @staticmethod

@@ -3,9 +3,9 @@
 import math
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail
 from baselines.policies.kernels.tallies import Tallies, tallies, tally_arrivals
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail
 
 
 class CoopUCB(BuiltinPolicy):
@@ -19,6 +19,8 @@ class CoopUCB(BuiltinPolicy):
     >>> round(simulate("coop-ucb", parallel_env(), runs=5, seed=0).mean_regret)
     95
     """
+
+    reads = ("arm", "loss")
 
     @staticmethod
     def prepare(seats: Seats) -> Tallies:

@@ -5,11 +5,11 @@ import math
 from numpy.typing import ArrayLike
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import padded
 from baselines.policies.kernels.learners import LEARNS, Learners, follow, learn, learners
-from baselines.policies.kernels.mail import Mail
-from baselines.policies.kernels.softmax import update_softmax
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.lanes import padded
+from baselines.toolkit.kernels.mail import Mail
+from baselines.toolkit.kernels.softmax import update_softmax
 
 
 def exp3_learners(

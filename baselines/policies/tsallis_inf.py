@@ -3,10 +3,10 @@
 import math
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.jit import kernel
 from baselines.policies.kernels.learners import Learners, learn, learners
-from baselines.policies.kernels.mail import Mail
-from baselines.policies.kernels.tsallis import solve_tsallis
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail
+from baselines.toolkit.kernels.tsallis import solve_tsallis
 
 _DECAYING = 0.0
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail
 from coop_mab_env.arrays import Floats
 
 

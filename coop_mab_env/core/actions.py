@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.arrays import Bools, Floats, Ints
 
 # Weights that already sum to 1 are sent bit for bit, so a follower's copy is exact.
-_ROUNDING = 1e-10
+ROUNDING = 1e-10
 _INTEGERS = {int, np.int64, np.int32}
 
 
@@ -16,39 +16,57 @@ class Choices(NamedTuple):
     probs: Floats
     arms: Ints | None
     """Set when every agent named an arm, so that nothing needs drawing."""
+    written: Floats | None = None
+    """Each agent's own part of its message; zeros if None."""
+    silent: Bools | None = None
+    """For each of an agent's slots, whether it sends nothing to the neighbour there."""
 
 
-def to_choices(actions: Sequence[Any], agents: Sequence[str], n_arms: int) -> Choices:
+def to_choices(actions: Any, agents: Sequence[str], n_arms: int) -> Choices:
     """One row for each action, which is an arm or K non-negative weights."""
-    if _INTEGERS.issuperset(map(type, actions)) and min(actions) >= 0 and max(actions) < n_arms:
+    if isinstance(actions, np.ndarray):
+        named = actions.ndim == 1 and _are_arms(actions, n_arms)
+    else:
+        named = (
+            _INTEGERS.issuperset(map(type, actions)) and 0 <= min(actions) <= max(actions) < n_arms
+        )
+    if named:
         arms = np.array(actions, np.int64)
         return Choices(one_hot(arms, n_arms), arms)
-    try:
-        together = np.array(actions)
-    except (ValueError, TypeError, RuntimeError):
-        together = np.empty(0, dtype=object)
+    together = as_array(actions)
     if together.shape[1:] != (n_arms,) or not _are_weights(together):
         together = np.array(
             [to_weights(*pair, n_arms) for pair in zip(actions, agents, strict=True)]
         )
-    return Choices(_normalise(together.astype(np.float64, copy=False)), None)
+    return Choices(_normalise(together.astype(np.float64)), None)
 
 
 def to_weights(action: Any, agent: str, n_arms: int) -> Floats:
     """Check one agent's action, and return a copy of it as K weights."""
-    try:
-        array = np.asarray(action)
-    except (ValueError, TypeError, RuntimeError):
-        array = np.empty(0, dtype=object)
+    array = as_array(action)
     if array.shape in ((), (1,)) and _are_arms(array, n_arms):
         return one_hot(array.reshape(1), n_arms)[0]
     if array.shape == (n_arms,) and _are_weights(array):
         return array.astype(np.float64)
-    shown = repr(action) if array.size <= 20 else f"an array of shape {array.shape}"
     raise ValueError(
-        f"The action of {agent} is {shown:.200}. Give an integer arm from 0 to {n_arms - 1}, "
+        f"The action of {agent} is {shown(action)}. Give an integer arm from 0 to {n_arms - 1}, "
         f"or {n_arms} finite, non-negative weights."
     )
+
+
+def as_array(value: Any) -> np.ndarray:
+    """What is not an array of numbers comes back as one of objects, which every check refuses."""
+    if hasattr(value, "detach"):  # a torch tensor, which may carry a gradient
+        value = value.detach().cpu()
+    try:
+        return np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):
+        return np.empty(0, dtype=object)
+
+
+def shown(value: Any) -> str:
+    array = as_array(value)
+    return f"{value!r:.200}" if array.size <= 20 else f"an array of shape {array.shape}"
 
 
 def one_hot(arms: Ints, n_arms: int) -> Floats:
@@ -76,7 +94,7 @@ def _are_weights(array: np.ndarray) -> bool:
 
 def _normalise(weights: Floats) -> Floats:
     # The cap keeps the sum from overflowing, and sends any weight above 1 the long way.
-    off = abs(np.minimum(weights, 2).sum(axis=1) - 1) > _ROUNDING
+    off = abs(np.minimum(weights, 2).sum(axis=1) - 1) > ROUNDING
     if off.any():
         rows = weights[off]
         largest = rows.max(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.core.game import Game
-from coop_mab_env.losses.adversary import checked_losses
+from coop_mab_env.losses.adversary import checked_losses, checked_means
 
 # Large blocks, because threads queue for the interpreter's lock after each one.
 _LOSSES_AT_ONCE = 2**17
@@ -46,6 +46,9 @@ class Block(NamedTuple):
     """The chance in a few consecutive rounds, one row a round."""
 
     losses: Floats
+    """By round, agent and arm. Losses that all agents share have one agent's row."""
+    judged: Floats
+    """Likewise, the losses that regret is measured on. No rows if they are `losses`."""
     arm_draws: Floats
     """A uniform number for each agent, which picks its arm."""
     lost: Bools
@@ -54,8 +57,18 @@ class Block(NamedTuple):
 
 def block_bytes(game: Game) -> int:
     """About how much memory an episode's `Draws` holds."""
-    losses = min(_LOSSES_AT_ONCE, game.horizon * game.n_arms)
-    return 8 * (losses + min(_DRAWS_AT_ONCE, losses // game.n_arms * game.n_agents))
+    rounds = min(_rounds_at_once(game), game.horizon)
+    losses = rounds * _losses_a_round(game) * (1 + game.judged_apart)
+    return 8 * (losses + min(_DRAWS_AT_ONCE, rounds * game.n_agents))
+
+
+def _losses_a_round(game: Game) -> int:
+    return game.n_arms * (game.n_agents if game.separate_losses else 1)
+
+
+def _rounds_at_once(game: Game) -> int:
+    # For shared losses it depends on K alone, so an adversary is asked alike on every network.
+    return max(1, _LOSSES_AT_ONCE // _losses_a_round(game))
 
 
 class Draws:
@@ -64,27 +77,40 @@ class Draws:
     def __init__(self, game: Game, seed: int) -> None:
         self._game = game
         self._adversary = copy.deepcopy(game.adversary)
-        self._adversary.reset(
-            game.n_arms, game.horizon, int(game.network.delay.max()), stream(seed, Stream.LOSSES)
-        )
+        slowest = int(game.network.links.delay.max())
+        self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)
         self._links = stream(seed, Stream.LINKS) if game.lossy else None
         self._dealt = 0
-        self._losses_left = np.empty((0, game.n_arms))
+        self._losses_left = self._judged_left = np.empty((0, 1, game.n_arms))
 
     def next_block(self) -> Block:
         game = self._game
         if not len(self._losses_left):
-            # The size depends on K alone, so an adversary is asked alike on every network.
-            count = min(max(1, _LOSSES_AT_ONCE // game.n_arms), game.horizon - self._dealt)
-            rounds = np.arange(self._dealt + 1, self._dealt + count + 1)
-            self._losses_left = checked_losses(self._adversary, rounds, game.n_arms)
+            self._ask_the_adversary()
         n_slots = len(game.network.sender) if game.lossy else 0
         count = min(len(self._losses_left), max(1, _DRAWS_AT_ONCE // (game.n_agents + n_slots)))
         losses, self._losses_left = self._losses_left[:count], self._losses_left[count:]
+        judged, self._judged_left = self._judged_left[:count], self._judged_left[count:]
         self._dealt += count
         lost = np.empty((count, 0), dtype=bool)
         if self._links is not None:
-            lost = self._links.random((count, n_slots)) < game.drop_probability
+            chance: Floats | float = game.drop_probability
+            if game.network.route_length is not None:
+                chance = 1 - (1 - chance) ** game.network.route_length
+            lost = self._links.random((count, n_slots)) < chance
             lost[:, game.network.start[:-1]] = False
-        return Block(losses, self._arms.random((count, game.n_agents)), lost)
+        return Block(losses, judged, self._arms.random((count, game.n_agents)), lost)
+
+    def _ask_the_adversary(self) -> None:
+        game, adversary = self._game, self._adversary
+        count = min(_rounds_at_once(game), game.horizon - self._dealt)
+        rounds = np.arange(self._dealt + 1, self._dealt + count + 1)
+        n_agents = game.n_agents if game.separate_losses else None
+        self._losses_left = judged = checked_losses(adversary, rounds, game.n_arms, n_agents)
+        if game.judged_apart:
+            if game.measure == "pseudo":
+                judged = checked_means(adversary, rounds, game.n_arms)
+            if game.objective == "average":
+                judged = judged.mean(axis=1, keepdims=True)
+            self._judged_left = judged

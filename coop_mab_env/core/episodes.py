@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.actions import Choices, draw_arms
 from coop_mab_env.core.draws import Block, Draws
 from coop_mab_env.core.game import Game
@@ -24,12 +24,12 @@ class Episodes:
         n_agents = len(games) * game.n_agents
         self.arms = np.full(n_agents, -1)
         self.probs = np.full((n_agents, game.n_arms), 1 / game.n_arms)
-        self.arm_totals = np.zeros((len(games), game.n_arms))
-        self.expected_loss = np.zeros(n_agents)
-        self.realized_loss = np.zeros(n_agents)
-        self._game_of = np.arange(n_agents) // game.n_agents
         self._draws = [Draws(*pair) for pair in zip(games, seeds, strict=True)]
         self._next_block()
+        self.suffered = _Account(n_agents, self._block.losses)
+        """The losses that the agents observe and are rewarded by."""
+        self.judged = _Account(n_agents, self._block.judged) if game.judged_apart else self.suffered
+        """The losses that regret is measured on."""
 
     @property
     def over(self) -> bool:
@@ -37,32 +37,55 @@ class Episodes:
 
     def step(self, choices: Choices) -> Floats:
         """Play a round, and return each agent's loss."""
+        probs, arms, written, silent = choices
+        if silent is not None:
+            self.post.allow_silence()
         if self._row == len(self._block.losses):
             self._next_block()
         block, row = self._block, self._row
-        losses = block.losses[row].reshape(self.arm_totals.shape)
         self._row += 1
         self.round += 1
-        probs, arms = choices
         self.probs = probs
-        self.arms = draw_arms(probs, block.arm_draws[row]) if arms is None else arms
-        suffered = expected = losses[self._game_of, self.arms]
-        if arms is None:
-            expected = np.vecdot(probs, losses.take(self._game_of, axis=0))
-        self.arm_totals += losses
-        self.expected_loss += expected
-        self.realized_loss += suffered
-        self.post.send(self.round, self.arms, suffered, probs, block.lost[row])
-        return suffered
+        drawn_from = probs if arms is None else None
+        self.arms = arms = draw_arms(probs, block.arm_draws[row]) if arms is None else arms
+        losses = self.suffered.charge(block.losses[row], arms, drawn_from)
+        if self.judged is not self.suffered:
+            self.judged.charge(block.judged[row], arms, drawn_from)
+        self.post.send(self.round, arms, losses, probs, block.lost[row], written, silent)
+        return losses
 
     def inboxes(self) -> Inboxes:
         return self.post.deliver(self.round)
 
     def regret(self, realized: bool = False) -> Floats:
-        loss = self.realized_loss if realized else self.expected_loss
-        return loss - self.arm_totals.min(axis=1)[self._game_of]
+        account = self.judged
+        loss = account.realized if realized else account.expected
+        return loss - account.arm_totals.min(axis=1)[account.row_of]
+
+    def messages_sent(self) -> Ints:
+        """By each game's agents."""
+        return self.round * 2 * self.game.network.n_links - self.post.n_unsent
 
     def _next_block(self) -> None:
         blocks = [draws.next_block() for draws in self._draws]
         self._block = Block(*[np.hstack(parts) for parts in zip(*blocks, strict=True)])
         self._row = 0
+
+
+class _Account:
+    """Running totals of losses that come as a row for each game, or for each agent."""
+
+    def __init__(self, n_agents: int, losses: Floats) -> None:
+        self.arm_totals = np.zeros(losses.shape[1:])
+        self.row_of = np.arange(n_agents) // (n_agents // len(self.arm_totals))
+        self.expected = np.zeros(n_agents)
+        self.realized = np.zeros(n_agents)
+        self._first_cell = self.row_of * losses.shape[2]
+
+    def charge(self, losses: Floats, arms: Ints, probs: Floats | None) -> Floats:
+        """`probs` is None where every agent named its arm."""
+        drawn = losses.take(self._first_cell + arms)
+        self.arm_totals += losses
+        self.expected += drawn if probs is None else np.vecdot(probs, losses.take(self.row_of, 0))
+        self.realized += drawn
+        return drawn

@@ -1,18 +1,20 @@
 """A checked description of one game: everything but the seed."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Ints
 from coop_mab_env.core.network import Network, build_network
-from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, MAX_ARMS, Settings
+from coop_mab_env.core.relays import relayed
+from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
 from coop_mab_env.graphs import load_graph
 from coop_mab_env.losses import Adversary, load_adversary
 
 FLOAT_BITS = 64
-SMALLER_GAME = "Use a shorter delay, fewer arms or fewer agents."
+SMALLER_GAME = "Use a shorter delay, fewer arms, fewer agents or a smaller message_size."
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,11 @@ class Game:
     n_arms: int
     horizon: int
     drop_probability: float
+    message_size: int = 0
+    share: tuple[str, ...] = FACTS
+    independent: bool = False
+    objective: str = "own"
+    measure: str = "expected"
 
     @classmethod
     def of(cls, settings: Settings, network: Network | None = None) -> "Game":
@@ -29,13 +36,18 @@ class Game:
         adversary = load_adversary(settings.losses, settings.shuffle)
         if network is None:
             graph = load_graph(settings.graph)
-            network = build_network(graph, settings.delay, settings.delay_unit)
+            network = network_of(graph, settings.delay, settings.delay_unit, settings.hops)
         return cls(
             network=network,
             adversary=adversary,
             n_arms=int(settings.n_arms or adversary.fixed_arms or DEFAULT_ARMS),
             horizon=int(settings.horizon or adversary.max_horizon or DEFAULT_HORIZON),
             drop_probability=float(settings.drop_probability),
+            message_size=int(settings.message_size),
+            share=tuple(fact for fact in FACTS if fact in settings.share),
+            independent=bool(settings.independent),
+            objective=settings.objective,
+            measure=settings.measure,
         )
 
     def __post_init__(self) -> None:
@@ -51,7 +63,36 @@ class Game:
                 f"The loss table has {rounds:,} rounds, fewer than the horizon of "
                 f"{self.horizon:,}. Lower the horizon, or leave it out to play the whole table."
             )
+        if self.adversary.fixed_agents not in (None, self.n_agents):
+            raise ValueError(
+                f"The losses are for {self.adversary.fixed_agents:,} agents, but the graph has "
+                f"{self.n_agents:,}. Give losses for each agent, in the order of the graph's nodes."
+            )
+        if not callable(getattr(self.adversary, "means", None)):
+            lacks = f"needs the adversary's means, and {type(self.adversary).__name__} has none"
+            if self.measure == "pseudo":
+                raise ValueError(f"measure='pseudo' {lacks}. Leave measure out.")
+            if self.independent and not self.adversary.fixed_agents:
+                raise ValueError(
+                    f"independent=True {lacks}. Give a (rounds, agents, arms) table instead."
+                )
         checks.within_memory_limit("The messages in flight", self.buffer_bytes, SMALLER_GAME)
+
+    @property
+    def separate_losses(self) -> bool:
+        """Whether an arm's loss in a round may differ between agents."""
+        return self.independent or self.adversary.fixed_agents is not None
+
+    @property
+    def judged_apart(self) -> bool:
+        """Whether regret is measured on other losses than an agent observes."""
+        return self.measure == "pseudo" or (self.objective == "average" and self.separate_losses)
+
+    @property
+    def widened(self) -> dict[str, Any]:
+        """The rules in which this game departs from the paper's, but for its network."""
+        rules = (field for field in fields(self) if field.default is not MISSING)
+        return {r.name: getattr(self, r.name) for r in rules if getattr(self, r.name) != r.default}
 
     @property
     def n_agents(self) -> int:
@@ -67,21 +108,20 @@ class Game:
 
     @property
     def buffer_bytes(self) -> int:
+        size = message_bytes(self.n_arms + self.message_size)
         drop_flags = len(self.network.sender) if self.lossy else 0
-        return self.rounds_in_flight * (self.n_agents * message_bytes(self.n_arms) + drop_flags)
+        return self.rounds_in_flight * (self.n_agents * size + drop_flags)
 
-    def communication(self, rounds: int) -> dict[str, int]:
-        """Messages and bits sent in `rounds` rounds, whether or not they arrive.
+    @property
+    def message_bits(self) -> int:
+        """The sender, round and arm in the fewest whole bits, and 64 for each float."""
+        ranges = [self.n_agents, self.horizon, self.n_arms if "arm" in self.share else 1]
+        floats = self.message_size + ("loss" in self.share) + self.n_arms * ("probs" in self.share)
+        return sum((n - 1).bit_length() for n in ranges) + FLOAT_BITS * floats
 
-        A message spells its sender, round and arm in the fewest whole bits, and its loss and K
-        probabilities as 64-bit floats.
-        """
-        integers = sum((n - 1).bit_length() for n in (self.n_agents, self.horizon, self.n_arms))
-        messages = 2 * self.network.n_links * rounds
-        return {
-            "messages": messages,
-            "bits": messages * (integers + FLOAT_BITS * (1 + self.n_arms)),
-        }
+
+def network_of(graph: Any, delay: int | str, delay_unit: float | None, hops: int) -> Network:
+    return relayed(build_network(graph, delay, delay_unit), int(hops))
 
 
 def rounds_in_flight(delays: Ints, horizon: int) -> int:
@@ -89,6 +129,6 @@ def rounds_in_flight(delays: Ints, horizon: int) -> int:
     return int(np.max(delays, where=delays < horizon, initial=0)) + 1
 
 
-def message_bytes(n_arms: int) -> int:
-    """An upper bound on the memory of one message: K probabilities and five other fields."""
-    return 8 * (n_arms + 5)
+def message_bytes(n_floats: int) -> int:
+    """An upper bound on the memory of one message: K + M floats and five other fields."""
+    return 8 * (n_floats + 5)

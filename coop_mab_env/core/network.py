@@ -33,6 +33,9 @@ class Network:
     delay: Ints
     positions: Floats | None
     """Each node's `pos` attribute, where all have one."""
+    route_length: Ints | None = None
+    """Where messages are relayed: the links that each slot's messages travel."""
+    relayed_over: "Network | None" = None
 
     def __post_init__(self) -> None:
         for array in (self.start, self.sender, self.delay):
@@ -42,7 +45,13 @@ class Network:
         return Network, (
             *(self.nodes, self.labels),
             *(self.start, self.sender, self.delay, self.positions),
+            *(self.route_length, self.relayed_over),
         )
+
+    @property
+    def links(self) -> "Network":
+        """The user's graph itself, without a slot for any relayed message."""
+        return self.relayed_over or self
 
     @property
     def n_agents(self) -> int:
@@ -56,6 +65,15 @@ class Network:
     def sizes(self) -> Ints:
         """|N(v)|, which counts v itself."""
         return np.diff(self.start)
+
+    @cached_property
+    def widest(self) -> int:
+        return int(self.sizes.max())
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """For the slot in which v hears u, the one in which u hears v."""
+        return np.lexsort((self.receiver, self.receiver != self.sender, self.sender))
 
     @cached_property
     def receiver(self) -> Ints:

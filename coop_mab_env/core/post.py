@@ -6,9 +6,11 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
-from coop_mab_env.core.game import Game, message_bytes
+from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes
+from coop_mab_env.core.settings import FACTS
 
 _MAX_REMEMBERED = 2**20
+EMPTY_SLOT = {"mask": 0, "sender": -1, "sent_at": 0, "arm": -1, "loss": 0, "probs": 0, "message": 0}
 
 
 class Inboxes(NamedTuple):
@@ -20,6 +22,23 @@ class Inboxes(NamedTuple):
     arm: Ints
     loss: Floats
     probs: Floats
+    message: Floats | None = None
+    """Only where the game has a `message_size`."""
+
+
+def check_inbox_size(game: Game, padded: bool, n_games: int = 1) -> int:
+    """The number of slots in one round's inboxes, if they fit in memory."""
+    network = game.network
+    remedy = "Use fewer arms, a smaller message_size or a sparser graph."
+    if padded:
+        remedy = (
+            f"They are padded to {network.widest:,} slots each: "
+            "pass pad_inbox=False (--no-pad-inbox)."
+        )
+    n_slots = n_games * (network.widest * network.n_agents if padded else len(network.sender))
+    size = n_slots * message_bytes(game.n_arms + game.message_size)
+    checks.within_memory_limit("One round's inboxes", size, remedy)
+    return n_slots
 
 
 class InboxLayout:
@@ -27,17 +46,8 @@ class InboxLayout:
 
     def __init__(self, game: Game, padded: bool, n_games: int = 1) -> None:
         network = game.network
-        widest = int(network.sizes.max())
-        remedy = "Use fewer arms or a sparser graph."
-        if padded:
-            remedy = (
-                f"They are padded to {widest:,} slots each: pass pad_inbox=False (--no-pad-inbox)."
-            )
-        n_slots = n_games * (widest * network.n_agents if padded else len(network.sender))
-        checks.within_memory_limit(
-            "One round's inboxes", n_slots * message_bytes(game.n_arms), remedy
-        )
-        self.sizes = np.tile(np.maximum(network.sizes, widest if padded else 0), n_games)
+        n_slots = check_inbox_size(game, padded, n_games)
+        self.sizes = np.tile(np.maximum(network.sizes, network.widest if padded else 0), n_games)
         self.start = np.concatenate([[0], np.cumsum(self.sizes)])
         self.owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
         copy, agent = np.divmod(self.owner, network.n_agents)
@@ -46,6 +56,7 @@ class InboxLayout:
         slot = network.start[agent] + offset * real
         self.sender = copy * network.n_agents + network.sender[slot]
         self.link = copy * len(network.sender) + slot
+        self.from_others = offset > 0
         # Padding is a link too slow ever to deliver.
         self.delay = np.where(real, network.delay[slot], game.horizon)
 
@@ -55,9 +66,11 @@ class Post:
 
     def __init__(self, game: Game, layout: InboxLayout) -> None:
         self._layout = layout
+        self._network = game.network
         self._n_senders = len(layout.sizes)
         self._n_rounds = game.rounds_in_flight
-        n_games = self._n_senders // game.n_agents
+        self._n_games = self._n_senders // game.n_agents
+        self._withheld = [fact for fact in FACTS if fact not in game.share]
         n_messages = self._n_rounds * self._n_senders
         # The last row is the empty slot.
         self._ring = Inboxes(
@@ -67,22 +80,53 @@ class Post:
             arm=np.full(n_messages + 1, -1, np.int64),
             loss=np.zeros(n_messages + 1),
             probs=np.zeros((n_messages + 1, game.n_arms)),
+            message=np.zeros((n_messages + 1, game.message_size)) if game.message_size else None,
         )
-        n_links = n_games * len(game.network.sender) if game.lossy else 0
-        self._lost = np.zeros((self._n_rounds, n_links), dtype=bool)
-        # On reliable links, deliveries repeat with the ring once every link has begun.
+        self._fields = [field for field in self._ring if field is not None]
+        self._lost = self._flags() if game.lossy else None
+        self._unsent: Bools | None = None
+        self.n_unsent = np.zeros(self._n_games, np.int64)
+        """How many messages each game's agents have held back."""
+        # While every message arrives, deliveries repeat with the ring once every link has begun.
         self._repeats = not game.lossy and self._n_rounds * len(layout.owner) <= _MAX_REMEMBERED
         self._repeating: dict[int, Ints] = {}
 
-    def send(self, now: int, arms: Ints, losses: Floats, probs: Floats, lost: Bools) -> None:
-        row = now % self._n_rounds
+    def _flags(self) -> Bools:
+        shape = self._n_rounds, self._n_games * len(self._network.sender)
+        checks.within_memory_limit("The messages in flight", shape[0] * shape[1], SMALLER_GAME)
+        return np.zeros(shape, bool)
+
+    def allow_silence(self) -> None:
+        if self._unsent is None:
+            self._unsent, self._repeats, self._repeating = self._flags(), False, {}
+
+    def send(
+        self,
+        now: int,
+        arms: Ints,
+        losses: Floats,
+        probs: Floats,
+        lost: Bools,
+        written: Floats | None,
+        silent: Bools | None,
+    ) -> None:
+        """`lost` is by the receivers' slots, and `silent` by the senders'."""
+        row, ring = now % self._n_rounds, self._ring
         messages = slice(row * self._n_senders, (row + 1) * self._n_senders)
-        self._ring.sent_at[messages] = now
-        self._ring.arm[messages] = arms
-        self._ring.loss[messages] = losses
-        self._ring.probs[messages] = probs
-        if lost.size:
+        ring.sent_at[messages] = now
+        ring.arm[messages] = arms
+        ring.loss[messages] = losses
+        ring.probs[messages] = probs
+        if ring.message is not None:
+            ring.message[messages] = 0 if written is None else written
+        if self._lost is not None:
             self._lost[row] = lost
+        if self._unsent is not None:
+            self._unsent[row] = False
+            if silent is not None:
+                by_game = silent.reshape(self._n_games, -1)
+                self._unsent[row] = by_game[:, self._network.reverse].ravel()
+                self.n_unsent += by_game.sum(axis=1)
 
     def deliver(self, now: int) -> Inboxes:
         """Copies of the messages that are due at the end of round `now`."""
@@ -91,7 +135,10 @@ class Post:
             messages = self._due(now)
             if self._repeats and now >= self._n_rounds:
                 self._repeating[now % self._n_rounds] = messages
-        return Inboxes._make([field.take(messages, 0) for field in self._ring])
+        inboxes = Inboxes(*[field.take(messages, 0) for field in self._fields])
+        for fact in self._withheld:
+            getattr(inboxes, fact)[self._layout.from_others] = EMPTY_SLOT[fact]
+        return inboxes
 
     def _due(self, now: int) -> Ints:
         """The row of the ring that each slot receives."""
@@ -99,12 +146,26 @@ class Post:
         sent_at = now - layout.delay
         row = sent_at % self._n_rounds
         arrived = sent_at > 0
-        if self._lost.size:
-            arrived &= ~self._lost[row, layout.link]
+        for flags in (self._lost, self._unsent):
+            if flags is not None:
+                arrived &= ~flags[row, layout.link]
         return np.where(arrived, row * self._n_senders + layout.sender, -1)
 
     def is_lost(self, sent_at: Ints, slot: Ints) -> Bools:
         """Whether messages that are still in the ring will fail to arrive."""
-        if not self._lost.size:
+        return self._flagged(self._lost, sent_at, slot)
+
+    def is_unsent(self, sent_at: Ints, slot: Ints) -> Bools:
+        return self._flagged(self._unsent, sent_at, slot)
+
+    def n_unsent_in_flight(self, now: int) -> Ints | int:
+        """For each slot of one game, the messages that would be on their way had they been sent."""
+        if self._unsent is None:
+            return 0
+        age = (now - np.arange(self._n_rounds)) % self._n_rounds
+        return (self._unsent & (age[:, None] < self._network.delay)).sum(axis=0)
+
+    def _flagged(self, flags: Bools | None, sent_at: Ints, slot: Ints) -> Bools:
+        if flags is None:
             return np.zeros(len(slot), dtype=bool)
-        return self._lost[sent_at % self._n_rounds, self._layout.link[slot]]
+        return flags[sent_at % self._n_rounds, slot]

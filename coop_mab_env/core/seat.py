@@ -8,7 +8,9 @@ import networkx as nx
 import numpy as np
 
 from coop_mab_env.arrays import Observation
+from coop_mab_env.core.game import Game
 from coop_mab_env.core.network import Network
+from coop_mab_env.core.settings import FACTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +24,27 @@ class Seat:
     """The agent's own randomness, seeded by `reset`."""
     network: Network = field(repr=False)
     """The graph as arrays, for the baselines. Its layout is not public."""
+    message_size: int = 0
+    """M, the floats that the agent may write into its message."""
+    share: tuple[str, ...] = FACTS
+    """What the environment adds to every message."""
+    drop_probability: float = 0.0
+    independent: bool = False
+    """Whether an arm's loss in a round may differ between agents."""
+
+    @classmethod
+    def of(cls, game: Game, index: int, rng: np.random.Generator) -> "Seat":
+        rules = game.message_size, game.share, game.drop_probability, game.separate_losses
+        return cls(index, game.n_arms, game.horizon, rng, game.network, *rules)
+
+    @property
+    def n_agents(self) -> int:
+        return self.network.n_agents
 
     @property
     def graph(self) -> nx.Graph:
         """The whole graph, frozen, on the agents' indices; every edge has a `delay`."""
-        return self.network.graph
+        return self.network.links.graph
 
     @property
     def neighbours(self) -> tuple[int, ...]:
@@ -35,7 +53,7 @@ class Seat:
 
     @property
     def delays(self) -> tuple[int, ...]:
-        """The delay of the link to each of `neighbours`."""
+        """The delay of the link, or of the route, to each of `neighbours`."""
         return tuple(self.network.delay[self.network.slots(self.index)][1:].tolist())
 
 
@@ -43,7 +61,7 @@ class Policy(Protocol):
     """One agent for one episode, built as `MyPolicy(seat, **params)`."""
 
     def act(self, observation: Observation) -> Any:
-        """Return an arm or K non-negative weights. Called once a round."""
+        """Return an arm, K non-negative weights, or a dict with either as "play". Once a round."""
 
 
 PolicyFactory = Callable[..., Policy]

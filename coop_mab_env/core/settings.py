@@ -1,5 +1,6 @@
 """The arguments of the environment."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -8,8 +9,14 @@ from coop_mab_env import checks
 DEFAULT_ARMS = 10
 DEFAULT_HORIZON = 1000
 MAX_ARMS = 1_000_000
+MAX_MESSAGE_SIZE = 10_000_000
 MAX_ROUNDS = 2**62
+FACTS = ("arm", "loss", "probs")
 RENDER_MODES = ["ansi", "rgb_array", "human"]
+
+
+class UnknownArgumentError(ValueError, TypeError):
+    """A ValueError like all bad input, and the TypeError that Python would raise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +32,7 @@ class Settings:
     delay: int | str = 1
     """Rounds a message takes, or the edge attribute that holds each link's delay."""
     losses: Any = "bernoulli"
-    """An adversary's name, an `Adversary`, a (T, K) array or a file."""
+    """An adversary's name, an `Adversary`, a (T, K) or (T, N, K) array, or a file."""
     action_type: str = "arm"
     """What `action_space` declares: "arm" or "distribution". `step` takes both."""
     pad_inbox: bool = True
@@ -37,11 +44,26 @@ class Settings:
     """How much of the `delay` attribute a message covers in a round, such as 200 for km."""
     shuffle: bool = True
     """Whether a named adversary shuffles its arms each episode."""
+    message_size: int = 0
+    """M, the floats that an agent may write into its message."""
+    share: Collection[str] = FACTS
+    """What the environment adds to a message."""
+    hops: int = 1
+    """A message reaches every agent within this many links."""
+    independent: bool = False
+    """Whether each agent's losses are drawn separately from the adversary's means."""
+    objective: str = "own"
+    """Whose losses regret is measured on: "own", or the "average" over agents."""
+    measure: str = "expected"
+    """With "pseudo", regret counts the adversary's means in place of the losses."""
 
     @classmethod
     def of(cls, *args: Any, max_cycles: int | None = None, **options: Any) -> "Settings":
         """Build settings from a user's arguments; `max_cycles` is PettingZoo's name for T."""
-        checks.known_names("argument", options, ARGUMENTS)
+        for name in options.keys() - set(ARGUMENTS):
+            # Libraries probe with a keyword, and look for Python's own words in the error.
+            hint = checks.unknown_name("argument", name, ARGUMENTS)
+            raise UnknownArgumentError(f"Got an unexpected keyword argument {name!r}. {hint}")
         if max_cycles is not None:
             if options.get("horizon") not in (None, max_cycles):
                 raise ValueError("horizon and max_cycles are the same thing. Give only one.")
@@ -68,6 +90,16 @@ class Settings:
         checks.probability("drop_probability", self.drop_probability)
         checks.flag("pad_inbox", self.pad_inbox)
         checks.flag("shuffle", self.shuffle)
+        checks.whole_number("message_size", self.message_size, 0, MAX_MESSAGE_SIZE)
+        if not isinstance(self.share, list | tuple | set | frozenset):
+            raise ValueError(
+                f"share is {self.share!r}. List what is shared, as ['arm', 'loss'] or []."
+            )
+        checks.known_names("share field", self.share, FACTS)
+        checks.whole_number("hops", self.hops, 1, MAX_ROUNDS)
+        checks.flag("independent", self.independent)
+        checks.known_names("objective", [self.objective], ["own", "average"])
+        checks.known_names("measure", [self.measure], ["expected", "pseudo"])
 
 
 ARGUMENTS = [*(field.name for field in fields(Settings)), "max_cycles"]

@@ -4,7 +4,7 @@ from typing import Any
 
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from coop_mab_env.core.actions import to_weights
+from coop_mab_env.core.messages import checked_action
 from coop_mab_env.faces.parallel import NOT_STARTED, OVER, parallel_env
 
 
@@ -22,7 +22,9 @@ class CoopBanditAEC(parallel_to_aec_wrapper):
             raise RuntimeError(OVER)
         agent = self.agent_selection
         if not self.terminations[agent]:
-            action = to_weights(action, agent, self.unwrapped.n_arms)
+            action = checked_action(
+                action, agent, self.unwrapped.index_of(agent), self.unwrapped.game
+            )
         elif action is not None:
             raise RuntimeError(f"The game is over for {agent}. Its last action must be None.")
         super().step(action)

@@ -8,8 +8,8 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Observation
-from coop_mab_env.core.actions import to_weights
 from coop_mab_env.core.features import FeatureTracker, feature_space
+from coop_mab_env.core.messages import checked_action
 from coop_mab_env.core.seat import PolicyFactory, Seat
 from coop_mab_env.core.settings import RENDER_MODES
 from coop_mab_env.faces.parallel import NOT_STARTED, OVER, RENDER_FPS, parallel_env
@@ -57,7 +57,7 @@ class OneSeatEnv(gymnasium.Env):
         if not env.agents:
             raise RuntimeError(NOT_STARTED if env.episode_seed is None else OVER)
         # Checked first, so that a refused action does not move the teammates on.
-        actions = {agent: to_weights(action, agent, env.n_arms)}
+        actions = {agent: checked_action(action, agent, env.index_of(agent), env.game)}
         actions.update(team_actions(self._team, self._inboxes))
         self._inboxes, rewards, terminations, _, infos = env.step(actions)
         return self._observe(), rewards[agent], terminations[agent], False, infos[agent]

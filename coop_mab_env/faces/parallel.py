@@ -11,10 +11,10 @@ from pettingzoo import ParallelEnv
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
-from coop_mab_env.core.actions import to_choices
 from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed, policy_rng
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.messages import read_actions
 from coop_mab_env.core.post import InboxLayout
 from coop_mab_env.core.seat import Seat
 from coop_mab_env.core.settings import MAX_ROUNDS, RENDER_MODES, Settings
@@ -34,7 +34,8 @@ def parallel_env(*args: Any, **options: Any) -> "CoopBanditEnv":
     """N agents on a graph play one K-armed adversarial bandit, and tell their neighbours.
 
     The arguments, all optional: graph, n_arms, horizon (or max_cycles), delay, losses,
-    action_type, pad_inbox, drop_probability, render_mode, delay_unit and shuffle.
+    action_type, pad_inbox, drop_probability, render_mode, delay_unit, shuffle, message_size,
+    share, hops, independent, objective and measure.
     `Settings` and docs/environment.md explain each.
     """
     settings = Settings.of(*args, **options)
@@ -48,9 +49,10 @@ def agent_names(n_agents: int) -> list[str]:
 class CoopBanditEnv(ParallelEnv):
     """The game, as `parallel_env` builds it.
 
-    | Action      | An arm, or K non-negative weights                                  |
+    | Action      | An arm, or K non-negative weights; or a dict of that as play, with |
+    |             | message (M,) and send, which is the space when M > 0               |
     | Observation | The inbox, with S slots: round (1,); mask, sender, sent_at, arm    |
-    |             | and loss (S,); probs (S, K)                                        |
+    |             | and loss (S,); probs (S, K); message (S, M) when M > 0             |
     | Reward      | Minus the loss of the arm drawn                                    |
     | State       | Box(0, 1, (1 + K + N + N K,))                                      |
     | End         | Terminated after T rounds; the last infos hold each agent's regret |
@@ -159,8 +161,10 @@ class CoopBanditEnv(ParallelEnv):
     ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         episodes, agents = self._started(), self.possible_agents
         if episodes.over:
+            if isinstance(actions, Mapping) and not actions:  # as wrappers do once all are gone
+                return {}, {}, {}, {}, {}
             raise RuntimeError(OVER)
-        losses = episodes.step(to_choices(self._in_order(actions), agents, self.n_arms))
+        losses = episodes.step(read_actions(self._in_order(actions), agents, self.game))
         over = episodes.over
         infos: Infos
         if over:
@@ -183,7 +187,8 @@ class CoopBanditEnv(ParallelEnv):
 
     def communication(self) -> dict[str, int]:
         """The `messages` and `bits` sent so far, over all links."""
-        return self.game.communication(self._started().round)
+        messages = int(self._started().messages_sent()[0])
+        return {"messages": messages, "bits": messages * self.game.message_bits}
 
     def state(self) -> np.ndarray:
         return spaces.state(self._started())
@@ -194,7 +199,7 @@ class CoopBanditEnv(ParallelEnv):
         rngs = self._rngs if self.agents else self._next_rngs
         if index not in rngs:
             rngs[index] = policy_rng(self.episode_seed or 0, index)
-        return Seat(index, self.n_arms, self.horizon, rngs[index], self.game.network)
+        return Seat.of(self.game, index, rngs[index])
 
     def render(self) -> np.ndarray | str | None:
         return self._viewer.render(self._started())
@@ -220,6 +225,8 @@ class CoopBanditEnv(ParallelEnv):
         return dict(zip(self.possible_agents, inboxes, strict=True))
 
     def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+        if type(actions) is dict and list(actions) == self.possible_agents:
+            return list(actions.values())
         if not isinstance(actions, Mapping):
             raise ValueError(f"step takes {{agent: action}}, not a {type(actions).__name__}.")
         if actions.keys() != self._index.keys():

@@ -9,11 +9,13 @@ from gymnasium import spaces
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.messages import LARGEST
 from coop_mab_env.core.post import InboxLayout
 
 
 def inbox_space(game: Game, n_slots: int) -> spaces.Dict:
     slots = (n_slots,)
+    written = {"message": spaces.Box(-LARGEST, LARGEST, (n_slots, game.message_size), np.float64)}
     return spaces.Dict(
         round=spaces.Box(0, game.horizon, (1,), np.int64),
         mask=spaces.Box(0, 1, slots, np.int8),
@@ -22,13 +24,19 @@ def inbox_space(game: Game, n_slots: int) -> spaces.Dict:
         arm=spaces.Box(-1, game.n_arms - 1, slots, np.int64),
         loss=spaces.Box(0, 1, slots, np.float64),
         probs=spaces.Box(0, 1, (n_slots, game.n_arms), np.float64),
+        **(written if game.message_size else {}),  # type: ignore[arg-type]
     )
 
 
 def action_space(game: Game, action_type: str) -> spaces.Space:
-    if action_type == "arm":
-        return spaces.Discrete(game.n_arms)
-    return spaces.Box(0, 1, (game.n_arms,), np.float32)
+    """As with weights, `step` takes messages beyond the unit box that learners are shown."""
+    play: spaces.Space = spaces.Discrete(game.n_arms)
+    if action_type != "arm":
+        play = spaces.Box(0, 1, (game.n_arms,), np.float32)
+    if not game.message_size:
+        return play
+    message = spaces.Box(-1, 1, (game.message_size,), np.float32)
+    return spaces.Dict(play=play, message=message, send=spaces.Discrete(2))
 
 
 def agent_slices(layout: InboxLayout) -> list[slice] | None:
@@ -42,14 +50,14 @@ def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observa
     rounds = np.empty((len(episodes.arms), 1), np.int64)
     rounds.fill(episodes.round)
     fields: list[Any]
+    inboxes = episodes.inboxes()
     if slices is None:
-        *scalars, probs = episodes.inboxes()
         shape = len(rounds), -1
-        fields = [field.reshape(shape) for field in scalars]
-        fields.append(probs.reshape(*shape, episodes.game.n_arms))
+        fields = [field.reshape(shape) for field in inboxes[:5]]
+        fields.append(inboxes.probs.reshape(*shape, episodes.game.n_arms))
     else:
-        fields = [map(field.__getitem__, slices) for field in episodes.inboxes()]
-    return [
+        fields = [map(field.__getitem__, slices) for field in inboxes[:6]]  # type: ignore[union-attr]
+    each = [
         {
             "round": now,
             "mask": mask,
@@ -61,6 +69,15 @@ def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observa
         }
         for now, mask, sender, sent_at, arm, loss, probs in zip(rounds, *fields, strict=False)
     ]
+    if inboxes.message is not None:
+        parts = (
+            np.split(inboxes.message, len(each))
+            if slices is None
+            else map(inboxes.message.__getitem__, slices)
+        )
+        for observation, message in zip(each, parts, strict=True):
+            observation["message"] = message
+    return each
 
 
 def state_space(game: Game) -> spaces.Box:
@@ -73,8 +90,8 @@ def state(episodes: Episodes) -> np.ndarray:
     played = max(episodes.round, 1)
     parts = [
         [episodes.round / episodes.game.horizon],
-        episodes.arm_totals[0] / played,
-        episodes.realized_loss / played,
+        episodes.suffered.arm_totals.mean(axis=0) / played,
+        episodes.suffered.realized / played,
         episodes.probs.ravel(),
     ]
     return np.concatenate(parts, dtype=np.float32)

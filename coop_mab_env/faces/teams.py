@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from coop_mab_env.arrays import Observation
-from coop_mab_env.core.seat import Policy, PolicyFactory
+from coop_mab_env.core.batches import stacked, unbatched
+from coop_mab_env.core.seat import Policy, PolicyFactory, Seat, round_of
 from coop_mab_env.faces.parallel import CoopBanditEnv
 
 EVERYONE_ELSE = "*"
@@ -31,25 +32,72 @@ def line_up(policy: Any, agents: Sequence[str], resolve: Callable[[Any], PolicyF
     return list(groups.values())
 
 
+def is_batched(factory: Any) -> bool:
+    return getattr(getattr(factory, "func", factory), "batched", False) is True
+
+
+def build_policies(
+    factory: PolicyFactory, seats: Sequence[Seat], params: Mapping[str, Any]
+) -> list[Any]:
+    if hasattr(factory, "for_seats"):
+        policies = factory.for_seats(seats, **params)
+    elif is_batched(factory):
+        batch = _Batch(factory, params)
+        policies = [_Row(batch, seat) for seat in seats]
+    else:
+        policies = [factory(seat, **params) for seat in seats]
+    if not all(hasattr(policy, "act") for policy in policies):
+        name = getattr(factory, "__name__", factory)
+        raise ValueError(f"What {name} built has no act(observation) method. Add one.")
+    return policies
+
+
 def seat_team(lineup: Lineup, env: CoopBanditEnv, params: Mapping[str, Any]) -> dict[str, Policy]:
     team: dict[str, Policy] = {}
     for factory, agents in lineup:
-        seats = [env.seat(agent) for agent in agents]
-        if hasattr(factory, "for_seats"):
-            policies = factory.for_seats(seats, **params)
-        else:
-            policies = [factory(seat, **params) for seat in seats]
-        if not all(hasattr(policy, "act") for policy in policies):
-            name = getattr(factory, "__name__", factory)
-            raise ValueError(f"What {name} built has no act(observation) method. Add one.")
+        policies = build_policies(factory, [env.seat(agent) for agent in agents], params)
         team.update(zip(agents, policies, strict=True))
     return {agent: team[agent] for agent in env.possible_agents if agent in team}
+
+
+class _Row:
+    """One agent of a batched policy, as an ordinary policy."""
+
+    def __init__(self, batch: "_Batch", seat: Seat) -> None:
+        self._inference_batch = batch
+        self.seat = seat
+        self.policy: Any = None
+        self.fellows: list[_Row] = []
+
+    def act(self, observation: Observation) -> Any:
+        return self._inference_batch.act([self], [observation])[0]
+
+
+class _Batch:
+    """Builds the policy at the first call, for the agents that are then asked together."""
+
+    def __init__(self, factory: PolicyFactory, params: Mapping[str, Any]) -> None:
+        self._factory, self._params = factory, params
+
+    def act(self, rows: list[_Row], observations: Sequence[Observation]) -> list[Any]:
+        seats = [row.seat for row in rows]
+        round_of(rows[0], observations[0])
+        if all(row.policy is None for row in rows):
+            policy = self._factory(seats, **self._params)
+            for row in rows:
+                row.policy, row.fellows = policy, rows
+        if rows[0].fellows != rows:
+            raise ValueError(
+                "A batched policy's agents must be asked in the same way all episode: always "
+                "through team_actions, or always one by one."
+            )
+        return unbatched(rows[0].policy.act(stacked(observations, seats[0].network.widest)), seats)
 
 
 def team_actions(
     team: Mapping[str, Policy], observations: Mapping[str, Observation]
 ) -> dict[str, Any]:
-    """Every member's action. Members that share a trained network run it once, together."""
+    """Every member's action. Members of one batched policy or trained network act in one call."""
     actions = {}
     batches: dict[Any, list[str]] = {}
     for agent, policy in team.items():

@@ -1,6 +1,7 @@
 """What the environment asks of an adversary."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +14,15 @@ class Adversary(ABC):
 
     Each episode takes its own deep copy, calls `reset` once, then asks `losses` for consecutive
     stretches of rounds. Draw only from `self.rng`, so that a seed repeats the episode.
+
+    With a method `means(rounds)`, which gives one row for all those rounds or a row for each,
+    it also serves `independent=True` and `measure="pseudo"`.
     """
 
     fixed_arms: int | None = None
     """Set this if the adversary has its own number of arms."""
+    fixed_agents: int | None = None
+    """Set this if `losses` and `means` have an axis of agents, before that of the arms."""
     max_horizon: int | None = None
     """Set this if the adversary runs out of rounds."""
 
@@ -31,26 +37,54 @@ class Adversary(ABC):
     def losses(self, rounds: Ints) -> ArrayLike:
         """Losses in [0, 1], of shape (len(rounds), n_arms). Rounds count from 1."""
 
+    def separate_losses(self, rounds: Ints, n_agents: int) -> ArrayLike:
+        """Shape (len(rounds), n_agents, n_arms). By default a coin each, weighted by `means`."""
+        means = checked_means(self, rounds, self.n_arms)
+        return self.rng.random((len(rounds), n_agents, self.n_arms)) < means
 
-def checked_losses(adversary: Adversary, rounds: Ints, n_arms: int) -> Floats:
-    given = np.asarray(adversary.losses(rounds))
-    source = f"{type(adversary).__name__}.losses"
-    if given.shape != (len(rounds), n_arms) or given.dtype.kind not in "biuf":
+
+def checked_losses(
+    adversary: Adversary, rounds: Ints, n_arms: int, n_agents: int | None = None
+) -> Floats:
+    """Shape (rounds, `n_agents`, arms); without `n_agents`, one row that all agents share."""
+    if n_agents is None:
+        return _checked(adversary, "losses", adversary.losses(rounds), rounds, (n_arms,))
+    if adversary.fixed_agents:
+        return _checked(adversary, "losses", adversary.losses(rounds), rounds, (n_agents, n_arms))
+    given = adversary.separate_losses(rounds, n_agents)
+    return _checked(adversary, "separate_losses", given, rounds, (n_agents, n_arms))
+
+
+def checked_means(adversary: Any, rounds: Ints, n_arms: int) -> Floats:
+    """Shape (rounds, agents, arms), with one agent's row where all have the same means."""
+    shape = (adversary.fixed_agents, n_arms) if adversary.fixed_agents else (n_arms,)
+    given = np.asarray(adversary.means(rounds))
+    if given.shape in (shape, (1, *shape)):
+        given = np.broadcast_to(given, (len(rounds), *shape))
+    return _checked(adversary, "means", given, rounds, shape)
+
+
+def _checked(
+    adversary: Adversary, method: str, values: ArrayLike, rounds: Ints, a_round: tuple[int, ...]
+) -> Floats:
+    given, shape = np.asarray(values), (len(rounds), *a_round)
+    source = f"{type(adversary).__name__}.{method}"
+    if given.shape != shape or given.dtype.kind not in "biuf":
         raise ValueError(
             f"{source} returned {given.dtype} of shape {given.shape}. It must return numbers of "
-            f"shape {(len(rounds), n_arms)}: a row for each round asked, a column for each arm."
+            f"shape {shape}: a row for each round asked, a column for each arm."
         )
     if given.dtype != bool and (place := first_outside(given, 0, 1)):
         raise ValueError(
-            f"{source} returned {given[place]} for round {rounds[place[0]]}, arm {place[1]}. "
+            f"{source} returned {given[place]} for round {rounds[place[0]]}, arm {place[-1]}. "
             "Losses must lie in [0, 1]."
         )
-    return np.array(given, dtype=np.float64, order="C")
+    return np.array(given, dtype=np.float64, order="C").reshape(len(rounds), -1, shape[-1])
 
 
-def first_outside(values: np.ndarray, low: float, high: float) -> tuple[int, int] | None:
-    """The row and column of the first value that is NaN or outside [low, high]."""
+def first_outside(values: np.ndarray, low: float, high: float) -> tuple[int, ...] | None:
+    """The place of the first value that is NaN or outside [low, high]."""
     if values.min() >= low and values.max() <= high:
         return None
-    row, column = divmod(int(np.argmin((values >= low) & (values <= high))), values.shape[1])
-    return row, column
+    first = np.argmin((values >= low) & (values <= high))
+    return tuple(map(int, np.unravel_index(first, values.shape)))

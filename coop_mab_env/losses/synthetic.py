@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,26 +26,40 @@ class Synthetic(Adversary):
         """Each arm's mean by its `role`: one row for all these rounds, or one for each."""
 
     def losses(self, rounds: Ints) -> Bools:
-        return self.rng.random((len(rounds), self.n_arms)) < self.means(rounds)
+        agents = (self.fixed_agents,) if self.fixed_agents else ()
+        draws, means = self.rng.random((len(rounds), *agents, self.n_arms)), self.means(rounds)
+        if np.shape(means) == draws.shape[1:]:  # numpy is slow to broadcast a row this short
+            means = np.repeat(np.asarray(means)[None], len(rounds), axis=0)
+        return draws < means
 
 
 class Bernoulli(Synthetic):
     """Fixed means, by default evenly spaced from 0.1 to 0.9 as in the paper."""
 
-    def __init__(self, means: Sequence[float] | None = None, *, shuffle: bool | None = None):
-        """Your own `means` keep their order unless you pass `shuffle=True`."""
+    def __init__(self, means: Any = None, *, shuffle: bool | None = None):
+        """Your own `means` keep their order unless you pass `shuffle=True`.
+
+        With a row of means for each agent, every agent's losses are drawn separately.
+        """
         super().__init__(shuffle=means is None if shuffle is None else shuffle)
         self.own_means = None
         if means is not None:
-            if np.ndim(means) != 1 or len(means) < 2:
-                raise ValueError(f"means is {means!r}. List one mean for each of 2 or more arms.")
-            self.own_means = np.array([checks.probability("A mean", mean) for mean in means])
-            self.fixed_arms = len(means)
+            given = np.array(means, dtype=object)
+            if given.ndim not in (1, 2) or given.shape[-1] < 2 or not given.size:
+                raise ValueError(
+                    f"means is {means!r:.200}. List one mean for each of 2 or more arms, or "
+                    "such a list for each agent."
+                )
+            checked = [checks.probability("A mean", mean) for mean in given.flat]
+            self.own_means = np.reshape(checked, given.shape)
+            self.fixed_arms = given.shape[-1]
+            if given.ndim == 2:
+                self.fixed_agents = len(given)
 
     def means(self, rounds: Ints) -> Floats:
         if self.own_means is None:
             return np.linspace(0.1, 0.9, self.n_arms)[self.role]
-        return self.own_means[self.role]
+        return self.own_means[..., self.role]
 
 
 class HiddenArm(Synthetic):
@@ -72,15 +86,22 @@ class Blocks(Synthetic):
     def reset(self, n_arms: int, horizon: int, delay: int, rng: np.random.Generator) -> None:
         super().reset(n_arms, horizon, delay, rng)
         self._held_block = -1
-        self._held = np.zeros((1, n_arms), dtype=bool)
+        self._held: Any = False
 
     def means(self, rounds: Ints) -> Floats:
         return np.full(self.n_arms, 0.5)
 
     def losses(self, rounds: Ints) -> Bools:
+        return self._held_coins(rounds, (self.n_arms,))
+
+    def separate_losses(self, rounds: Ints, n_agents: int) -> Bools:
+        return self._held_coins(rounds, (n_agents, self.n_arms))
+
+    def _held_coins(self, rounds: Ints, shape: tuple[int, ...]) -> Bools:
         blocks = (rounds - 1) // (self.length or self.delay + 1)
-        new = super().losses(np.arange(self._held_block, blocks[-1]))
-        coins = np.vstack([self._held, new])
+        fresh = np.arange(self._held_block, blocks[-1])
+        new = self.rng.random((len(fresh), *shape)) < self.means(fresh)
+        coins = np.vstack([np.broadcast_to(self._held, (1, *shape)), new])
         losses = coins[blocks - self._held_block]
         self._held_block, self._held = int(blocks[-1]), coins[-1:]
         return losses

@@ -1,6 +1,7 @@
 """Losses written down in advance."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ Rescale = Sequence[float] | str | None
 class LossTable(Adversary):
     """A (rounds, arms) table, played from its first row with its columns in their order.
 
+    A (rounds, agents, arms) table gives each agent its own losses.
+
     Args:
         values: An array, nested lists or a DataFrame, whose columns then name the arms. Copied.
         rewards: The values are rewards, so a loss is 1 minus the (rescaled) value.
@@ -32,29 +35,35 @@ class LossTable(Adversary):
         rescale: Rescale = None,
     ) -> None:
         table = _as_table(values)
-        names = (
-            getattr(values, "columns", range(table.shape[1])) if arm_names is None else arm_names
-        )
-        if len(names) != table.shape[1]:
-            raise ValueError(f"There are {len(names)} arm names for {table.shape[1]} columns.")
+        n_arms = table.shape[-1]
+        names = getattr(values, "columns", range(n_arms)) if arm_names is None else arm_names
+        if len(names) != n_arms:
+            raise ValueError(f"There are {len(names)} arm names for {n_arms} columns.")
         self.arm_names = tuple(map(str, names))
-        self.notes = to_losses(
-            table, rewards, rescale, lambda row, arm: f"round {row + 1}, arm {arm}"
-        )
+        self.notes = to_losses(table, rewards, rescale, _place)
         table.flags.writeable = False
         self.values = table
-        self.max_horizon, self.fixed_arms = table.shape
+        self.max_horizon, self.fixed_arms = len(table), n_arms
+        if table.ndim == 3:
+            self.fixed_agents = table.shape[1]
 
     @property
     def description(self) -> str:
         """What was read, and what was done to it."""
-        return "; ".join([f"{self.max_horizon:,} rounds, {self.fixed_arms} arms", *self.notes])
+        agents = f"{self.fixed_agents:,} agents, " if self.fixed_agents else ""
+        size = f"{self.max_horizon:,} rounds, {agents}{self.fixed_arms} arms"
+        return "; ".join([size, *self.notes])
 
     def losses(self, rounds: Ints) -> Floats:
         return self.values[rounds[0] - 1 : rounds[-1]]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LossTable":
         return copy.copy(self)  # episodes share the read-only values
+
+
+def _place(row: int, *others: int) -> str:
+    *agent, arm = others
+    return f"round {row + 1}, {f'agent {agent[0]}, ' if agent else ''}arm {arm}"
 
 
 def check_table_size(n_values: int) -> None:
@@ -66,12 +75,12 @@ def check_table_size(n_values: int) -> None:
 
 
 def check_table_shape(shape: tuple[int, ...]) -> None:
-    if len(shape) != 2 or shape[0] < 1 or shape[1] < 2:
+    if len(shape) not in (2, 3) or min(shape) < 1 or shape[-1] < 2:
         raise ValueError(
             f"The loss table has shape {shape}. It needs a row for each round, and a column for "
-            "each of at least 2 arms."
+            "each of at least 2 arms; or the shape (rounds, agents, arms)."
         )
-    check_table_size(shape[0] * shape[1])
+    check_table_size(math.prod(shape))
 
 
 def _as_table(values: Any) -> Floats:
@@ -94,7 +103,7 @@ def _as_table(values: Any) -> Floats:
 
 
 def to_losses(
-    table: Floats, rewards: bool, rescale: Rescale, place: Callable[[int, int], str]
+    table: Floats, rewards: bool, rescale: Rescale, place: Callable[..., str]
 ) -> list[str]:
     """Check a table and convert it in place, as declared. Return what was done."""
     checks.flag("rewards", rewards)

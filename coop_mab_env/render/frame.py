@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.network import Network
-from coop_mab_env.render.ansi import headline, in_flight
+from coop_mab_env.render.ansi import headline
 from coop_mab_env.render.drawing import MAX_LABELLED_AGENTS, draw_network, short_label
 
 _INCHES = (9.6, 7.2)
@@ -28,7 +28,7 @@ class Frame:
             self.figure = Figure(figsize=_INCHES, dpi=100)
             self._canvas = FigureCanvasAgg(self.figure)
         axes = self.figure.add_axes((0, 0.04, 0.7, 0.9))
-        self._drawing = drawing = draw_network(axes, network)
+        self._drawing = drawing = draw_network(axes, network.links)
         self._arms = [
             axes.text(x, y, "", ha="center", va="center_baseline", size=drawing.font_size, zorder=6)
             for x, y in drawing.positions
@@ -76,7 +76,9 @@ class Frame:
         a_link = int(np.clip(_MAX_DOTS // len(network.sender), 1, _MAX_DOTS_A_LINK))
         stride = np.maximum(1, -(-network.delay // a_link))
         age = ((now - 1) % stride)[:, None] + stride[:, None] * np.arange(a_link)
-        slot, nth = np.nonzero(age < in_flight(episodes)[:, None])
+        slot, nth = np.nonzero(age < np.minimum(network.delay, now)[:, None])
+        sent = ~episodes.post.is_unsent(now - age[slot, nth], slot)
+        slot, nth = slot[sent], nth[sent]
         age, delay = age[slot, nth], network.delay[slot]
         lost = episodes.post.is_lost(now - age, slot) & (delay < episodes.game.horizon)
         origin = self._drawing.positions[network.sender[slot]]

@@ -11,7 +11,7 @@ def table(seed=0, **options):
     game = parallel_env(**options).game
     draws, blocks = Draws(game, seed), []
     while sum(map(len, blocks)) < game.horizon:
-        blocks.append(draws.next_block().losses)
+        blocks.append(draws.next_block().losses[:, 0])
     return np.vstack(blocks)
 
 

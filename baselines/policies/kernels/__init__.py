@@ -1,1 +1,1 @@
-"""The arithmetic that the stepped and the compiled path share."""
+"""The memory and arithmetic that several built-in policies share."""

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.policies.builtin import Seats
-from baselines.policies.kernels.estimator import either
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail, check_mail_size
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.estimator import either
+from baselines.toolkit.kernels.mail import Mail, check_mail_size
 from coop_mab_env.arrays import Floats
 
 _UNSEEN = -1.0
 _BASELINE_CLIP = 0.5
 _NUMBERS = [(name, float) for name in ("eta", "baseline", "deviation", "gain")]
-_HEADER = np.dtype([*_NUMBERS, ("stale", bool)], align=True)
+_HEADER = np.dtype((np.record, np.dtype([*_NUMBERS, ("stale", bool)], align=True)))
 
 
 class Drafts(NamedTuple):

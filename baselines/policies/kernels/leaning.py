@@ -3,8 +3,8 @@
 import math
 
 from baselines.policies.kernels.drafts import Drafts, gain_over_own, place_of
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail, arrived, row_of, slots_of
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
 from coop_mab_env.arrays import Floats, Ints
 
 _TRUST = 8.0

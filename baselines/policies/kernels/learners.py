@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.policies.builtin import Seats
-from baselines.policies.kernels.estimator import add_estimate
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import copy_lanes, padded
-from baselines.policies.kernels.mail import Mail, arrived, row_of
-from baselines.policies.kernels.tsallis import tsallis_start
 from baselines.theory.centers import partition
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.estimator import add_estimate
+from baselines.toolkit.kernels.lanes import copy_lanes, padded
+from baselines.toolkit.kernels.mail import Mail, arrived, row_of
+from baselines.toolkit.kernels.tsallis import tsallis_start
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 

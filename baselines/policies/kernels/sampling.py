@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from baselines.policies.kernels.jit import kernel
+from baselines.toolkit.kernels.compiling import kernel
 from coop_mab_env.arrays import Ints
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.policies.builtin import Seats
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail, arrived, check_mail_size, row_of, slots_of
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail, arrived, check_mail_size, row_of, slots_of
 from coop_mab_env.arrays import Floats, Ints
 
 

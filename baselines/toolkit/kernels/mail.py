@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import padded
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.lanes import padded
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.game import SMALLER_GAME, message_bytes, rounds_in_flight

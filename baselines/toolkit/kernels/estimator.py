@@ -1,7 +1,7 @@
 """The neighbourhood's importance-weighted loss estimate."""
 
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.mail import Mail, arrived, slots_of
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.mail import Mail, arrived, slots_of
 from coop_mab_env.arrays import Floats, Ints
 
 

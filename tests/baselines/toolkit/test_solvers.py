@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from baselines.policies.kernels.hybrid import hybrid_start, solve_hybrid
-from baselines.policies.kernels.lanes import padded
 from baselines.policies.kernels.sampling import beta
-from baselines.policies.kernels.softmax import update_softmax
-from baselines.policies.kernels.tsallis import solve_tsallis, tsallis_start
+from baselines.toolkit.kernels.hybrid import hybrid_start, solve_hybrid
+from baselines.toolkit.kernels.lanes import padded
+from baselines.toolkit.kernels.softmax import update_softmax
+from baselines.toolkit.kernels.tsallis import solve_tsallis, tsallis_start
 from tests.helpers import reference
 
 compile_kernel = numba.njit(error_model="numpy")

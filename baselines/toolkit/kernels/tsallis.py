@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
 from coop_mab_env.arrays import Floats
 
 MAX_STEPS = 100

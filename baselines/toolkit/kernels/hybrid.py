@@ -7,8 +7,8 @@ the one λ ≥ 1 at which the p_i sum to 1.
 import math
 from typing import Any
 
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import (
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.lanes import (
     WIDTH,
     head,
     largest,
@@ -18,13 +18,15 @@ from baselines.policies.kernels.lanes import (
     minimum,
     padded,
     splat,
+    sqrt,
     store,
     total,
 )
-from baselines.policies.kernels.tsallis import LAST_STEP, MAX_STEPS
+from baselines.toolkit.kernels.tsallis import LAST_STEP, MAX_STEPS
 from coop_mab_env.arrays import Floats
 
 _TRACKING_STEPS = 10
+_ROUGHLY = 0.05
 # Together they keep a step in ln x_i within the range of `_log_ratio`.
 _MAX_RESIDUAL, _MAX_SHIFT = 0.15, 0.1
 
@@ -59,6 +61,36 @@ def solve_hybrid(
     for at in range(0, len(probs), WIDTH):
         x = load(state[0], at)
         store(probs, at, minimum(1 / (x * x), 1))
+    warm[0], warm[1] = multiplier, floor
+
+
+@kernel
+def guess_hybrid(
+    cumulative: Floats, n_arms: int, eta: float, zeta: float, warm: Floats, state: Floats
+) -> None:
+    """Fill `warm` and `state` for a caller that has no last solution, with one logarithm an arm.
+
+    It solves the problem with ln x replaced by 2 (x − 1) / (x + 1), which makes x the root of a
+    quadratic, and is close where x is small and the arm matters.
+    """
+    c, floor, multiplier, xs = 2 * eta / zeta, least(cumulative), 1.0, state[0]
+    for _ in range(_TRACKING_STEPS):
+        masses = falls = splat(0)
+        for at in range(0, len(xs), WIDTH):
+            target = head(eta * (load(cumulative, at) - floor), n_arms - at) + multiplier
+            half = (target - 1 - 2 * c) / 2
+            x = half + sqrt(half * half + target + 2 * c)
+            store(xs, at, x)
+            p, stretch = head(1 / (x * x), n_arms - at), (x + 1) * (x + 1)
+            masses += p
+            falls += p * stretch / (x * (stretch + 4 * c))
+        mass = total(masses)
+        if abs(mass - 1) < _ROUGHLY:
+            break
+        multiplier = max(multiplier + (math.sqrt(mass) - 1) * mass / total(falls), 1.0)
+    for arm in range(n_arms):
+        xs[arm] = max(xs[arm], 1.0)
+        state[1, arm] = math.log(xs[arm])
     warm[0], warm[1] = multiplier, floor
 
 

@@ -1,17 +1,18 @@
 """The exponential-weights step."""
 
 import math
+from typing import Any
 
-from baselines.policies.kernels.jit import kernel
-from baselines.policies.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
-from coop_mab_env.arrays import Floats, Ints
+from baselines.toolkit.kernels.compiling import kernel
+from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
+from coop_mab_env.arrays import Floats
 
 _REBASE_BELOW = 1e-3
 
 
 @kernel
 def update_softmax(
-    cumulative: Floats, changed: Ints, eta: float, base: Floats, weights: Floats, probs: Floats
+    cumulative: Floats, changed: Any, eta: float, base: Floats, weights: Floats, probs: Floats
 ) -> None:
     """Set `probs` to softmax(−ηL) after the losses of the `changed` arms have grown.
 

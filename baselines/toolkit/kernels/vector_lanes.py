@@ -1,36 +1,23 @@
-"""Arithmetic on a few arms at once.
-
-LLVM vectorises a sum only if it may reorder it, and leaves loops as short as K = 10 scalar.
-`Lanes` values take + - * / with each other and with floats, compile to the machine's vector
-instructions, and round the same way on every machine. Arrays read this way are `padded`.
-"""
+"""`lanes` as LLVM vectors."""
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
-from baselines.policies.kernels.jit import kernel
-from coop_mab_env.arrays import Floats
+from baselines.toolkit.kernels.compiling import KERNEL_OPTIONS
+from baselines.toolkit.kernels.plain_lanes import WIDTH
 
 # numba's annotations take an intrinsic's typing context for an argument of the call.
 intrinsic: Callable[..., Any] = extending.intrinsic
 overload: Callable[..., Any] = extending.overload
 
-WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
-
-
-def padded(rows: tuple[int, ...], n_arms: int, value: float, padding: float) -> Floats:
-    """An array of `value` whose last axis is filled up to whole lanes with `padding`."""
-    array = np.full((*rows, -(-n_arms // WIDTH) * WIDTH), padding, dtype=np.float64)
-    array[..., :n_arms] = value
-    return array
 
 
 class _LanesType(types.Type):
@@ -100,6 +87,15 @@ def head(_: Any, lanes: Any, count: Any) -> Any:
     return _LANES(_LANES, count), build
 
 
+@intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return _LANES(_LANES), build
+
+
 def _lanewise(combine: Callable[..., Any]) -> Any:
     @intrinsic
     def lanewise(_: Any, left: Any, right: Any) -> Any:
@@ -142,7 +138,7 @@ def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) 
         return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
 
     for operation in operations:
-        overload(operation, jit_options={"forceinline": True, "_nrt": False})(choose)
+        overload(operation, jit_options={"forceinline": True, **KERNEL_OPTIONS})(choose)
 
 
 minimum = _lanewise(_smaller)
@@ -154,17 +150,3 @@ _overload_operators([operator.add, operator.iadd], ir.IRBuilder.fadd)
 _overload_operators([operator.sub], ir.IRBuilder.fsub)
 _overload_operators([operator.mul], ir.IRBuilder.fmul)
 _overload_operators([operator.truediv], ir.IRBuilder.fdiv)
-
-
-@kernel
-def copy_lanes(source: Floats, target: Floats) -> None:
-    for at in range(0, len(target), WIDTH):
-        store(target, at, load(source, at))
-
-
-@kernel
-def least(values: Floats) -> float:
-    lowest = load(values, 0)
-    for at in range(WIDTH, len(values), WIDTH):
-        lowest = minimum(lowest, load(values, at))
-    return smallest(lowest)

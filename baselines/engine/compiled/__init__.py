@@ -1,0 +1,1 @@
+"""The compiled path: one numba loop plays a whole episode, for any mix of compiled policies."""

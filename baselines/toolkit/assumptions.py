@@ -1,0 +1,61 @@
+"""Telling a user when a game is not one that a policy was made for."""
+
+import warnings
+from collections.abc import Collection
+
+from coop_mab_env import Seat
+
+
+class GameMismatchWarning(UserWarning):
+    """The policy can play the game, but was made for another."""
+
+
+def require(
+    seat: Seat,
+    name: str,
+    *,
+    message_size: int = 0,
+    share: Collection[str] = (),
+    gossip: bool = False,
+    independent: bool | None = None,
+) -> None:
+    """Refuse a game that the policy `name` cannot play, naming the argument to change.
+
+    Args:
+        message_size: The floats that it writes.
+        share: The facts that it reads from its neighbours.
+        gossip: It needs every message to arrive, in the round it is sent, over one link.
+        independent: Whether it assumes that agents' losses are drawn separately, or that they
+            are shared. The other kind only gets a warning.
+    """
+    if seat.message_size < message_size:
+        raise ValueError(
+            f"{name} writes {message_size} numbers into each message, but the game has "
+            f"message_size={seat.message_size}. Set message_size={message_size} (--message-size)."
+        )
+    if withheld := [fact for fact in share if fact not in seat.share]:
+        raise ValueError(
+            f"{name} reads its neighbours' {' and '.join(withheld)}, which the game withholds. "
+            f"Add {', '.join(map(repr, withheld))} to share (--share)."
+        )
+    if gossip:
+        needs = {
+            "delay=0 (--delay)": not any(seat.delays),
+            "drop_probability=0 (--drop-probability)": not seat.drop_probability,
+            "hops=1 (--hops)": seat.network.relayed_over is None,
+        }
+        if unmet := [argument for argument, met in needs.items() if not met]:
+            raise ValueError(
+                f"{name} takes one gossip step a round, with each neighbour on the graph. "
+                f"Set {' and '.join(unmet)}."
+            )
+    if independent not in (None, seat.independent) and seat.n_agents > 1:
+        mismatch = (
+            f"{name} counts every agent's loss as a fresh sample, but here agents share their "
+            "losses, so it is too sure of itself. Set independent=True (--independent)."
+            if independent
+            else f"{name} counts an arm once a round, as if all agents had the same loss on it, "
+            "but here they differ. It was made for independent=False, and losses without an "
+            "axis of agents."
+        )
+        warnings.warn(mismatch, GameMismatchWarning, stacklevel=1)

@@ -1,0 +1,40 @@
+"""The `jit` decorator. It only marks a class: the engine compiles it when it is simulated."""
+
+from typing import Any, TypeVar
+
+T = TypeVar("T", bound=type)
+_MARK = "__jit__"
+_NO_BEHAVIOUR = {
+    *("__module__", "__qualname__", "__doc__", "__annotations__", "__annotate_func__"),
+    *("__dict__", "__weakref__", "__firstlineno__", "__static_attributes__", "__slotnames__"),
+    *("__abstractmethods__", "_abc_impl", "__parameters__", "_is_protocol", "__subclasshook__"),
+}
+
+
+def jit(cls: T) -> T:
+    """A new class, like `cls`, that `simulate` plays inside the compiled loop.
+
+    `__init__` is any Python. `act`, and all that it calls, is numpy and loops. In your own
+    `env.step` loop it runs as plain Python, which is where to debug it.
+    """
+    if not isinstance(cls, type) or not callable(getattr(cls, "act", None)):
+        raise ValueError(f"jit takes a class with an act(self, observation) method, not {cls!r}.")
+    if getattr(cls, "batched", False):
+        raise ValueError(f"{cls.__name__} is batched, so it cannot also be jit. Choose one.")
+    names = {name: getattr(cls, name) for name in ("__module__", "__qualname__", "__doc__")}
+    return type(cls)(cls.__name__, (cls,), {**names, _MARK: True})  # type: ignore[misc]
+
+
+def is_jit(factory: Any) -> bool:
+    """A subclass that changes anything is plain Python again, until it is marked itself."""
+    return any(_MARK in vars(cls) for cls in acting_alike(factory))
+
+
+def acting_alike(factory: Any) -> list[type]:
+    """The class, and its bases for as long as it adds nothing to them."""
+    found = []
+    for cls in factory.__mro__ if isinstance(factory, type) else ():
+        found.append(cls)
+        if vars(cls).keys() - _NO_BEHAVIOUR - {_MARK}:
+            break
+    return found

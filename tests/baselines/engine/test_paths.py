@@ -1,0 +1,92 @@
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from baselines import CFTRL, jit, make_team, simulate, team_actions
+from baselines.policies.catalog import CLASSIC_POLICIES
+from coop_mab_env import parallel_env
+from tests.helpers import graphs, play, wider_games
+from tests.policies import BatchedChatty, Chatty, ToolkitDFTRL
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*counts an arm once")
+MEMBERS = [*CLASSIC_POLICIES, functools.partial(CFTRL, learning_rate=2), Chatty]
+
+
+@settings(max_examples=120)
+@given(wider_games())
+def test_the_three_paths_agree_on_the_wider_game(options):
+    game = parallel_env(**options)
+    compiled, batched = (simulate(policy, game, 2, jobs=1) for policy in (Chatty, BatchedChatty))
+    assert (compiled.path, batched.path) == ("compiled", "batched")
+    assert batched.curve == pytest.approx(compiled.curve, abs=1e-8)
+    assert batched.run_messages.tolist() == compiled.run_messages.tolist()
+    for policy in (Chatty, BatchedChatty):
+        assert play(policy, game, 1) == pytest.approx(compiled.regret[1], abs=1e-8)
+        assert game.communication()["messages"] == compiled.run_messages[1]
+
+
+@settings(max_examples=80)
+@given(wider_games(share=st.just(("arm", "loss", "probs"))), st.data())
+def test_any_mixed_team_plays_alike_on_every_path(options, data):
+    game = parallel_env(**options)
+    team = {agent: data.draw(st.sampled_from(MEMBERS)) for agent in game.possible_agents}
+    compiled = simulate(team, game, 2, jobs=1)
+    assert compiled.path == "compiled"
+    assert play(team, game, 1) == pytest.approx(compiled.regret[1], abs=1e-8)
+    with_rows = {agent: BatchedChatty if p is Chatty else p for agent, p in team.items()}
+    assert simulate(with_rows, game, 2).regret == pytest.approx(compiled.regret, abs=1e-8)
+
+
+FAST_DFTRL = jit(ToolkitDFTRL)
+
+
+@settings(max_examples=30)
+@given(graphs(), st.integers(2, 12), st.sampled_from([0, 0.3]), st.sampled_from([0.02, 0.5]))
+def test_dftrl_from_the_toolkit_is_the_built_in_one(graph, n_arms, drop, eta):
+    game = parallel_env(graph, n_arms, 80, "d", drop_probability=drop)
+    ours = simulate("dftrl", game, 1, learning_rate=eta).regret
+    for policy in (ToolkitDFTRL, FAST_DFTRL):
+        assert simulate(policy, game, 1, eta=eta).regret == pytest.approx(ours, abs=1e-6)
+
+
+class Rows:
+    batched = True
+    calls = 0
+
+    def __init__(self, seats, action=None):
+        self.action = np.zeros(len(seats), int) if action is None else action
+
+    def act(self, observations):
+        Rows.calls += 1
+        assert observations["probs"].shape[1:] == (4, 10)
+        return self.action
+
+
+def test_a_batch_acts_once_a_round_on_padded_inboxes():
+    game = parallel_env("star:4", horizon=7, pad_inbox=False)
+    Rows.calls = 0
+    simulate(Rows, game, 5)
+    assert Rows.calls == 7
+    observations, _ = game.reset(seed=0)
+    team = make_team(Rows, game)
+    assert list(team_actions(team, observations).values()) == [0] * 4
+    assert Rows.calls == 8
+    with pytest.raises(ValueError, match="in the same way"):
+        team["agent_0"].act(observations["agent_0"])
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (np.zeros(3, int), r"shape \(4,\), or weights"),
+        (np.array([0, 1, 10, 2]), "agent_2"),
+        ({"play": np.zeros(4, int), "send": np.array([1, 2, 1, 1])}, "agent_1"),
+        ({"play": np.zeros(4, int), "message": np.zeros((4, 1))}, "message_size=0"),
+    ],
+)
+def test_a_bad_batch_is_explained(action, message):
+    with pytest.raises(ValueError, match=message):
+        simulate(Rows, parallel_env("star:4", horizon=3), 1, action=action)
