@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from baselines.engine.result import Result
     from baselines.engine.simulate import simulate
     from baselines.engine.team import make_team
-    from baselines.experiments.results import load_results
-    from baselines.experiments.suite import benchmark
-    from baselines.experiments.sweep import sweep
+    from baselines.experiments.store.results import load_results
+    from baselines.experiments.workflows import benchmark, sweep
     from baselines.policies.adaptive_ftrl import AdaptiveFTRL
     from baselines.policies.center_exp3 import CenterExp3
     from baselines.policies.cftrl import CFTRL
@@ -56,15 +55,15 @@ __all__ = [
 
 _HOMES = {
     "Result": "baselines.engine.result",
-    "benchmark": "baselines.experiments.suite",
+    "benchmark": "baselines.experiments.workflows",
     "center_partition": "baselines.theory",
     "check_policy": "baselines.engine.check",
     "jit": "baselines.toolkit.marking",
-    "load_results": "baselines.experiments.results",
+    "load_results": "baselines.experiments.store.results",
     "make_team": "baselines.engine.team",
     "regret_bounds": "baselines.theory",
     "simulate": "baselines.engine.simulate",
-    "sweep": "baselines.experiments.sweep",
+    "sweep": "baselines.experiments.workflows",
     "team_actions": "coop_mab_env.faces.teams",
     **{entry.class_name: policy_module(name) for name, entry in POLICIES.items()},
 }

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from baselines.experiments.sweep_file import sweep_plan
+from baselines.experiments.sweeps.sweep_file import sweep_plan
 from tests.helpers import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

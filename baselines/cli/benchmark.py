@@ -26,10 +26,10 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Rank policies on the fixed suite of 15 scenarios."""
-    from baselines.experiments.leaderboard import leaderboard
+    from baselines.experiments.ranking.leaderboard import leaderboard
+    from baselines.experiments.ranking.suite import suite_plan
     from baselines.experiments.report import ranking, write_report
-    from baselines.experiments.runner import raise_failures, run_plan
-    from baselines.experiments.suite import suite_plan
+    from baselines.experiments.sweeps.runner import raise_failures, run_plan
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
         plan = suite_plan(list(dict.fromkeys(policy or [])), only, quick, runs, seed)

@@ -11,7 +11,7 @@ from baselines.cli.printing import note, print_json, print_table, say
 from baselines.policies.catalog import PAPER_POLICIES
 
 if TYPE_CHECKING:
-    from baselines.experiments.results import Entry, Stored
+    from baselines.experiments.store.results import Entry, Stored
 
 
 @options.with_game_options
@@ -32,8 +32,8 @@ def run(
 ) -> None:
     """Compare policies on one game: a regret table and a plot."""
     from baselines.experiments.report import write_report
-    from baselines.experiments.runner import raise_failures, run_plan
-    from baselines.experiments.sweep_file import sweep_plan
+    from baselines.experiments.sweeps.runner import raise_failures, run_plan
+    from baselines.experiments.sweeps.sweep_file import sweep_plan
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
         names = list(dict.fromkeys(policy or [*PAPER_POLICIES, "exp3"]))

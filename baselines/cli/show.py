@@ -25,9 +25,9 @@ def show(
 ) -> None:
     """Draw who follows whom on a network. With --gif, also save an episode."""
     from baselines.engine.team import Team
-    from baselines.experiments.games import GameBuilder
-    from baselines.experiments.pictures import episode_gif, partition_figure
     from baselines.experiments.report.page import figure_bytes
+    from baselines.experiments.report.pictures import episode_gif, partition_figure
+    from baselines.experiments.sweeps.games import GameBuilder
     from baselines.saving import check_writable, write_keeping_old
 
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):

@@ -18,10 +18,10 @@ def sweep(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Run a grid of games. With the same --out it resumes, and plays only what is new."""
-    from baselines.experiments import layout
     from baselines.experiments.report import summary, write_report
-    from baselines.experiments.runner import raise_failures, run_plan
-    from baselines.experiments.sweep_file import sweep_plan
+    from baselines.experiments.store import layout
+    from baselines.experiments.sweeps.runner import raise_failures, run_plan
+    from baselines.experiments.sweeps.sweep_file import sweep_plan
 
     plan = sweep_plan(file)
     stored = run_plan(plan, options.results_folder(out, "sweep"), jobs, scheduler)
@@ -53,9 +53,10 @@ def reproduce(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Repeat the paper's experiments, and judge its claims."""
-    from baselines.experiments import layout
     from baselines.experiments.paper.claims import claims
-    from baselines.experiments.reproduce import run_studies, study_plans
+    from baselines.experiments.paper.plans import study_plans
+    from baselines.experiments.store import layout
+    from baselines.experiments.workflows import run_studies
 
     plans = study_plans(studies or [], runs, seed)
     folder = options.results_folder(out, "reproduce")

@@ -17,7 +17,7 @@ def train(
     seed: Annotated[int, Option(help="The same seed trains the same model.")] = 0,
 ) -> None:
     """Train an agent with PPO. Repeat --losses to mix adversaries. Ctrl-C saves it early."""
-    from baselines.experiments.games import GameBuilder
+    from baselines.experiments.sweeps.games import GameBuilder
     from baselines.learned.training import DEFAULT_STEPS, train
 
     builder, env = GameBuilder(), game.env_without_losses()

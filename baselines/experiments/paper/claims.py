@@ -9,7 +9,7 @@ import numpy as np
 from baselines.experiments.paper import studies, verdicts
 from baselines.experiments.paper.studies import SCALING, SCALING_VALUES, STUDIES, VARIANTS
 from baselines.experiments.paper.verdicts import UNDECIDED, Verdict, all_lower, fit_exponent
-from baselines.experiments.results import Stored
+from baselines.experiments.store.results import Stored
 from coop_mab_env.arrays import Floats
 
 Claims = Iterator[tuple[str, Verdict]]

@@ -7,7 +7,7 @@ from baselines.experiments.report.page import Page
 from baselines.experiments.report.ranking import add_ranking
 from baselines.experiments.report.reproduction import add_reproduction
 from baselines.experiments.report.summary import add_configuration, add_sweep, add_warnings
-from baselines.experiments.results import Stored, read_folder, study_folders
+from baselines.experiments.store.results import Stored, read_folder, study_folders
 
 
 def write_report(stored: Stored) -> Path:

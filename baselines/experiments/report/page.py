@@ -13,7 +13,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from baselines.experiments import layout
+from baselines.experiments.store import layout
 from baselines.saving import write_atomically
 
 _MAX_TABLE_ROWS = 2000

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from baselines.engine.statistics import half_width
-from baselines.experiments.results import Entry
+from baselines.experiments.store.results import Entry
 from baselines.policies.catalog import POLICIES
 from coop_mab_env.arrays import Floats
 from coop_mab_env.checks import is_number

@@ -6,11 +6,15 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from baselines.experiments.leaderboard import leaderboard, paired_differences, scenario_regrets
+from baselines.experiments.ranking.leaderboard import (
+    leaderboard,
+    paired_differences,
+    scenario_regrets,
+)
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.report.plots import plain
-from baselines.experiments.results import Stored
-from baselines.experiments.tables import write_csv
+from baselines.experiments.store.results import Stored
+from baselines.experiments.store.tables import write_csv
 
 HOW_TO_READ = (
     "Regret is the mean over agents and scenarios, ± a 95% interval over runs. The gap to the "

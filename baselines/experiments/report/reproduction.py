@@ -8,8 +8,8 @@ from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALIN
 from baselines.experiments.paper.verdicts import EXPONENT_MARGIN
 from baselines.experiments.report import plots, summary
 from baselines.experiments.report.page import Page
-from baselines.experiments.results import Stored
-from baselines.experiments.tables import write_csv
+from baselines.experiments.store.results import Stored
+from baselines.experiments.store.tables import write_csv
 
 _INTRODUCTION = (
     "Each study is played twice. “As defined” uses the estimator and the learning rates that the "

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from baselines.engine.statistics import half_width
-from baselines.experiments.describe import describe
 from baselines.experiments.report import plots
 from baselines.experiments.report.page import Page, with_interval
-from baselines.experiments.results import Entry, Stored
+from baselines.experiments.store.describe import describe
+from baselines.experiments.store.results import Entry, Stored
 
 _MAX_PANELS = 24
 _MAX_AGENTS_DRAWN = 40

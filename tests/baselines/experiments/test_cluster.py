@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import distributed
 import pytest
 
-from baselines.experiments import cluster
+from baselines.experiments.sweeps import cluster
 from tests.baselines.experiments.test_sweep import play
 
 STALLING = """

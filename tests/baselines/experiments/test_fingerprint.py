@@ -1,6 +1,6 @@
 import pytest
 
-from baselines.experiments.fingerprint import fingerprint
+from baselines.experiments.store.keys import fingerprint
 from tests.helpers import run_python
 
 NOTEBOOK = """

@@ -10,7 +10,8 @@ from scipy import stats
 from baselines import benchmark, load_results, sweep
 from baselines.experiments.paper import studies, verdicts
 from baselines.experiments.paper.claims import claims
-from baselines.experiments.reproduce import run_studies, study_plans
+from baselines.experiments.paper.plans import study_plans
+from baselines.experiments.workflows import run_studies
 from baselines.policies.catalog import PAPER_POLICIES
 
 # The means behind the paper's delay figure, as its authors recorded them.

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from baselines import load_results, simulate, sweep
-from baselines.experiments.folder import locked
-from baselines.experiments.runner import run_plan
-from baselines.experiments.sweep_file import sweep_plan
+from baselines.experiments.store.folder import locked
+from baselines.experiments.sweeps.runner import run_plan
+from baselines.experiments.sweeps.sweep_file import sweep_plan
 from coop_mab_env import parallel_env
 from tests.helpers import COMMAND, DATA
 

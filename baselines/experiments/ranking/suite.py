@@ -1,16 +1,9 @@
 """The benchmark suite: fixed scenarios on which all policies face the same losses."""
 
-import os
-import tempfile
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
-from baselines.experiments.leaderboard import leaderboard
-from baselines.experiments.plan import Contender, Plan, Setting, make_plan
-from baselines.experiments.report import write_report
-from baselines.experiments.runner import raise_failures, run_plan
+from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
 from baselines.policies.catalog import CLASSIC_POLICIES
 
 SUITE_VERSION = 1
@@ -50,32 +43,3 @@ def suite_plan(
     if runs is None:
         runs = _QUICK_RUNS if quick else _RUNS
     return make_plan("benchmark", config, settings, runs, seed)
-
-
-def benchmark(
-    policies: Any = (),
-    *,
-    only: bool = False,
-    quick: bool = False,
-    runs: int | None = None,
-    seed: int = 0,
-    out: str | os.PathLike | None = None,
-    jobs: int | None = None,
-    progress: bool = True,
-) -> pd.DataFrame:
-    """Rank `policies` beside the built-in ones, and return the leaderboard, best first.
-
-    Args:
-        policies: A list like a sweep's, or a single policy.
-        only: Leave out the built-in policies that are not named.
-        quick: A tenth of each horizon, and 5 runs for 20. Not comparable with the full suite.
-        out: A folder for the runs, tables, heat map and report. By default none is kept.
-    """
-    listed = policies if isinstance(policies, list | tuple) else [policies]
-    plan = suite_plan(listed, only, quick, runs, seed)
-    with tempfile.TemporaryDirectory() as scratch:
-        stored = run_plan(plan, scratch if out is None else out, jobs, progress=progress)
-    if out is not None:
-        write_report(stored)
-    raise_failures(stored)
-    return leaderboard(stored)

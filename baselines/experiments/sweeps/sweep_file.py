@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.experiments.describe import describe
-from baselines.experiments.plan import MAX_CELLS, Contender, Plan, Setting, make_plan
+from baselines.experiments.store.describe import describe
+from baselines.experiments.sweeps.plan import MAX_CELLS, Contender, Plan, Setting, make_plan
 from coop_mab_env import checks
 from coop_mab_env.core.settings import ARGUMENTS
 from coop_mab_env.text import checked_file, read_text

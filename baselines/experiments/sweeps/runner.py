@@ -9,11 +9,11 @@ from pathlib import Path
 from baselines.engine.jobs import Job
 from baselines.engine.workers import Outcomes, run_here, worker_count
 from baselines.errors import PolicyError, explain
-from baselines.experiments import folder as store
-from baselines.experiments.describe import describe
-from baselines.experiments.plan import Cell, Plan
-from baselines.experiments.results import Stored, read_folder
-from baselines.experiments.tables import write_tables
+from baselines.experiments.store import folder as store
+from baselines.experiments.store.describe import describe
+from baselines.experiments.store.results import Stored, read_folder
+from baselines.experiments.store.tables import write_tables
+from baselines.experiments.sweeps.plan import Cell, Plan
 from baselines.progress import progress_bar
 
 logger = logging.getLogger(__name__)
@@ -74,6 +74,6 @@ def _jobs_left(folder: Path, cell: Cell, at_least: int) -> list[Job]:
 def _start(jobs: list[Job], n_workers: int, scheduler: str | None) -> Outcomes:
     if scheduler is None:
         return run_here(jobs, n_workers)
-    from baselines.experiments.cluster import run_on_cluster
+    from baselines.experiments.sweeps.cluster import run_on_cluster
 
     return run_on_cluster(jobs, scheduler)

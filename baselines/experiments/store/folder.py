@@ -14,9 +14,9 @@ import filelock
 import numpy as np
 
 from baselines.engine.result import Run
-from baselines.experiments import layout
-from baselines.experiments.describe import describe
-from baselines.experiments.plan import Plan
+from baselines.experiments.store import layout
+from baselines.experiments.store.describe import describe
+from baselines.experiments.sweeps.plan import Plan
 from baselines.saving import UNFINISHED, write_atomically
 from baselines.theory.bounds import game_bounds
 from coop_mab_env.core.game import Game

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.engine.statistics import half_width
-from baselines.experiments.results import Entry, Stored
+from baselines.experiments.store.results import Entry, Stored
 from baselines.policies.catalog import PAPER_POLICIES
 from coop_mab_env.arrays import Floats
 

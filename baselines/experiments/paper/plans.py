@@ -1,16 +1,10 @@
 """Running the paper's studies."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
-from baselines.experiments import layout
-from baselines.experiments.folder import locked
 from baselines.experiments.paper import studies
 from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALING, STUDIES
-from baselines.experiments.plan import Contender, Plan, Setting, make_plan
-from baselines.experiments.report import report_folder
-from baselines.experiments.results import Stored, study_folders
-from baselines.experiments.runner import raise_failures, run_plan
+from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
 from coop_mab_env import checks
 
 
@@ -20,21 +14,6 @@ def study_plans(names: Sequence[str], runs: int | None = None, seed: int = 0) ->
         name: _scaling_plan(runs, seed) if name == SCALING else _study_plan(name, runs, seed)
         for name in names or STUDIES
     }
-
-
-def run_studies(
-    plans: Mapping[str, Plan], folder: Path, jobs: int | None = None, scheduler: str | None = None
-) -> list[Stored]:
-    """Each study gets a results folder inside `folder`, which gets a report on all it holds."""
-    taken = any((folder / name).exists() for name in (layout.MANIFEST, layout.REPORT))
-    if taken and not study_folders(folder):
-        raise ValueError(f"{folder} holds other results. Choose another folder.")
-    with locked(folder):
-        done = [run_plan(plan, folder / name, jobs, scheduler) for name, plan in plans.items()]
-        report_folder(folder)
-    for stored in done:
-        raise_failures(stored)
-    return done
 
 
 def _study_plan(name: str, runs: int | None, seed: int) -> Plan:

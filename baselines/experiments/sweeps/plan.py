@@ -11,9 +11,9 @@ from baselines.engine.compiled.episode import prepare_all
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.resolve import policy_file
 from baselines.engine.team import Team
-from baselines.experiments.describe import describe
-from baselines.experiments.fingerprint import fingerprint
-from baselines.experiments.games import GameBuilder
+from baselines.experiments.store.describe import describe
+from baselines.experiments.store.keys import fingerprint
+from baselines.experiments.sweeps.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
 from coop_mab_env.core.game import Game
 from coop_mab_env.faces.parallel import ENV_ID

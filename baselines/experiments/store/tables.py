@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from baselines.experiments import layout
-from baselines.experiments.results import Stored
+from baselines.experiments.store import layout
+from baselines.experiments.store.results import Stored
 from baselines.saving import write_atomically
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.engine.result import Result, curve_rounds
-from baselines.experiments import layout
+from baselines.experiments.store import layout
 from coop_mab_env.arrays import Floats
 
 

@@ -1,0 +1,1 @@
+"""Suites, scores, and the searches for worst cases and best parameters."""

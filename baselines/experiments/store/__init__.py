@@ -1,0 +1,1 @@
+"""The results folder: keys, parts, manifest and tables."""

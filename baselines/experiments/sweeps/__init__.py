@@ -1,0 +1,1 @@
+"""Sweep files, plans, and playing what a results folder lacks."""

@@ -1,0 +1,86 @@
+"""From a plan to a finished folder: each of these plays, stores and reports."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from baselines.experiments.ranking.leaderboard import leaderboard
+from baselines.experiments.ranking.suite import suite_plan
+from baselines.experiments.report import report_folder, write_report
+from baselines.experiments.store import layout
+from baselines.experiments.store.folder import locked
+from baselines.experiments.store.results import Stored, study_folders
+from baselines.experiments.sweeps.plan import Plan
+from baselines.experiments.sweeps.runner import raise_failures, run_plan
+from baselines.experiments.sweeps.sweep_file import sweep_plan
+
+
+def sweep(
+    config: str | os.PathLike | Mapping[str, Any],
+    out: str | os.PathLike,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Play what `out` still lacks, write its tables and report, and return `load_results(out)`.
+
+    If a policy fails, the others are stored and then a RuntimeError names it.
+
+    Args:
+        config: A TOML sweep file, or a dict with the same keys.
+        jobs: The number of workers on this machine; by default all cores.
+        scheduler: The address of a Dask scheduler to play on instead.
+    """
+    stored = run_plan(sweep_plan(config), out, jobs, scheduler, progress)
+    write_report(stored)
+    raise_failures(stored)
+    return stored.frame()
+
+
+def benchmark(
+    policies: Any = (),
+    *,
+    only: bool = False,
+    quick: bool = False,
+    runs: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Rank `policies` beside the built-in ones, and return the leaderboard, best first.
+
+    Args:
+        policies: A list like a sweep's, or a single policy.
+        only: Leave out the built-in policies that are not named.
+        quick: A tenth of each horizon, and 5 runs for 20. Not comparable with the full suite.
+        out: A folder for the runs, tables, heat map and report. By default none is kept.
+    """
+    listed = policies if isinstance(policies, list | tuple) else [policies]
+    plan = suite_plan(listed, only, quick, runs, seed)
+    with tempfile.TemporaryDirectory() as scratch:
+        stored = run_plan(plan, scratch if out is None else out, jobs, progress=progress)
+    if out is not None:
+        write_report(stored)
+    raise_failures(stored)
+    return leaderboard(stored)
+
+
+def run_studies(
+    plans: Mapping[str, Plan], folder: Path, jobs: int | None = None, scheduler: str | None = None
+) -> list[Stored]:
+    """Each study gets a results folder inside `folder`, which gets a report on all it holds."""
+    taken = any((folder / name).exists() for name in (layout.MANIFEST, layout.REPORT))
+    if taken and not study_folders(folder):
+        raise ValueError(f"{folder} holds other results. Choose another folder.")
+    with locked(folder):
+        done = [run_plan(plan, folder / name, jobs, scheduler) for name, plan in plans.items()]
+        report_folder(folder)
+    for stored in done:
+        raise_failures(stored)
+    return done
