@@ -6,6 +6,7 @@ Names load on first use, so that the command line starts without numba, pandas o
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from baselines.engine import models
 from baselines.policies.catalog import POLICIES, policy_module
 
 if TYPE_CHECKING:
@@ -67,6 +68,15 @@ _HOMES = {
     "team_actions": "coop_mab_env.faces.teams",
     **{entry.class_name: policy_module(name) for name, entry in POLICIES.items()},
 }
+
+
+def _as_policy(model: Any) -> Any:
+    from baselines.learned.policy import as_policy
+
+    return as_policy(model)
+
+
+models.adapters.append(_as_policy)
 
 
 def __getattr__(name: str) -> Any:

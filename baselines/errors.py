@@ -1,4 +1,4 @@
-"""Reporting a policy that failed."""
+"""Reporting a policy that failed, or that does not fit its game."""
 
 import os
 import traceback
@@ -7,6 +7,7 @@ from pathlib import Path
 _NOT_THE_USERS = (
     *(f"{Path(__file__).parents[1] / name}{os.sep}" for name in ("baselines", "coop_mab_env")),
     "site-packages",
+    "dist-packages",
     "<frozen ",
     os.path.dirname(os.__file__),
 )
@@ -14,6 +15,10 @@ _NOT_THE_USERS = (
 
 class PolicyError(RuntimeError):
     """A policy raised an error, or gave an action that the game refused."""
+
+
+class GameMismatchWarning(UserWarning):
+    """The policy can play the game, but was made for another."""
 
 
 def is_users(file: str) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from baselines import make_team
+from baselines.experiments.sweeps.runner import run_plan
+from baselines.experiments.sweeps.sweep_file import sweep_plan
 from coop_mab_env import Bernoulli
 
 ROOT = Path(__file__).parents[1]
@@ -83,3 +85,13 @@ def run_python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def play_sweep(config, out, **options):
+    """A sweep without its report, which takes most of the time."""
+    run_plan(sweep_plan(config), out, progress=False, **options)
+    return (out / "results.csv").read_bytes()
+
+
+def stamps(out):
+    return {part: part.stat().st_mtime_ns for part in out.glob("parts/*/*.npz")}

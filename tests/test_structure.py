@@ -1,5 +1,6 @@
 import ast
 import os
+import re
 import shutil
 
 import pytest
@@ -11,39 +12,43 @@ from tests.helpers import ROOT, run_python
 # Each layer may import those before it.
 LAYERS = [
     "coop_mab_env",
-    "theory",
-    "toolkit",
-    "policies",
-    "engine",
-    "learned",
-    "experiments",
-    "cli",
+    *(f"baselines.{name}" for name in ("theory", "toolkit", "policies", "engine", "learned")),
+    *(f"baselines.experiments.{name}" for name in ("store", "sweeps", "ranking", "paper")),
+    *("baselines.experiments.report", "baselines.experiments.workflows", "baselines.cli"),
 ]
 
 
 def layer_of(module):
-    package, *inside = module.split(".")
-    name = inside[0] if package == "baselines" and inside else package
-    return LAYERS.index(name) if name in LAYERS else None
+    return next((n for n, layer in enumerate(LAYERS) if f"{module}.".startswith(f"{layer}.")), 0)
 
 
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+def imports(text):
+    """Also any text that names a module, as `importlib` would take it."""
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module
+            assert not node.level
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Constant) and re.fullmatch(r"baselines\.[\w.]+", str(node.value)):
+            yield node.value
+
+
+def test_an_import_by_name_is_seen():
+    (found,) = imports("import_module('baselines.learned.policy')")
+    assert LAYERS[layer_of(found)] == "baselines.learned"
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    files = list((ROOT / ("" if layer == "coop_mab_env" else "baselines") / layer).rglob("*.py"))
-    assert files
-    for file in files:
-        for module in imports(file):
-            assert (layer_of(module) or 0) <= LAYERS.index(layer), (file, module)
-            if module.partition(".")[0] in ("torch", "stable_baselines3"):
-                assert layer == "learned", file
+    place = ROOT.joinpath(*layer.split("."))
+    for file in place.rglob("*.py") if place.is_dir() else [place.with_suffix(".py")]:
+        for module in imports(file.read_text(encoding="utf-8")):
+            package, _, inside = module.partition(".")
+            assert layer_of(module) <= LAYERS.index(layer), (file, module)
+            assert package != "baselines" or inside not in baselines.__all__, (file, module)
+            if package in ("torch", "stable_baselines3", "sb3_contrib"):
+                assert layer == "baselines.learned", file
 
 
 @pytest.mark.parametrize("package", [coop_mab_env, baselines])

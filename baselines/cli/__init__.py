@@ -4,13 +4,14 @@ import functools
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
 
-from baselines.cli import benchmark, catalog, run, show, sweeps, train
+from baselines.cli import benchmark, catalog, check, run, show, sweeps, train
 from baselines.cli.printing import Notes, note
 from baselines.errors import PolicyError
 
@@ -44,7 +45,9 @@ def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**options: Any) -> None:
         try:
-            command(**options)
+            with warnings.catch_warnings():
+                warnings.showwarning = _once_each()
+                command(**options)
         except KeyboardInterrupt:
             note("Interrupted. What was finished is saved.")
             raise typer.Exit(130) from None
@@ -55,6 +58,11 @@ def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(2 if isinstance(error, ValueError) else 1) from None
 
     return guarded
+
+
+def _once_each() -> Callable[..., None]:
+    shown = functools.cache(lambda text: note(f"Warning: {text}"))
+    return lambda message, *_: shown(str(message))
 
 
 def _explained(error: Exception) -> str:
@@ -72,6 +80,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "list": catalog.list_names,
     "show": show.show,
+    "check": check.check,
     "train": train.train,
     "benchmark": benchmark.benchmark,
     "sweep": sweeps.sweep,

@@ -46,9 +46,13 @@ def check_policy(policy: Any, env: Any = None, **params: Any) -> None:
         env: The game to try, up to its round 2,000. By default a small, irregular one.
     """
     if env is None:
-        env = parallel_env(nx.lollipop_graph(3, 2), horizon=_HORIZON)
+        env = parallel_env(**default_game())
     game, pad_inbox = game_of(env)
     check_team(Team.of(policy, params, game.n_agents), game, pad_inbox)
+
+
+def default_game() -> dict[str, Any]:
+    return {"graph": nx.lollipop_graph(3, 2), "horizon": _HORIZON}
 
 
 def check_team(team: Team, game: Game, pad_inbox: bool) -> None:

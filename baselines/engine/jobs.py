@@ -1,10 +1,10 @@
 """A batch of runs: the unit of work that threads, processes and clusters are given."""
 
 import dataclasses
-import threading
 
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import ActError, play_compiled
+from baselines.engine.executors import Task
 from baselines.engine.result import CURVE_POINTS, Run
 from baselines.engine.stepped import play_stepped
 from baselines.engine.team import Team
@@ -12,9 +12,13 @@ from coop_mab_env import checks
 from coop_mab_env.core.draws import block_bytes
 from coop_mab_env.core.game import Game, message_bytes
 from coop_mab_env.core.post import check_inbox_size
+from coop_mab_env.losses import is_builtin_adversary
 
 MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12
+SUITE_SEEDS = 9_100_000_000_000_000_000
+"""Where suite 2's seeds begin: past all that `simulate` and sweeps can play."""
+_MAX_APART = 10**10
 _ARM_STEPS_A_JOB = 5_000_000
 _STEPPED_SLOWDOWN = 50
 _MAX_RUNS_A_JOB = 100
@@ -23,9 +27,11 @@ _BYTES_A_BATCH = 2**28
 _ACTS_WORTH_REPLAYING = 500_000
 
 
-def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1) -> range:
+def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1, start: int = 0) -> range:
     """Different seeds share no run, and asking for more runs keeps the earlier ones."""
-    first = checks.whole_number("seed", seed, 0, MAX_SEED) * MAX_RUNS
+    first = (
+        start + checks.whole_number("seed", seed, 0, _MAX_APART if start else MAX_SEED) * MAX_RUNS
+    )
     count = checks.whole_number("runs", runs, 1, MAX_RUNS)
     checks.within_memory_limit(
         "The results",
@@ -72,14 +78,19 @@ class Job:
         a_run = inboxes + game.buffer_bytes + 2 * block_bytes(game)
         return max(1, min(_ROWS_A_BATCH // game.n_agents, _BYTES_A_BATCH // a_run))
 
-    def play(self, stop: threading.Event | None = None) -> list[Run]:
+    @property
+    def task(self) -> Task:
+        ours = self.team.ours and is_builtin_adversary(self.game.adversary)
+        return Task(_play, (self.team, self.game, self.pad_inbox, self.seeds), ours)
+
+    def play(self) -> list[Run]:
         playing = self.team, self.game, self.pad_inbox
         if self.team.path == "batched":
             return play_batched(*playing, self.seeds)
         if self.team.path == "stepped":
             return [play_stepped(*playing, seed) for seed in self.seeds]
         try:
-            return play_compiled(*playing, self.seeds, stop)
+            return play_compiled(*playing, self.seeds)
         except ActError as raised:
             failure = raised
         if failure.played * self.game.n_agents <= _ACTS_WORTH_REPLAYING:
@@ -91,3 +102,7 @@ class Job:
             "Run the class without jit to see the line."
         )
         raise error
+
+
+def _play(team: Team, game: Game, pad_inbox: bool, seeds: range) -> list[Run]:
+    return Job(team, game, pad_inbox, seeds).play()

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from baselines.engine.source_policy import SourcePolicy, attribute_of
+from baselines.engine.models import adapters, is_model
+from baselines.engine.policy_file import SourcePolicy, attribute_of
 from baselines.policies.builtin import BuiltinPolicy
 from baselines.policies.catalog import POLICIES, builtin_name, policy_class
 from coop_mab_env import checks
@@ -22,10 +23,10 @@ def resolve_policy(policy: Any) -> PolicyFactory:
     """A built-in name, `file.py:Class`, `module:Class`, a model or its file, or any factory."""
     if isinstance(policy, os.PathLike):
         policy = os.fspath(policy)
+    if is_model(policy):
+        return adapters[0](policy)
     if isinstance(policy, str):
         return _from_text(policy)
-    if hasattr(policy, "predict") and hasattr(policy, "observation_space"):
-        return _learned().from_model(policy)
     if not callable(policy):
         raise ValueError(
             f"The policy is {policy!r:.80}. Give a name, or a class (not an instance) that is "
@@ -36,7 +37,7 @@ def resolve_policy(policy: Any) -> PolicyFactory:
 
 def policy_file(text: str) -> str | None:
     """The file that a policy's name points to, if any."""
-    if text.lower().endswith(".zip"):
+    if is_model(text):
         return text
     code = _CODE.fullmatch(text)
     return code[1] if code and code[1].endswith(".py") else None
@@ -45,8 +46,6 @@ def policy_file(text: str) -> str | None:
 def _from_text(text: str) -> PolicyFactory:
     if text in POLICIES:
         return policy_class(text)
-    if text.lower().endswith(".zip"):
-        return _learned().from_file(Path(text))
     if code := _CODE.fullmatch(text):
         where, name = code.groups()
         if policy_file(text):
@@ -62,10 +61,6 @@ def _from_text(text: str) -> PolicyFactory:
     if text.endswith(".py"):
         raise ValueError(f"Name the class too, as {text}:MyPolicy.")
     raise checks.unknown_name("policy", text, POLICIES, ", file.py:Class, module:Class, model.zip")
-
-
-def _learned() -> Any:
-    return importlib.import_module("baselines.learned.policy").LearnedPolicy
 
 
 def unwrap(factory: PolicyFactory, params: Mapping[str, Any]) -> tuple[PolicyFactory, dict]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
+from baselines.engine.executors import Executor, Inline, Processes, Threads, run_tasks, worker_count
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.result import Result, Run
 from baselines.engine.team import Team
-from baselines.engine.workers import run_here, worker_count
 from coop_mab_env.core.game import Game
 from coop_mab_env.faces.aec import CoopBanditAEC
 from coop_mab_env.faces.parallel import CoopBanditEnv, unwrapped
@@ -45,15 +45,34 @@ def game_of(env: Any) -> tuple[Game, bool]:
 
 def play_job(whole: Job, jobs: int | None) -> Result:
     whole.check()
-    game, path = whole.game, whole.team.path
-    n_workers = 1 if jobs is None and path != "compiled" else worker_count(jobs)
-    parts = whole.split(at_least=2 * n_workers)
-    played: list[Sequence[Run]] = [()] * len(parts)
-    with closing(run_here(parts, n_workers)) as outcomes:
-        for index, outcome in outcomes:
-            if isinstance(outcome, BaseException):
-                raise outcome
-            played[index] = outcome
-    runs = [run for part in played for run in part]
-    nodes = game.network.nodes
-    return Result.of(runs, whole.seeds, game.horizon, game.message_bits, nodes=nodes, path=path)
+    with closing(executor_for(whole.team, jobs)) as executor:
+        return play_jobs([whole], executor)[0]
+
+
+def executor_for(team: Team, jobs: int | None) -> Executor:
+    compiled = team.path == "compiled"
+    n_workers = 1 if jobs is None and not compiled else worker_count(jobs)
+    if n_workers == 1:
+        return Inline()
+    return Threads(n_workers) if compiled else Processes(n_workers)
+
+
+def play_jobs(wholes: Sequence[Job], executor: Executor) -> list[Result]:
+    """The first error is raised."""
+    parts = [whole.split(-(-executor.width // len(wholes))) for whole in wholes]
+    tasks = (((i, j), job.task) for i, jobs in enumerate(parts) for j, job in enumerate(jobs))
+    played: dict[tuple[int, int], list[Run]] = {}
+    for place, outcome in run_tasks(tasks, executor):
+        if isinstance(outcome, BaseException):
+            raise outcome
+        played[place] = outcome
+    return [
+        _result(whole, [run for j in range(len(parts[i])) for run in played[i, j]])
+        for i, whole in enumerate(wholes)
+    ]
+
+
+def _result(job: Job, runs: list[Run]) -> Result:
+    game = job.game
+    about = {"nodes": game.network.nodes, "path": job.team.path}
+    return Result.of(runs, job.seeds, game.horizon, game.message_bits, **about)

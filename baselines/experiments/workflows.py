@@ -12,11 +12,13 @@ from baselines.experiments.ranking.leaderboard import leaderboard
 from baselines.experiments.ranking.suite import suite_plan
 from baselines.experiments.report import report_folder, write_report
 from baselines.experiments.store import layout
-from baselines.experiments.store.folder import locked
+from baselines.experiments.store.folder import locked, remove_summaries
 from baselines.experiments.store.results import Stored, study_folders
 from baselines.experiments.sweeps.plan import Plan
 from baselines.experiments.sweeps.runner import raise_failures, run_plan
 from baselines.experiments.sweeps.sweep_file import sweep_plan
+
+_TAKEN = (layout.MANIFEST, layout.REPORT, layout.FIGURES, *layout.TABLES)
 
 
 def sweep(
@@ -75,10 +77,11 @@ def run_studies(
     plans: Mapping[str, Plan], folder: Path, jobs: int | None = None, scheduler: str | None = None
 ) -> list[Stored]:
     """Each study gets a results folder inside `folder`, which gets a report on all it holds."""
-    taken = any((folder / name).exists() for name in (layout.MANIFEST, layout.REPORT))
+    taken = any((folder / name).exists() for name in _TAKEN)
     if taken and not study_folders(folder):
         raise ValueError(f"{folder} holds other results. Choose another folder.")
     with locked(folder):
+        remove_summaries(folder)
         done = [run_plan(plan, folder / name, jobs, scheduler) for name, plan in plans.items()]
         report_folder(folder)
     for stored in done:

@@ -129,3 +129,9 @@ def _check_spaces(network: Any, n_arms: int, name: str) -> None:
             f"The model {name} was trained for {trained_arms} arms, but the game has {n_arms}. "
             f"Play it with {trained_arms}, or train with ArmScorerPolicy, which plays any number."
         )
+
+
+def as_policy(model: Any) -> LearnedPolicy:
+    if isinstance(model, str):
+        return LearnedPolicy.from_file(Path(model))
+    return LearnedPolicy.from_model(model)

@@ -10,6 +10,7 @@ from baselines.theory.centers import partition
 from baselines.theory.independence import independence_number
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.settings import FACTS
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Bounds:
 
 def game_bounds(game: Game) -> Bounds:
     delay = int(game.network.delay.max())
-    unmet = _unmet_by_links(game)
+    unmet = uncovered(game) + _unmet_by_links(game)
     return Bounds(
         cftrl=_cftrl(game, delay),
         cftrl_unmet=unmet + _unmet_by_size(game, delay),
@@ -37,6 +38,17 @@ def game_bounds(game: Game) -> Bounds:
         dftrl_unmet=unmet,
         lower_order=_lower_order(game, delay),
     )
+
+
+def uncovered(game: Game) -> tuple[str, ...]:
+    """The rules of the paper's game that this one changes, so that no theorem speaks of it."""
+    holds = {
+        "all agents have the same losses": not game.separate_losses,
+        "messages hold the arm, the loss and the distribution": game.share == FACTS,
+        "messages travel one link": game.network.relayed_over is None,
+        "regret is measured on the losses": game.measure == "expected",
+    }
+    return tuple(assumption for assumption, met in holds.items() if not met)
 
 
 def _cftrl(game: Game, delay: int) -> Floats:

@@ -3,11 +3,8 @@
 import warnings
 from collections.abc import Collection
 
+from baselines.errors import GameMismatchWarning
 from coop_mab_env import Seat
-
-
-class GameMismatchWarning(UserWarning):
-    """The policy can play the game, but was made for another."""
 
 
 def require(

@@ -67,7 +67,7 @@ def _take_in(mail: Any, charged: Any, totals: Any, played: Any, wait: Any, obser
     return _entry()(mail, charged, totals, played, wait, inbox)
 
 
-@overload(_take_in, jit_options={"_nrt": True})
+@overload(_take_in, jit_options={"_nrt": True})  # type: ignore[typeddict-unknown-key]
 def _take_in_compiled(mail, charged, totals, played, wait, observation):  # type: ignore[no-untyped-def]
     def take_in(mail, charged, totals, played, wait, observation):  # type: ignore[no-untyped-def]
         inbox = observation["mask"], observation["arm"], observation["loss"], observation["probs"]

@@ -113,5 +113,9 @@ def _hybrid(totals: Floats, eta: float, zeta: float) -> Floats:
 _compiled_softmax = compiled(_softmax, allocates=True)
 _compiled_tsallis = compiled(_tsallis, allocates=True)
 _compiled_hybrid = compiled(_hybrid, allocates=True)
-COMPILED_FORMS = {softmax: _compiled_softmax, tsallis: _compiled_tsallis, hybrid: _compiled_hybrid}
+COMPILED_FORMS: dict[Any, Any] = {
+    softmax: _compiled_softmax,
+    tsallis: _compiled_tsallis,
+    hybrid: _compiled_hybrid,
+}
 """What a `jit` class calls in place of each."""

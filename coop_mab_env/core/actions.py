@@ -1,5 +1,6 @@
 """From what agents answer to distributions, and from distributions to arms."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from coop_mab_env.arrays import Bools, Floats, Ints
 
 # Weights that already sum to 1 are sent bit for bit, so a follower's copy is exact.
 ROUNDING = 1e-10
+_FEW_ARMS = 64
+_identity = functools.cache(np.eye)
 _INTEGERS = {int, np.int64, np.int32}
 
 
@@ -70,6 +73,8 @@ def shown(value: Any) -> str:
 
 
 def one_hot(arms: Ints, n_arms: int) -> Floats:
+    if n_arms <= _FEW_ARMS:
+        return _identity(n_arms).take(arms, 0)
     probs = np.zeros((len(arms), n_arms))
     probs[np.arange(len(arms)), arms] = 1
     return probs

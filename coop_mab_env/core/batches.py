@@ -16,12 +16,9 @@ from coop_mab_env.core.seat import Seat
 
 def padded_observations(episodes: Episodes) -> Observation:
     """Of episodes whose layout is padded."""
-    n_rows = len(episodes.arms)
-    observations = {"round": np.full((n_rows, 1), episodes.round)}
-    for key, field in episodes.inboxes()._asdict().items():
-        if field is not None:
-            observations[key] = field.reshape(n_rows, -1, *field.shape[1:])
-    return observations
+    fields = episodes.inboxes(by_agent=True)._asdict().items()
+    rounds = np.full((len(episodes.arms), 1), episodes.round)
+    return {"round": rounds, **{key: field for key, field in fields if field is not None}}
 
 
 def stacked(observations: Sequence[Observation], n_slots: int) -> Observation:
@@ -81,7 +78,10 @@ def _parts(actions: Any, n_rows: int, message_size: int, n_flags: int) -> dict[s
             f"A batched policy with {n_rows} rows played an array of shape {play.shape}. "
             f"Return arms of shape ({n_rows},), or weights of shape ({n_rows}, K)."
         )
-    shapes = {"message": [(n_rows, message_size)], "send": [(n_rows,), (n_rows, n_flags)]}
+    shapes: dict[str, list[Any]] = {
+        "message": [(n_rows, message_size)],
+        "send": [(n_rows,), (n_rows, n_flags)],
+    }
     for key, allowed in shapes.items():
         if key in parts and parts[key].shape not in allowed:
             raise ValueError(

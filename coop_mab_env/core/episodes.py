@@ -54,8 +54,8 @@ class Episodes:
         self.post.send(self.round, arms, losses, probs, block.lost[row], written, silent)
         return losses
 
-    def inboxes(self) -> Inboxes:
-        return self.post.deliver(self.round)
+    def inboxes(self, by_agent: bool = False) -> Inboxes:
+        return self.post.deliver(self.round, by_agent)
 
     def regret(self, realized: bool = False) -> Floats:
         account = self.judged
@@ -84,7 +84,7 @@ class _Account:
 
     def charge(self, losses: Floats, arms: Ints, probs: Floats | None) -> Floats:
         """`probs` is None where every agent named its arm."""
-        drawn = losses.take(self._first_cell + arms)
+        drawn = losses.take(self._first_cell + arms if len(losses) > 1 else arms)
         self.arm_totals += losses
         self.expected += drawn if probs is None else np.vecdot(probs, losses.take(self.row_of, 0))
         self.realized += drawn

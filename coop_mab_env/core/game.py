@@ -113,6 +113,11 @@ class Game:
         return self.rounds_in_flight * (self.n_agents * size + drop_flags)
 
     @property
+    def most_messages(self) -> int:
+        """What an episode sends if nobody is ever silent."""
+        return self.horizon * 2 * self.network.n_links
+
+    @property
     def message_bits(self) -> int:
         """The sender, round and arm in the fewest whole bits, and 64 for each float."""
         ranges = [self.n_agents, self.horizon, self.n_arms if "arm" in self.share else 1]

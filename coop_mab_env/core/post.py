@@ -128,16 +128,19 @@ class Post:
                 self._unsent[row] = by_game[:, self._network.reverse].ravel()
                 self.n_unsent += by_game.sum(axis=1)
 
-    def deliver(self, now: int) -> Inboxes:
-        """Copies of the messages that are due at the end of round `now`."""
+    def deliver(self, now: int, by_agent: bool = False) -> Inboxes:
+        """Copies of what is due after round `now`. `by_agent` splits slots into equal inboxes."""
         messages = self._repeating.get(now % self._n_rounds)
         if messages is None:
             messages = self._due(now)
             if self._repeats and now >= self._n_rounds:
                 self._repeating[now % self._n_rounds] = messages
+        if by_agent:
+            messages = messages.reshape(self._n_senders, -1)
         inboxes = Inboxes(*[field.take(messages, 0) for field in self._fields])
         for fact in self._withheld:
-            getattr(inboxes, fact)[self._layout.from_others] = EMPTY_SLOT[fact]
+            from_others = self._layout.from_others.reshape(messages.shape)
+            getattr(inboxes, fact)[from_others] = EMPTY_SLOT[fact]
         return inboxes
 
     def _due(self, now: int) -> Ints:

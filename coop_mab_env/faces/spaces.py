@@ -49,14 +49,9 @@ def agent_slices(layout: InboxLayout) -> list[slice] | None:
 def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observation]:
     rounds = np.empty((len(episodes.arms), 1), np.int64)
     rounds.fill(episodes.round)
-    fields: list[Any]
-    inboxes = episodes.inboxes()
-    if slices is None:
-        shape = len(rounds), -1
-        fields = [field.reshape(shape) for field in inboxes[:5]]
-        fields.append(inboxes.probs.reshape(*shape, episodes.game.n_arms))
-    else:
-        fields = [map(field.__getitem__, slices) for field in inboxes[:6]]  # type: ignore[union-attr]
+    fields: Any = episodes.inboxes(by_agent=slices is None)
+    if slices is not None:
+        fields = [None if field is None else map(field.__getitem__, slices) for field in fields]
     each = [
         {
             "round": now,
@@ -67,15 +62,10 @@ def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observa
             "loss": loss,
             "probs": probs,
         }
-        for now, mask, sender, sent_at, arm, loss, probs in zip(rounds, *fields, strict=False)
+        for now, mask, sender, sent_at, arm, loss, probs in zip(rounds, *fields[:6], strict=False)
     ]
-    if inboxes.message is not None:
-        parts = (
-            np.split(inboxes.message, len(each))
-            if slices is None
-            else map(inboxes.message.__getitem__, slices)
-        )
-        for observation, message in zip(each, parts, strict=True):
+    if fields[6] is not None:
+        for observation, message in zip(each, fields[6], strict=True):
             observation["message"] = message
     return each
 

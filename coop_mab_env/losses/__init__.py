@@ -36,3 +36,8 @@ def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
             "coop_mab_env.Adversary, a (rounds, arms) array or a file."
         )
     return LossTable(losses)
+
+
+def is_builtin_adversary(adversary: Adversary) -> bool:
+    """A subclass is not, as it may draw differently."""
+    return type(adversary) in (LossTable, *ADVERSARIES.values())

@@ -1,9 +1,7 @@
 """Seating a team in the compiled loop, and feeding the loop the environment's own draws."""
 
 import functools
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
 from contextlib import closing
 from typing import Any
 
@@ -15,6 +13,7 @@ from baselines.engine.compiled.loop import Ledger, block_loop, decide_by_address
 from baselines.engine.compiled.table import lay_table, own_slots_only
 from baselines.engine.compiler.pointers import Pointer, Store, address_of, contents, pointer_to
 from baselines.engine.compiler.program import Compiler
+from baselines.engine.executors.tasks import stop_if_closed
 from baselines.engine.result import Run, curve_rounds
 from baselines.engine.team import Group, Team
 from baselines.policies.builtin import BuiltinPolicy, Seats
@@ -40,14 +39,12 @@ def prepare_all(
     return policy.prepare(seats, **params)
 
 
-def play_compiled(
-    team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int], stop: threading.Event | None
-) -> list[Run]:
+def play_compiled(team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int]) -> list[Run]:
     player = _Player(team, game, pad_inbox)
     runs = []
     for seed in seeds:
         with closing(Store()) as store:
-            runs.append(player.play(seed, store, stop))
+            runs.append(player.play(seed, store))
     return runs
 
 
@@ -69,7 +66,7 @@ class _Player:
         self._plain = not (talking or game.separate_losses or game.judged_apart)
         self._kinds: dict[Any, Pointer] = {}
 
-    def play(self, seed: int, store: Store, stop: threading.Event | None) -> Run:
+    def play(self, seed: int, store: Store) -> Run:
         game, table = self._game, self._table
         table.probs[:, : game.n_arms], table.n_unsent[0] = 1 / game.n_arms, 0
         decide, groups = self._seat(seed, store)
@@ -79,15 +76,14 @@ class _Player:
         ledger = Ledger(np.zeros(game.n_agents), totals, self._rounds, np.zeros(len(self._rounds)))
         loop = _loop_entry(decide, self._plain, self._kind("loop", (groups, table, ledger, block)))
         while played < game.horizon:
-            if stop is not None and stop.is_set():
-                raise CancelledError
+            stop_if_closed()
             block = draws.next_block() if played else block
             try:
                 loop(groups, table, ledger, block, played)
             except Exception as error:
                 raise ActError(seed, *table.acting.tolist()) from error
             played += len(block.losses)
-        messages = game.horizon * 2 * game.network.n_links - int(table.n_unsent[0])
+        messages = game.most_messages - int(table.n_unsent[0])
         return Run(ledger.expected_loss - totals.min(axis=1), ledger.curve, messages)
 
     def _seat(self, seed: int, store: Store) -> tuple[Any, Any]:

@@ -29,7 +29,7 @@ def _decide(group: Any, played: int) -> None:
         table.acting[0], table.acting[1] = v, played
         n_slots = max(np.int64(table.mail.start[v + 1] - table.mail.start[v]), table.padded_slots)
         # A fresh buffer each round, since a policy may keep what it is given.
-        cells = np.zeros(inbox_cells(n_slots, n_arms, message_size))
+        cells = np.zeros(inbox_cells(int(n_slots), n_arms, message_size))
         inbox = Inbox(cells, n_slots, n_arms, message_size)  # type: ignore[arg-type]
         _deliver(table, v, played, inbox)
         action = _act(act, policies[member], inbox)

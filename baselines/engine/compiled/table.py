@@ -1,6 +1,6 @@
 """What the compiled loop and the policies in it share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,10 @@ def lay_table(game: Game, pad_inbox: bool, listening: bool, talking: bool) -> Ta
 def own_slots_only(mail: Mail) -> Mail:
     """The same messages, as a policy that ignores its neighbours reads them."""
     start, sender, delay = _alone(mail.arm.shape[1])
-    unsigned = {"start": start.astype(np.uint32), "sender": sender.astype(np.uint32)}
+    unsigned: dict[str, Any] = {
+        "start": start.astype(np.uint32),
+        "sender": sender.astype(np.uint32),
+    }
     return mail._replace(**unsigned, delay=delay, lost=np.zeros((0, 0), bool))
 
 

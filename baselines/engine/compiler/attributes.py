@@ -114,7 +114,7 @@ class Attributes:
         assigned = self._assigned.get(cls, {})
         own = set().union(*(getattr(each, "__dict__", ()) for each in column))
         attributes, refused = {}, {}
-        for name in sorted(reach.names & (own | _data_members(cls)) | assigned.keys()):
+        for name in sorted(reach.names & (own | _data_members(cls)) | assigned.keys()):  # type: ignore[arg-type]
             values = [value for each in column if (value := _read(each, name)) is not MISSING]
             try:
                 kinds = [self.type_of(values, reach, within)] if values else []
@@ -173,7 +173,7 @@ def stored(value: Any, kind: Any, store: Store, known: dict[Any, Any]) -> Any:
         ]
     if isinstance(kind, types.BaseTuple):
         items = [MISSING] * len(kind) if value is MISSING else value
-        parts = [stored(*pair, store, known) for pair in zip(items, kind.types, strict=True)]
+        parts = [stored(*pair, store, known) for pair in zip(items, kind, strict=True)]
         return getattr(kind, "instance_class", lambda *parts: parts)(*parts)
     if isinstance(kind, types.Dispatcher):
         return kind.dispatcher

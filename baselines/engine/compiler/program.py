@@ -16,8 +16,10 @@ from baselines.engine.compiler.failures import CompileError, Failure
 from baselines.engine.compiler.inbox import INBOX
 from baselines.engine.compiler.pointers import Store, address_of
 from baselines.engine.compiler.rewriting import Rewriter, return_actions
+from baselines.engine.compiler.super_call import teach_numba_super
 from baselines.toolkit.kernels.reach import Reach
 
+teach_numba_super()
 _OPTIONS = {"boundscheck": True, "error_model": "numpy", "no_cpython_wrapper": True}
 _ONE_AT_A_TIME = threading.RLock()
 _programs: dict[str, "_Program"] = {}

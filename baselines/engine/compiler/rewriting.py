@@ -108,7 +108,7 @@ class Rewriter:
         return self._known.get(variable.name, MISSING)
 
     def _constant(self, statement: ir.Assign, value: Any) -> Any:
-        usable = tuple(value) if isinstance(value, list) else value
+        usable: Any = tuple(value) if isinstance(value, list) else value
         if isinstance(value, FunctionType):
             usable = COMPILED_FORMS.get(value, value)
             if usable is value and not is_library(value) and not self._numba_knows(value):
@@ -195,22 +195,26 @@ def _reduction_name(callee: Any) -> str | None:
 
 
 def return_actions(function: ir.FunctionIR) -> None:
-    """Turn each value into an `Action` where it arises, if it is only ever returned."""
+    """Turn each returned value into an `Action` just before it meets one of another type.
+
+    No earlier, since a list may still be growing under another name.
+    """
     assignments = [s for s in statements(function) if isinstance(s, ir.Assign)]
     uses = Counter(variable.name for s in statements(function) for variable in s.list_vars())
     uses.subtract(s.target.name for s in assignments)
-    waiting = [s.value.name for s in statements(function) if isinstance(s, ir.Return)]
-    sources = set()
-    while waiting:
-        name = waiting.pop()
+
+    def last_chances(name: str) -> list[ir.Assign]:
+        found = []
         for statement in (s for s in assignments if s.target.name == name):
-            value = statement.value
-            origin = value.value if isinstance(value, ir.Expr) and value.op == "cast" else value
-            if isinstance(origin, ir.Var) and uses[origin.name] == 1:
-                waiting.append(origin.name)
-            else:
-                statement.value = origin
-                sources.add(id(statement))
+            if isinstance(statement.value, ir.Expr) and statement.value.op == "cast":
+                statement.value = statement.value.value
+            only_returned = isinstance(statement.value, ir.Var) and uses[statement.value.name] == 1
+            earlier = last_chances(statement.value.name) if only_returned else []
+            found += earlier if len(earlier) > 1 else [statement]
+        return found
+
+    returned = {s.value.name for s in statements(function) if isinstance(s, ir.Return)}
+    sources = {id(statement) for name in returned for statement in last_chances(name)}
 
     def wrapped(statement: Any) -> list[Any]:
         made: list[Any] = []

@@ -19,7 +19,7 @@ def widen_attributes(function: ir.FunctionIR, kinds: Any, attributes: Attributes
         for target, kind, place in _assignments(statement, kinds, origins):
             try:
                 if place is not None:
-                    widened |= attributes.widen(*place, kind)
+                    widened |= attributes.widen(place[0], place[1], kind)
                 elif widest(kinds[target.name], kind) != kinds[target.name]:
                     raise Unsupported("is of integers, but is given a float. Start it with 0.0")
             except Unsupported as why:
@@ -30,7 +30,7 @@ def widen_attributes(function: ir.FunctionIR, kinds: Any, attributes: Attributes
 
 def _attribute_origins(function: ir.FunctionIR, kinds: Any) -> dict[str, tuple[Instance, str]]:
     """The attribute that each variable was read from."""
-    origins = {}
+    origins: dict[str, tuple[Instance, str]] = {}
     for statement in (s for s in statements(function) if isinstance(s, ir.Assign)):
         value = statement.value
         if isinstance(value, ir.Var) and value.name in origins:
@@ -80,7 +80,7 @@ def add_shape_checks(state: Any) -> None:
         return isinstance(kind, types.Array) and dtype in (None, kind.dtype)
 
     def checks(statement: Any) -> list[Any]:
-        value = getattr(statement, "value", None)
+        value: Any = getattr(statement, "value", None)
         operation = value.op if isinstance(value, ir.Expr) else None
         if isinstance(statement, ir.SetAttr) and isinstance(kinds[statement.target.name], Instance):
             del state.calltypes[statement]  # the value is converted where it is stored

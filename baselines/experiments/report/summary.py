@@ -126,13 +126,18 @@ def _regret_row(entry: Entry) -> dict[str, Any]:
 
 
 def add_bounds(page: Page, stored: Stored) -> None:
+    covered = [entry for entry in stored.entries if entry.game["bounds"]]
+    if broken := {rule: 0 for e in stored.entries for rule in e.game.get("uncovered", ())}:
+        page.text(f"The paper's bounds are left out of games unless {', and '.join(broken)}.")
+    if not covered:
+        return
     page.text(
         "Upper bounds on expected regret at the default rates and estimator, with the constants of "
         "the paper's appendix: CFTRL's for its worst agent, DFTRL's for the average. A bound is "
         "not proved where an assumption is unmet. The lower bound has no constant: it is the "
         "order of the worst case, not a floor for these losses."
     )
-    one_each = {describe(entry.setting): entry for entry in stored.entries}
+    one_each = {describe(entry.setting): entry for entry in covered}
     page.table(
         {
             **entry.setting,
@@ -148,9 +153,9 @@ def add_bounds(page: Page, stored: Stored) -> None:
 
 
 def add_configuration(page: Page, stored: Stored) -> None:
-    for read in dict.fromkeys(entry.game["losses_read"] for entry in stored.entries):
-        if read:
-            page.text(f"Loss table: {read}.")
+    games = (entry.game for entry in stored.entries if entry.game["losses_read"])
+    for read, arms in dict.fromkeys((g["losses_read"], tuple(g["arm_names"] or ())) for g in games):
+        page.text(f"Loss table: {read}. Its arms: {describe(', '.join(arms))}.")
     page.text(json.dumps(stored.manifest["config"], indent=2, ensure_ascii=False), "code")
     for versions in stored.manifest["versions"]:
         page.text("Played with " + ", ".join(map(" ".join, versions.items())) + ".")

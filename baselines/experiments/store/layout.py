@@ -1,16 +1,11 @@
-"""The results folder: where things lie in it, and how they are read. See docs/results.md."""
+"""The results folder: where things lie in it. See docs/results.md."""
 
 import json
 import re
-import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from coop_mab_env.arrays import Floats
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 RESULTS = "results.csv"
 AGENTS = "agents.csv"
@@ -18,7 +13,12 @@ REPORT = "report.html"
 FIGURES = "figures"
 PARTS = "parts"
 GAMES = "games"
-_PART_NAME = re.compile(r"(\d+)-(\d+)\.npz")
+SET_ASIDE = "set-aside"
+TABLES = [RESULTS, AGENTS, "leaderboard.csv", "differences.csv", "verdicts.csv"]
+FIGURE_NAMES = [
+    *("regret", "regret-by-*", "regret-against-*", "heat-map", "differences", "profile"),
+    *("arms", "arms-over-time", "degree", "delay", "sparsity", "scaling"),
+]
 _KEY = re.compile(r"[0-9a-f]+")
 
 
@@ -31,29 +31,6 @@ class DamagedError(ValueError):
 
 def game_path(folder: Path, game_key: str) -> Path:
     return folder / GAMES / f"{game_key}.json"
-
-
-def part_path(folder: Path, key: str, runs: range) -> Path:
-    return folder / PARTS / key / f"{runs[0]}-{runs[-1]}.npz"
-
-
-def stored_parts(folder: Path, key: str) -> list[range]:
-    names = (_PART_NAME.fullmatch(file.name) for file in (folder / PARTS / key).glob("*.npz"))
-    parts = [range(int(name[1]), int(name[2]) + 1) for name in names if name]
-    return sorted(parts, key=lambda runs: runs.start)
-
-
-def read_part(folder: Path, key: str, runs: range) -> tuple[Floats, Floats]:
-    """The regret (runs, agents) and the curve (runs, points)."""
-    file = part_path(folder, key, runs)
-    try:
-        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-            regret, curve = arrays["regret"], arrays["curve"]
-    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
-        raise DamagedError(file, type(error).__name__) from None
-    if not len(regret) == len(curve) == len(runs):
-        raise DamagedError(file, "its name and its content differ")
-    return regret, curve
 
 
 def read_json(file: Path) -> Any:

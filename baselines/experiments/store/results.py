@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from baselines.engine.result import Result, curve_rounds
+from baselines.engine.result import Result, Run
 from baselines.experiments.store import layout
+from baselines.experiments.store.parts import read_part, stored_parts
 from coop_mab_env.arrays import Floats
 
 
@@ -50,6 +50,11 @@ class Stored:
         return self.manifest["failures"]
 
     @property
+    def checks(self) -> dict[str, str]:
+        """For each outside policy of a benchmark, why it fails the check; empty if it passes."""
+        return self.manifest.get("checks", {})
+
+    @property
     def n_missing(self) -> int:
         planned = len(self.manifest["cells"]) * self.manifest["config"]["runs"]
         return planned - sum(len(entry.result.seeds) for entry in self.entries)
@@ -65,17 +70,17 @@ class Stored:
         """One for each run, as in results.csv."""
         for entry in self.entries:
             result = entry.result
-            runs = zip(result.seeds.tolist(), entry.regrets.tolist(), result.regret, strict=True)
-            for seed, regret, each in runs:
+            columns = result.seeds, entry.regrets, result.regret.max(axis=1), result.run_messages
+            for seed, regret, worst, sent in zip(*(c.tolist() for c in columns), strict=True):
                 yield {
                     **entry.setting,
                     "policy": entry.policy,
                     "run": seed - self.manifest["first_seed"],
                     "seed": seed,
                     "regret": regret,
-                    "worst_regret": float(each.max()),
-                    "messages": result.messages,
-                    "bits": result.bits,
+                    "worst_regret": worst,
+                    "messages": sent,
+                    "bits": sent * _message_bits(entry.game),
                 }
 
     def frame(self) -> pd.DataFrame:
@@ -98,24 +103,26 @@ def read_folder(folder: Path) -> Stored:
     games = {key: layout.read_json(layout.game_path(folder, key)) for key in keys}
     entries = []
     for cell in manifest["cells"]:
-        parts, game = layout.stored_parts(folder, cell["key"]), games[cell["game"]]
-        if not parts:
+        game = games[cell["game"]]
+        runs: dict[int, Run] = {}
+        for part in stored_parts(folder, cell["key"]):  # merged folders may hold a run twice
+            runs |= zip(part, read_part(folder, cell["key"], part, game["messages"]), strict=True)
+        if not runs:
             continue
-        arrays = [layout.read_part(folder, cell["key"], part) for part in parts]
-        regret, curve = map(np.concatenate, zip(*arrays, strict=True))
-        # Folders copied into one another may hold a run twice.
-        runs, once = np.unique(np.concatenate(parts), return_index=True)
-        result = Result(
-            regret=regret[once],
-            seeds=manifest["first_seed"] + runs,
-            rounds=curve_rounds(game["horizon"]),
-            curve=curve[once],
+        result = Result.of(
+            [runs[number] for number in sorted(runs)],
+            [manifest["first_seed"] + number for number in sorted(runs)],
+            game["horizon"],
+            _message_bits(game),
             nodes=_as_tuples(game["nodes"]),
-            messages=game["messages"],
-            bits=game["bits"],
+            path=cell.get("path", ""),
         )
         entries.append(Entry(cell["setting"], cell["policy"], game, result))
     return Stored(folder, manifest, entries)
+
+
+def _message_bits(game: dict[str, Any]) -> int:
+    return game.get("message_bits") or game["bits"] // max(game["messages"], 1)
 
 
 def _as_tuples(node: Any) -> Any:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from baselines.experiments.store.keys import digest
 from coop_mab_env import checks, graphs, losses, read_graph, read_losses
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.network import build_network
+from coop_mab_env.core.game import Game, network_of
 from coop_mab_env.core.settings import Settings
+from coop_mab_env.faces.parallel import ENV_ID
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 
@@ -26,10 +27,22 @@ class GameBuilder:
     def build(self, options: Mapping[str, Any]) -> tuple[Game, Settings]:
         settings = Settings.of(**options)
         graph = self._once(self.graph, settings.graph)
-        network = self._once(build_network, graph, settings.delay, settings.delay_unit)
+        network = self._once(network_of, graph, settings.delay, settings.delay_unit, settings.hops)
         adversary = self._once(self.adversary, settings.losses, settings.shuffle)
         settings = dataclasses.replace(settings, graph=graph, losses=adversary)
         return Game.of(settings, network), settings
+
+    def key(self, game: Game, columns: Mapping[str, Any]) -> str:
+        """Only a replay can tell one outside adversary from another, so it goes by its place."""
+        adversary: Any = ["outside", columns.get("losses")]
+        if losses.is_builtin_adversary(game.adversary):
+            adversary = self.digest_of(game.adversary)
+        sizes = game.n_arms, game.horizon, game.drop_probability
+        rules = [game.widened] if game.widened else []
+        return digest(ENV_ID, self.digest_of(game.network), adversary, sizes, *rules)
+
+    def digest_of(self, part: Any) -> str:
+        return self._once(digest, part)
 
     def _once(self, make: Callable[..., Any], *args: Any) -> Any:
         key = make, *(arg if isinstance(arg, str | int | float) else id(arg) for arg in args)

@@ -3,20 +3,20 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from baselines.engine.compiled.episode import prepare_all
 from baselines.engine.jobs import Job, run_seeds
+from baselines.engine.policy_file import forget_policy_files
 from baselines.engine.resolve import policy_file
 from baselines.engine.team import Team
 from baselines.experiments.store.describe import describe
-from baselines.experiments.store.keys import fingerprint
+from baselines.experiments.store.keys import digest
 from baselines.experiments.sweeps.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
 from coop_mab_env.core.game import Game
-from coop_mab_env.faces.parallel import ENV_ID
 
 MAX_CELLS = 20_000
 
@@ -42,9 +42,15 @@ class Contender:
             label = _name_of(policy) + (f" ({describe(params)})" if params else "")
         if not isinstance(label, str) or not label.strip():
             raise ValueError(f"The label {label!r} is not text. Give a name in quotes.")
-        if isinstance(policy, str) and (file := policy_file(policy)):
-            policy = f"{base / Path(file).expanduser()}{policy.removeprefix(file)}"
-        return cls(label, policy, params)
+        return cls(label, _under(base, policy), params)
+
+
+def _under(base: Path, policy: Any) -> Any:
+    if isinstance(policy, Mapping):
+        return {agent: _under(base, member) for agent, member in policy.items()}
+    if isinstance(policy, str) and (file := policy_file(policy)):
+        return f"{base / Path(file).expanduser()}{policy.removeprefix(file)}"
+    return policy
 
 
 def _name_of(policy: Any) -> str:
@@ -73,7 +79,20 @@ class Cell:
     job: Job
     game_key: str
     key: str
-    """Equal for two cells exactly when their runs would be."""
+    """Where its runs are stored."""
+    code: str | None
+    """A sign of the outside code that it runs. None if the key alone tells what was played."""
+
+    @property
+    def name(self) -> str:
+        return cell_name(self.label, self.columns)
+
+    def job_of(self, runs: range) -> Job:
+        return replace(self.job, seeds=self.job.seeds[runs.start : runs.stop])
+
+
+def cell_name(label: str, columns: Mapping[str, Any]) -> str:
+    return repr(label) + (f" with {describe(columns)}" if columns else "")
 
 
 @dataclass(frozen=True)
@@ -81,6 +100,15 @@ class Plan:
     kind: str
     config: Mapping[str, Any]
     cells: list[Cell]
+
+    def manifest(self) -> dict[str, Any]:
+        cells = [
+            {"setting": c.columns, "policy": c.label, "key": c.key, "game": c.game_key}
+            | {"code": c.code, "path": c.job.team.path}
+            for c in self.cells
+        ]
+        first_seed = self.cells[0].job.seeds[0]
+        return {"kind": self.kind, "config": self.config, "first_seed": first_seed, "cells": cells}
 
 
 def make_plan(
@@ -90,12 +118,13 @@ def make_plan(
     runs: int,
     seed: int,
     base: Path = Path(),
+    seeds_from: int = 0,
 ) -> Plan:
     """Everything that can be checked without playing is checked here."""
+    forget_policy_files()
     builder = GameBuilder(base)
     cells: list[Cell] = []
     teams: dict[tuple[int, int], tuple[Team, str]] = {}
-    digests: dict[int, str] = {}
     values_a_run = 0
     for columns, options, contenders in settings:
         _check_labels(contenders)
@@ -103,21 +132,20 @@ def make_plan(
             game, checked = builder.build(options)
         except ValueError as error:
             raise ValueError(f"With {describe(columns)}: {error}" if columns else error) from None
-        for part in (game.network, game.adversary):
-            digests[id(part)] = digests.get(id(part)) or fingerprint(part)
-        sizes = game.n_arms, game.horizon, game.drop_probability
-        game_key = fingerprint(
-            ENV_ID, digests[id(game.network)], digests[id(game.adversary)], sizes
-        )
+        game_key = builder.key(game, columns)
         for contender in contenders:
             known = id(contender), game.n_agents
             team, team_key = teams[known] = teams.get(known) or _checked_team(contender, game)
             values_a_run += game.n_agents
-            seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1)
+            seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1, seeds_from)
             job = Job(team, game, checked.pad_inbox, seeds)
             job.check()
-            key = fingerprint(game_key, team_key, seeds[0], team.ours or job.pad_inbox)
-            cells.append(Cell(columns, contender.label, job, game_key, key))
+            if job.task.ours and len(team.groups) == 1:
+                key, code = digest(game_key, team_key, seeds[0], True), None
+            else:
+                key = digest(game_key, contender.label, seeds[0], job.pad_inbox, columns)
+                code = digest(team_key, builder.digest_of(game.adversary), job.pad_inbox)
+            cells.append(Cell(columns, contender.label, job, game_key, key, code))
     return Plan(kind, {**config, "runs": int(runs), "seed": int(seed)}, cells)
 
 
@@ -135,4 +163,4 @@ def _checked_team(contender: Contender, game: Game) -> tuple[Team, str]:
         if group.builtin and group.params:
             prepare_all(group.builtin, group.params, game, 0)  # checks the parameters' values
     seating = [(g.factory, g.agents if len(team.groups) > 1 else "*") for g in team.groups]
-    return team, fingerprint(REVISION, seating, team.groups[0].params)
+    return team, digest(REVISION, seating, *(group.params for group in team.groups))

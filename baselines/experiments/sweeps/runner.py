@@ -3,18 +3,30 @@
 import dataclasses
 import logging
 import os
+import time
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
+from baselines.engine.check import check_team
+from baselines.engine.executors import Executor, Processes, Task, run_tasks, worker_count
+from baselines.engine.executors.cluster import Cluster
 from baselines.engine.jobs import Job
-from baselines.engine.workers import Outcomes, run_here, worker_count
 from baselines.errors import PolicyError, explain
 from baselines.experiments.store import folder as store
+from baselines.experiments.store import parts
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.results import Stored, read_folder
 from baselines.experiments.store.tables import write_tables
 from baselines.experiments.sweeps.plan import Cell, Plan
+from baselines.experiments.sweeps.replay import reusable
+from baselines.experiments.sweeps.resuming import continued
 from baselines.progress import progress_bar
+
+_SLOW_SECONDS = 5
+_CHECKED_ROUNDS = 300
 
 logger = logging.getLogger(__name__)
 
@@ -29,25 +41,26 @@ def run_plan(
     """Only this process writes, so workers need no shared disk."""
     n_workers = worker_count(jobs)
     folder = Path(out).expanduser()
-    with store.locked(folder):
-        manifest = store.adopt(folder, plan)
+    executor: Executor = Processes(n_workers) if scheduler is None else Cluster(scheduler)
+    with closing(executor), store.locked(folder):
+        earlier = store.earlier_manifest(folder)
+        plan = continued(plan, folder, earlier)
         cells = list({cell.key: cell for cell in plan.cells}.values())
+        held = {cell.key: parts.sound_parts(folder, cell.key) for cell in cells}
+        code = {cell["key"]: cell.get("code") for cell in earlier["cells"]}
+        held = reusable(folder, cells, held, code, executor)
+        games = {cell.game_key: cell.job.game for cell in plan.cells}
+        manifest = store.adopt(folder, plan.manifest(), games, earlier)
+        if plan.kind == "benchmark":
+            manifest["checks"] = _checks(cells, executor)
+            store.write_manifest(folder, manifest)
         pieces = -(-2 * n_workers // len(cells))
-        work = [(cell, job) for cell in cells for job in _jobs_left(folder, cell, pieces)]
+        work = [(cell, job) for cell in cells for job in _jobs_left(cell, held[cell.key], pieces)]
         total = len(cells) * plan.config["runs"]
         if done := total - sum(len(job.seeds) for _, job in work):
             logger.info("%s of %s runs are already in %s.", f"{done:,}", f"{total:,}", folder)
-        outcomes = _start([job for _, job in work], n_workers, scheduler)
-        with progress_bar("runs", total, done, progress) as advance, closing(outcomes):
-            for index, outcome in outcomes:
-                cell, job = work[index]
-                if isinstance(outcome, BaseException):
-                    where = f"with {describe(cell.columns)} " if cell.columns else ""
-                    manifest["failures"].setdefault(cell.label, where + explain(outcome))
-                else:
-                    first = job.seeds[0] - cell.job.seeds[0]
-                    store.write_part(folder, cell.key, range(first, first + len(outcome)), outcome)
-                advance(len(job.seeds))
+        with progress_bar("runs", total, done, progress) as advance:
+            manifest["failures"] = _play(folder, work, executor, advance)
         store.write_manifest(folder, manifest)
         stored = read_folder(folder)
         write_tables(stored)
@@ -60,20 +73,45 @@ def raise_failures(stored: Stored) -> None:
         raise PolicyError(f"{causes.rstrip('.')}. All other results are in {stored.folder}.")
 
 
-def _jobs_left(folder: Path, cell: Cell, at_least: int) -> list[Job]:
-    seeds = cell.job.seeds
-    return [
-        job
-        for runs in store.missing_runs(folder, cell.key, len(seeds))
-        for job in dataclasses.replace(cell.job, seeds=seeds[runs.start : runs.stop]).split(
-            at_least
-        )
-    ]
+def _jobs_left(cell: Cell, held: Sequence[range], at_least: int) -> list[Job]:
+    missing = parts.missing_runs(held, len(cell.job.seeds))
+    return [job for runs in missing for job in cell.job_of(runs).split(at_least)]
 
 
-def _start(jobs: list[Job], n_workers: int, scheduler: str | None) -> Outcomes:
-    if scheduler is None:
-        return run_here(jobs, n_workers)
-    from baselines.experiments.sweeps.cluster import run_on_cluster
+def _play(
+    folder: Path, work: Sequence[tuple[Cell, Job]], executor: Executor, advance: Any
+) -> dict[str, str]:
+    """Store each job's runs, and return the first error of each policy that failed."""
+    failures: dict[str, str] = {}
+    slow_at = time.monotonic() + _SLOW_SECONDS
+    for index, outcome in run_tasks(enumerate(job.task for _, job in work), executor):
+        cell, job = work[index]
+        if isinstance(outcome, BaseException):
+            where = f"with {describe(cell.columns)} " if cell.columns else ""
+            failures.setdefault(cell.label, where + explain(outcome))
+        else:
+            first = job.seeds[0] - cell.job.seeds[0]
+            parts.write_part(folder, cell.key, range(first, first + len(outcome)), outcome)
+            if job.team.path == "stepped" and time.monotonic() > slow_at:
+                slow_at = float("inf")
+                logger.info(
+                    "%r is stepped in Python, which is slow. To speed it up 20 to 70 times, put "
+                    "@baselines.jit above its class, or make it batched: see docs/policies.md.",
+                    cell.label,
+                )
+        advance(len(job.seeds))
+    return failures
 
-    return run_on_cluster(jobs, scheduler)
+
+def _checks(cells: Sequence[Cell], executor: Executor) -> Mapping[str, str]:
+    """Why each outside policy breaks the rules, on the start of its first game; else nothing."""
+    tasks: dict[str, Task] = {}
+    for cell in cells:
+        if not cell.job.team.ours and cell.label not in tasks:
+            game = cell.job.game
+            short = dataclasses.replace(game, horizon=min(game.horizon, _CHECKED_ROUNDS))
+            tasks[cell.label] = Task(check_team, (cell.job.team, short, cell.job.pad_inbox))
+    faults = dict(run_tasks(tasks.items(), executor))
+    for label in filter(faults.get, tasks):
+        warnings.warn(f"{label!r} fails the check, and is marked. {faults[label]}", stacklevel=1)
+    return {label: str(faults[label] or "") for label in tasks}

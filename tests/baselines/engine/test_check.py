@@ -52,7 +52,7 @@ def test_a_fair_policy_passes(policy):
         (remembering(), "state shared by episodes"),
         (
             acting(
-                lambda self, o: np.maximum(o["arm"][::-1, 0] + o["mask"][:, -1], 0) % 10,
+                lambda self, o: np.maximum(np.roll(o["arm"][:, 0], 1) + o["mask"][:, -1], 0) % 10,
                 batched=True,
             ),
             "rows read each other",

@@ -21,14 +21,13 @@ print(bool(compiling.buffer), regret)
 def test_a_damaged_cache_or_a_full_disk_only_costs_time(tmp_path):
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     _, regret = run_python(PLAY, env=env).split()
-    files = sorted(tmp_path.rglob("*.nbc"))
-    assert len(files) >= 3
-    for number, file in enumerate(files):
-        content = file.read_bytes()
-        half = len(content) // 2
-        file.write_bytes([content[:half], b"", content[:half] + b"x" + content[half:]][number % 3])
+    (file,) = tmp_path.rglob("*.nbc")
+    content = file.read_bytes()
     full = "import os\ndef fsync(_): raise OSError(28, 'No space left')\nos.fsync = fsync\n"
-    assert run_python(full + PLAY, env=env).split() == ["True", regret]
+    half = len(content) // 2
+    for damaged in (content[:half], content[:half] + b"x" + content[half + 1 :]):
+        file.write_bytes(damaged)
+        assert run_python(full + PLAY, env=env).split() == ["True", regret]
 
 
 def test_a_file_edited_after_import_is_not_cached_under_its_new_text(tmp_path):

@@ -1,9 +1,12 @@
+import contextlib
 import errno
+import itertools
 import json
 import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -11,11 +14,12 @@ import pandas as pd
 import pytest
 
 from baselines import load_results, simulate, sweep
+from baselines.experiments.store import parts
 from baselines.experiments.store.folder import locked
-from baselines.experiments.sweeps.runner import run_plan
-from baselines.experiments.sweeps.sweep_file import sweep_plan
+from baselines.experiments.store.layout import DamagedError
 from coop_mab_env import parallel_env
-from tests.helpers import COMMAND, DATA
+from tests.helpers import COMMAND, DATA, stamps
+from tests.helpers import play_sweep as play
 
 CONFIG = {
     "policies": ["cftrl", {"name": "cftrl", "label": "eager", "learning_rate": 0.5}],
@@ -49,16 +53,6 @@ class Dying(Raising):
 """
 
 
-def play(config, out, **options):
-    """A sweep without its report, which takes most of the time."""
-    run_plan(sweep_plan(config), out, progress=False, **options)
-    return (out / "results.csv").read_bytes()
-
-
-def stamps(out):
-    return {part: part.stat().st_mtime_ns for part in out.glob("parts/*/*.npz")}
-
-
 def test_a_sweep_gives_what_simulate_gives(tmp_path):
     frame = sweep(CONFIG, tmp_path, progress=False)
     table = pd.read_csv(tmp_path / "results.csv")
@@ -72,7 +66,9 @@ def test_a_sweep_gives_what_simulate_gives(tmp_path):
     assert rows.seed.tolist() == wanted.seeds.tolist()
     for name in ("regret", "regret-by-delay", "regret-by-n_arms"):
         assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    assert not any(b"pickle" in part.read_bytes() for part in stamps(tmp_path))
+    for part in stamps(tmp_path):
+        with np.load(part, allow_pickle=False) as arrays:
+            assert [arrays[name].dtype.kind for name in arrays] == ["f", "f", "i"]
 
 
 def test_growing_a_sweep_plays_only_what_is_new(tmp_path):
@@ -104,7 +100,8 @@ def test_another_configuration_is_refused_and_nothing_is_lost(tmp_path, change):
 
 
 @pytest.mark.parametrize(
-    ("name", "edit"), [("l.csv", "1,1\n"), ("g.txt", "c d\n"), ("mine.py", "SPEED = 2\n")]
+    ("name", "edit"),
+    [("l.csv", "1,1\n"), ("g.txt", "c d\n"), ("mine.py", "Gated.act = lambda *_: 0")],
 )
 def test_a_changed_input_file_is_noticed(tmp_path, name, edit):
     files = {"l.csv": "0.5,1\n" * 9, "g.txt": "a b\nb c\n", "mine.py": POLICY_FILE}
@@ -171,7 +168,42 @@ def test_a_damaged_part_is_reported_and_played_again(tmp_path):
     part.write_bytes(part.read_bytes()[:100])
     with pytest.raises(ValueError, match="is damaged"):
         load_results(tmp_path)
-    assert play(CONFIG, tmp_path) == whole
+    with pytest.warns(UserWarning, match="played again"):
+        assert play(CONFIG, tmp_path) == whole
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_damage_to_any_byte_of_a_part_is_never_read_as_a_result(tmp_path, version):
+    folder = shutil.copytree(DATA / f"results-v{version}", tmp_path / "old")
+    file = min(stamps(folder))
+    place, content = (folder, file.parent.name, range(2), 0), file.read_bytes()
+    whole = repr(parts.read_part(*place))
+    for at, flip in itertools.product(range(len(content)), (1, 255)):
+        file.write_bytes(content[:at] + bytes([content[at] ^ flip]) + content[at + 1 :])
+        with contextlib.suppress(DamagedError):
+            assert (version, repr(parts.read_part(*place))) == (1, whole)
+
+
+def test_an_interrupted_growth_leaves_no_summary_that_passes_for_current(tmp_path, monkeypatch):
+    sweep({"policies": ["exp3"], "runs": 1, "env": {"horizon": 5}}, tmp_path, progress=False)
+    (tmp_path / "figures" / "mine.png").touch()
+    monkeypatch.setattr(parts, "write_part", lambda *_: sys.exit())
+    with pytest.raises(SystemExit):
+        play({"policies": ["exp3"], "runs": 2, "env": {"horizon": 5}}, tmp_path)
+    left = {file.name for file in tmp_path.rglob("*.*") if file.suffix not in (".json", ".npz")}
+    assert left - {".lock"} == {"mine.png"}
+    assert len(load_results(tmp_path)) == 1
+
+
+def test_renamed_arms_reach_the_report_and_keep_the_runs(tmp_path):
+    found = []
+    for names in ("tea,coffee", "mate,cocoa"):
+        (tmp_path / "l.csv").write_text(f"{names}\n0,1\n1,0\n")
+        config = {"policies": ["exp3"], "runs": 1, "env": {"losses": str(tmp_path / "l.csv")}}
+        sweep(config, tmp_path / "out", progress=False)
+        found.append(stamps(tmp_path / "out"))
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert ("mate, cocoa" in page, "tea, coffee" in page, found[0]) == (True, False, found[1])
 
 
 def test_failing_policies_leave_the_others_results(tmp_path):
@@ -179,7 +211,7 @@ def test_failing_policies_leave_the_others_results(tmp_path):
     names = [f"{tmp_path}/mine.py:{name}" for name in ("Raising", "Dying", "Gated")]
     config = {"policies": [*names, "exp3"], "runs": 1, "env": {"horizon": 5}}
     with pytest.raises(RuntimeError, match=r"ZeroDivisionError.*mine\.py\", line") as failure:
-        sweep(config, tmp_path / "out", jobs=2, progress=False)
+        sweep(config, tmp_path / "out", jobs=1, progress=False)
     assert "Dying" in str(failure.value)
     assert load_results(tmp_path / "out").policy.tolist() == [names[2], "exp3"]
 
@@ -225,6 +257,12 @@ def test_a_format_1_folder_opens_whole_and_grows(tmp_path):
     before = stamps(folder)
     play(DATA / "sweep-v1" / "sweep.toml", folder)
     assert stamps(folder) == before
+
+
+def test_a_format_2_folder_opens_whole():
+    table, frame = pd.read_csv(DATA / "results-v2/results.csv"), load_results(DATA / "results-v2")
+    pd.testing.assert_frame_equal(table, frame[list(table)], rtol=1e-14)
+    assert frame.messages.nunique() > 1
 
 
 def test_a_newer_format_is_refused(tmp_path):

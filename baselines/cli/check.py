@@ -1,0 +1,35 @@
+"""`coop-mab check`."""
+
+import sys
+from contextlib import closing, redirect_stdout
+from typing import Annotated
+
+from typer import Argument
+
+from baselines.cli import options
+from baselines.cli.printing import say
+from baselines.errors import PolicyError
+
+
+@options.with_game_options
+def check(
+    game: options.GameOptions,
+    policy: Annotated[str, Argument(metavar="POLICY", help=options.POLICY_FORMS)],
+) -> None:
+    """Test that a policy plays by the rules: valid actions, seat.rng alone, no shared state."""
+    from baselines.engine.check import check_team, default_game
+    from baselines.engine.executors import Processes, Task, run_tasks
+    from baselines.engine.team import Team
+    from baselines.experiments.sweeps.games import GameBuilder
+
+    env = game.env()
+    if game.graph == options.GameOptions.graph and game.horizon is None and not game.losses:
+        env |= default_game()
+    with redirect_stdout(sys.stderr), closing(Processes(1)) as executor:
+        built, _ = GameBuilder().build(env)
+        team = Team.of(policy, {}, built.n_agents)
+        task = Task(check_team, (team, built, game.pad_inbox), team.ours)
+        ((_, fault),) = run_tasks([(policy, task)], executor)
+    if fault:
+        raise PolicyError(f"{policy} fails the check. {fault}")
+    say(f"{policy} passes the check. It runs on the {team.path} path.")

@@ -1,0 +1,16 @@
+"""The hook through which trained models become policies, so that the engine knows no torch."""
+
+from collections.abc import Callable
+from typing import Any
+
+MODEL_SUFFIXES = (".zip", ".pth", ".pt", ".pkl")
+adapters: list[Callable[[Any], Any]] = []
+"""The `baselines` package adds its own when it is imported."""
+
+
+def is_model(policy: Any) -> bool:
+    if isinstance(policy, str):
+        return policy.lower().endswith(MODEL_SUFFIXES)
+    trained = hasattr(policy, "predict") and hasattr(policy, "observation_space")
+    is_module = hasattr(policy, "state_dict") and hasattr(policy, "forward")
+    return not isinstance(policy, type) and (trained or is_module)
