@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from baselines.engine.result import Result
     from baselines.engine.simulate import simulate
     from baselines.engine.team import make_team
+    from baselines.experiments.ranking.stress import stress
+    from baselines.experiments.ranking.tune import tune
     from baselines.experiments.store.results import load_results
     from baselines.experiments.workflows import benchmark, sweep
     from baselines.policies.adaptive_ftrl import AdaptiveFTRL
@@ -50,8 +52,10 @@ __all__ = [
     "make_team",
     "regret_bounds",
     "simulate",
+    "stress",
     "sweep",
     "team_actions",
+    "tune",
 ]
 
 _HOMES = {
@@ -64,6 +68,8 @@ _HOMES = {
     "make_team": "baselines.engine.team",
     "regret_bounds": "baselines.theory",
     "simulate": "baselines.engine.simulate",
+    "stress": "baselines.experiments.ranking.stress",
+    "tune": "baselines.experiments.ranking.tune",
     "sweep": "baselines.experiments.workflows",
     "team_actions": "coop_mab_env.faces.teams",
     **{entry.class_name: policy_module(name) for name, entry in POLICIES.items()},

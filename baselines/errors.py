@@ -25,12 +25,15 @@ def is_users(file: str) -> bool:
     return not any(place in file for place in _NOT_THE_USERS)
 
 
-def explain(error: BaseException) -> str:
-    """The error, and the last line of the user's code in its traceback."""
+def users_line(error: BaseException) -> str:
+    """The last line of the user's code in its traceback, if any."""
     # A worker sends its traceback as text.
     lines = "".join(traceback.format_exception(error)).splitlines()
     frames = [line.strip() for line in lines if line.lstrip().startswith('File "')]
-    own = [frame for frame in frames if is_users(frame)]
-    where = f" at {own[-1].removeprefix('File ')}" if own else ""
+    return next((frame.removeprefix("File ") for frame in reversed(frames) if is_users(frame)), "")
+
+
+def explain(error: BaseException) -> str:
     text = " ".join([str(error), *getattr(error, "__notes__", ())])
-    return f"({type(error).__name__}: {text}){where}"
+    line = users_line(error)
+    return f"({type(error).__name__}: {text})" + f" at {line}" * bool(line)

@@ -12,6 +12,7 @@ from coop_mab_env.faces.parallel import ENV_ID, parallel_env
 from coop_mab_env.graphs.files import read_graph
 from coop_mab_env.losses.adversary import Adversary
 from coop_mab_env.losses.files import read_losses
+from coop_mab_env.losses.segments import Segments
 from coop_mab_env.losses.synthetic import Bernoulli, Blocks, HiddenArm, LateLeader, Phases
 from coop_mab_env.losses.table import LossTable
 
@@ -27,6 +28,7 @@ __all__ = [
     "Phases",
     "Policy",
     "Seat",
+    "Segments",
     "env",
     "parallel_env",
     "read_graph",

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli import benchmark, catalog, check, run, show, sweeps, train
+from baselines.cli import benchmark, catalog, check, run, searches, show, sweeps, train
 from baselines.cli.printing import Notes, note
 from baselines.errors import PolicyError
 
@@ -83,6 +83,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "check": check.check,
     "train": train.train,
     "benchmark": benchmark.benchmark,
+    "stress": searches.stress,
+    "tune": searches.tune,
     "sweep": sweeps.sweep,
     "reproduce": sweeps.reproduce,
     "report": sweeps.report,

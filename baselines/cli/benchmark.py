@@ -16,8 +16,14 @@ def benchmark(
         list[str] | None,
         options.policies("Ranked beside the built-in ones."),
     ] = None,
+    suite: Annotated[
+        int, Option(help="2 ranks by the worst case, among tuned opponents; 1 by mean regret.")
+    ] = 1,
+    stress: Annotated[
+        bool, Option("--stress", help="Suite 2: also search for each --policy's worst case.")
+    ] = False,
     only: Annotated[bool, Option("--only", help="Rank only the policies named.")] = False,
-    quick: Annotated[bool, Option("--quick", help="A tenth of each horizon; 5 runs.")] = False,
+    quick: Annotated[bool, Option("--quick", help="Fewer runs; in suite 1, shorter.")] = False,
     runs: options.Runs = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
@@ -25,14 +31,23 @@ def benchmark(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Rank policies on the fixed suite of 15 scenarios."""
-    from baselines.experiments.ranking.leaderboard import leaderboard
-    from baselines.experiments.ranking.suite import suite_plan
+    """Rank policies on a fixed suite of scenarios."""
+    from baselines.experiments.ranking.suites import leaderboard, suite_plan
     from baselines.experiments.report import ranking, write_report
     from baselines.experiments.sweeps.runner import raise_failures, run_plan
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
-        plan = suite_plan(list(dict.fromkeys(policy or [])), only, quick, runs, seed)
+        plan = suite_plan(
+            list(dict.fromkeys(policy or [])),
+            suite=suite,
+            only=only,
+            quick=quick,
+            runs=runs,
+            seed=seed,
+            stress=stress,
+            jobs=jobs,
+            progress=True,
+        )
         stored = run_plan(plan, options.results_folder(out, "benchmark"), jobs, scheduler)
     report = write_report(stored)
     if as_json:
@@ -42,7 +57,7 @@ def benchmark(
     elif rows := ranking.shown_rows(stored):
         say(f"Suite {plan.config['suite']}; {plan.config['runs']} runs", "")
         print_table(rows, numeric=[c for c in rows[0] if c not in ("Policy", "Worst scenario")])
-        say("", *textwrap.wrap(ranking.HOW_TO_READ, 80), "")
+        say("", *textwrap.wrap(ranking.how_to_read(stored), 80), "")
         say(f"Heat map: {stored.folder / 'figures' / 'heat-map.png'}")
         say(f"Report:   {report}")
     raise_failures(stored)

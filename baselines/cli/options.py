@@ -3,12 +3,15 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+
+from baselines.errors import PolicyError, explain, users_line
 
 POLICY_FORMS = "A name, file.py:Class, module:Class or model.zip."
 
@@ -25,6 +28,17 @@ Json = Annotated[bool, Option("--json", help="Print only JSON to standard output
 
 def policies(more: str) -> Any:
     return Option(metavar="NAME", help=f"{POLICY_FORMS} Repeatable. {more}")
+
+
+@contextmanager
+def as_policy_failure() -> Iterator[None]:
+    """An error from the user's own code is reported with its line, not as a traceback."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ValueError | OSError | ImportError) and not users_line(error):
+            raise
+        raise PolicyError(f"The policy failed {explain(error)}") from error
 
 
 def results_folder(out: Path | None, name: str) -> Path:

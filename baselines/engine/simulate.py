@@ -1,6 +1,6 @@
 """Many runs of one policy on one game."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -59,17 +59,28 @@ def executor_for(team: Team, jobs: int | None) -> Executor:
 
 def play_jobs(wholes: Sequence[Job], executor: Executor) -> list[Result]:
     """The first error is raised."""
-    parts = [whole.split(-(-executor.width // len(wholes))) for whole in wholes]
-    tasks = (((i, j), job.task) for i, jobs in enumerate(parts) for j, job in enumerate(jobs))
-    played: dict[tuple[int, int], list[Run]] = {}
-    for place, outcome in run_tasks(tasks, executor):
+    results = {}
+    for number, outcome in outcomes_of(wholes, executor):
         if isinstance(outcome, BaseException):
             raise outcome
-        played[place] = outcome
-    return [
-        _result(whole, [run for j in range(len(parts[i])) for run in played[i, j]])
-        for i, whole in enumerate(wholes)
-    ]
+        results[number] = outcome
+    return [results[number] for number in range(len(wholes))]
+
+
+def outcomes_of(
+    wholes: Sequence[Job], executor: Executor
+) -> Iterator[tuple[int, Result | BaseException]]:
+    """Each job's position, with its result or its errors, as they come."""
+    parts = [whole.split(-(-executor.width // len(wholes))) for whole in wholes]
+    tasks = (((i, j), job.task) for i, jobs in enumerate(parts) for j, job in enumerate(jobs))
+    played: list[dict[int, list[Run]]] = [{} for _ in wholes]
+    for (i, j), outcome in run_tasks(tasks, executor):
+        if isinstance(outcome, BaseException):
+            yield i, outcome
+            continue
+        played[i][j] = outcome
+        if len(played[i]) == len(parts[i]):
+            yield i, _result(wholes[i], [run for j in sorted(played[i]) for run in played[i][j]])
 
 
 def _result(job: Job, runs: list[Run]) -> Result:

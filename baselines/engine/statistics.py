@@ -4,6 +4,8 @@ import numpy as np
 
 from coop_mab_env.arrays import Floats
 
+_RESAMPLES = 2000
+
 
 def t_quantile(degrees_of_freedom: float) -> float:
     """How many standard errors a 95% interval reaches to each side."""
@@ -22,3 +24,15 @@ def standard_error(samples: Floats) -> Floats:
 def half_width(samples: Floats) -> Floats:
     """Half of Student's 95% interval for the mean along the first axis."""
     return t_quantile(len(samples) - 1) * standard_error(samples)
+
+
+def resampling_weights(runs: int, *key: int) -> Floats:
+    """A row for each bootstrap sample: the weight of each run in its mean."""
+    return np.random.default_rng(key).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES) / runs
+
+
+def bootstrap_margin(resampled: Floats, runs: int) -> float:
+    """Half of a 95% interval. Plain percentiles would be too narrow for few runs."""
+    if runs < 2:
+        return np.nan
+    return t_quantile(runs - 1) * float(resampled.std() * np.sqrt(runs / (runs - 1)))

@@ -77,6 +77,16 @@ class Team:
             if hasattr(group.target, "check_game"):
                 group.target.check_game(Seat.of(game, group.agents[0], np.random.default_rng(0)))
 
+    def plays(self, n_arms: int) -> bool:
+        """A trained model may be bound to one number of arms."""
+        return all(getattr(g.factory, "trained_arms", None) in (None, n_arms) for g in self.groups)
+
+    def check_parameters(self, game: Game) -> None:
+        """The values given to built-in policies."""
+        for group in self.groups:
+            if group.builtin and group.params:
+                group.builtin.prepare_all(game, 0, group.params)
+
     def seated(self, env: CoopBanditEnv) -> dict[str, Policy]:
         team: dict[str, Policy] = {}
         for group in self.groups:

@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from baselines.experiments.ranking.leaderboard import leaderboard
-from baselines.experiments.ranking.suite import suite_plan
+from baselines.experiments.ranking.suites import leaderboard, suite_plan
 from baselines.experiments.report import report_folder, write_report
 from baselines.experiments.store import layout
 from baselines.experiments.store.folder import locked, remove_summaries
@@ -47,6 +46,8 @@ def sweep(
 def benchmark(
     policies: Any = (),
     *,
+    suite: int = 1,
+    stress: bool = False,
     only: bool = False,
     quick: bool = False,
     runs: int | None = None,
@@ -59,12 +60,24 @@ def benchmark(
 
     Args:
         policies: A list like a sweep's, or a single policy.
+        suite: 2 ranks by the worst case, among tuned opponents; 1 by mean regret.
+        stress: In suite 2, also search afresh for the worst case of each of `policies`.
         only: Leave out the built-in policies that are not named.
-        quick: A tenth of each horizon, and 5 runs for 20. Not comparable with the full suite.
+        quick: A quarter of the runs. Suite 1 also plays only a tenth of each horizon.
         out: A folder for the runs, tables, heat map and report. By default none is kept.
     """
     listed = policies if isinstance(policies, list | tuple) else [policies]
-    plan = suite_plan(listed, only, quick, runs, seed)
+    plan = suite_plan(
+        listed,
+        suite=suite,
+        only=only,
+        quick=quick,
+        runs=runs,
+        seed=seed,
+        stress=stress,
+        jobs=jobs,
+        progress=progress,
+    )
     with tempfile.TemporaryDirectory() as scratch:
         stored = run_plan(plan, scratch if out is None else out, jobs, progress=progress)
     if out is not None:

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -17,7 +17,8 @@ from baselines.toolkit.kernels.lanes import padded
 from baselines.toolkit.kernels.mail import Mail, check_mail_size, ring_length
 from coop_mab_env import Seat
 from coop_mab_env.arrays import Floats, Ints, Observation
-from coop_mab_env.core.game import rounds_in_flight
+from coop_mab_env.core.draws import policy_rng
+from coop_mab_env.core.game import Game, rounds_in_flight
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.seat import check_next_round, round_of
 from coop_mab_env.core.settings import FACTS
@@ -81,6 +82,12 @@ class BuiltinPolicy:
     def check_game(cls, seat: Seat) -> None:
         if cls.cooperates:
             require(seat, builtin_name(cls) or cls.__name__, share=cls.reads, independent=False)
+
+    @classmethod
+    def prepare_all(cls, game: Game, seed: int, params: Mapping[str, Any]) -> Any:
+        agents, rng = np.arange(game.n_agents), functools.partial(policy_rng, seed)
+        seats = Seats(game.network, game.n_arms, game.horizon, agents, cls.cooperates, rng)
+        return cls.prepare(seats, **params)
 
     def _prepared(self) -> Any:
         seat = self.seat

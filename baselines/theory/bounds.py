@@ -78,6 +78,11 @@ def _dftrl(game: Game, delay: int) -> float:
     )
 
 
+def score_unit(game: Game) -> float:
+    """What a mean regret is divided by, so that games of any size can be compared."""
+    return float(_lower_order(game, int(game.network.delay.max())).mean())
+
+
 def _lower_order(game: Game, delay: int) -> Floats:
     horizon = float(game.horizon)
     bandit = np.minimum(horizon, np.sqrt(game.n_arms * horizon / game.network.sizes))

@@ -58,6 +58,11 @@ class Game:
                 f"The losses have {arms} arms, but n_arms is {self.n_arms}. "
                 "Leave n_arms out to use theirs."
             )
+        if self.n_arms < self.adversary.least_arms:
+            raise ValueError(
+                f"The adversary has means for {self.adversary.least_arms} arms, but n_arms is "
+                f"{self.n_arms}. Set n_arms (--arms) to at least as many."
+            )
         if rounds is not None and rounds < self.horizon:
             raise ValueError(
                 f"The loss table has {rounds:,} rounds, fewer than the horizon of "

@@ -7,6 +7,7 @@ from typing import Any
 from coop_mab_env import checks
 from coop_mab_env.losses.adversary import Adversary
 from coop_mab_env.losses.files import read_losses
+from coop_mab_env.losses.segments import Segments, read_segments
 from coop_mab_env.losses.synthetic import ADVERSARIES
 from coop_mab_env.losses.table import LossTable
 
@@ -19,13 +20,17 @@ def names_a_file(losses: Any) -> bool:
     return losses not in ADVERSARIES and (looks_like_path or os.path.exists(losses))
 
 
+def is_json(file: Any) -> bool:
+    return Path(file).suffix.lower() == ".json"
+
+
 def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
     if isinstance(losses, Adversary):
         if not shuffle and getattr(losses, "shuffle", False):
             raise ValueError("Give shuffle=False to the adversary object itself.")
         return losses
     if names_a_file(losses):
-        return read_losses(losses)
+        return read_segments(losses, shuffle) if is_json(losses) else read_losses(losses)
     if isinstance(losses, str):
         if losses not in ADVERSARIES:
             raise checks.unknown_name("adversary", losses, ADVERSARIES, ", or a file")
@@ -40,4 +45,4 @@ def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
 
 def is_builtin_adversary(adversary: Adversary) -> bool:
     """A subclass is not, as it may draw differently."""
-    return type(adversary) in (LossTable, *ADVERSARIES.values())
+    return type(adversary) in (LossTable, Segments, *ADVERSARIES.values())

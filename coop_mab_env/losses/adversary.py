@@ -21,6 +21,7 @@ class Adversary(ABC):
 
     fixed_arms: int | None = None
     """Set this if the adversary has its own number of arms."""
+    least_arms: int = 2
     fixed_agents: int | None = None
     """Set this if `losses` and `means` have an axis of agents, before that of the arms."""
     max_horizon: int | None = None

@@ -76,20 +76,16 @@ class HiddenArm(Synthetic):
         return 0.5 - gap * (self.role == 0)
 
 
-class Blocks(Synthetic):
-    """Fair coins, each held for a block of rounds, by default d + 1."""
+class Held(Synthetic):
+    """Each coin is tossed in the first round of a block, and held for the rest."""
 
-    def __init__(self, length: int | None = None, *, shuffle: bool = True) -> None:
-        super().__init__(shuffle=shuffle)
-        self.length = None if length is None else checks.whole_number("length", length, 1, 2**62)
+    @abstractmethod
+    def held_for(self) -> int: ...
 
     def reset(self, n_arms: int, horizon: int, delay: int, rng: np.random.Generator) -> None:
         super().reset(n_arms, horizon, delay, rng)
         self._held_block = -1
         self._held: Any = False
-
-    def means(self, rounds: Ints) -> Floats:
-        return np.full(self.n_arms, 0.5)
 
     def losses(self, rounds: Ints) -> Bools:
         return self._held_coins(rounds, (self.n_arms,))
@@ -98,13 +94,28 @@ class Blocks(Synthetic):
         return self._held_coins(rounds, (n_agents, self.n_arms))
 
     def _held_coins(self, rounds: Ints, shape: tuple[int, ...]) -> Bools:
-        blocks = (rounds - 1) // (self.length or self.delay + 1)
-        fresh = np.arange(self._held_block, blocks[-1])
-        new = self.rng.random((len(fresh), *shape)) < self.means(fresh)
+        blocks = (rounds - 1) // self.held_for()
+        tossed_in = np.arange(self._held_block + 1, blocks[-1] + 1) * self.held_for() + 1
+        means = self.means(tossed_in).reshape(-1, *[1] * (len(shape) - 1), self.n_arms)
+        new = self.rng.random((len(tossed_in), *shape)) < means
         coins = np.vstack([np.broadcast_to(self._held, (1, *shape)), new])
-        losses = coins[blocks - self._held_block]
+        losses = coins.take(blocks - self._held_block, axis=0)
         self._held_block, self._held = int(blocks[-1]), coins[-1:]
         return losses
+
+
+class Blocks(Held):
+    """Fair coins, each held for a block of rounds, by default d + 1."""
+
+    def __init__(self, length: int | None = None, *, shuffle: bool = True) -> None:
+        super().__init__(shuffle=shuffle)
+        self.length = None if length is None else checks.whole_number("length", length, 1, 2**62)
+
+    def held_for(self) -> int:
+        return self.length or self.delay + 1
+
+    def means(self, rounds: Ints) -> Floats:
+        return np.full(self.n_arms, 0.5)
 
 
 class Phases(Synthetic):

@@ -1,7 +1,7 @@
 """Seating a team in the compiled loop, and feeding the loop the environment's own draws."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -16,7 +16,6 @@ from baselines.engine.compiler.program import Compiler
 from baselines.engine.executors.tasks import stop_if_closed
 from baselines.engine.result import Run, curve_rounds
 from baselines.engine.team import Group, Team
-from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.toolkit.kernels.compiling import compiled, for_types, kernel
 from coop_mab_env import Seat
 from coop_mab_env.core.draws import Draws, policy_rng
@@ -28,15 +27,6 @@ class ActError(Exception):
 
     def __init__(self, seed: int, agent: int, played: int) -> None:
         self.seed, self.agent, self.played = seed, agent, played
-
-
-def prepare_all(
-    policy: type[BuiltinPolicy], params: Mapping[str, Any], game: Game, seed: int
-) -> Any:
-    agents = np.arange(game.n_agents)
-    rng = functools.partial(policy_rng, seed)
-    seats = Seats(game.network, game.n_arms, game.horizon, agents, policy.cooperates, rng)
-    return policy.prepare(seats, **params)
 
 
 def play_compiled(team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int]) -> list[Run]:
@@ -99,7 +89,7 @@ class _Player:
 
     def _seat_builtin(self, policy: Any, group: Group, seed: int) -> tuple[Any, Any]:
         game, table = self._game, self._table
-        memory = prepare_all(policy, group.params, game, seed)._replace(probs=table.probs)
+        memory = policy.prepare_all(game, seed, group.params)._replace(probs=table.probs)
         mail = table.mail if policy.cooperates == self._listening else own_slots_only(table.mail)
         agents = np.array(group.agents, np.uint32)
         return _for_all_agents(policy.decide), (memory, mail, agents, game.n_arms)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.engine.statistics import half_width
+from baselines.engine.statistics import bootstrap_margin, half_width, resampling_weights
 from coop_mab_env.arrays import Floats
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "cannot tell"
 EXPONENT_MARGIN = 0.1
-_RESAMPLES = 2000
 _FEWEST_TO_RESAMPLE = 5
 
 
@@ -47,15 +46,15 @@ def slope(values: Sequence[float], regrets: Floats) -> Floats:
 def fit_exponent(values: Sequence[float], regrets: Floats) -> Exponent:
     """`regrets` is (runs, values, adversaries), and the worst adversary counts at each value.
 
-    The 95% interval is a percentile bootstrap over whole runs, which share their seeds.
+    The 95% interval is from a bootstrap over whole runs, which share their seeds.
     """
     fitted = float(slope(values, regrets.mean(axis=0).max(axis=-1)))
     runs = len(regrets)
     if runs < _FEWEST_TO_RESAMPLE:
         return Exponent(fitted, np.nan, np.nan)
-    weights = np.random.default_rng(0).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES)
-    resampled = np.tensordot(weights / runs, regrets, axes=1).max(axis=-1)
-    return Exponent(fitted, *np.percentile(slope(values, resampled), [2.5, 97.5]))
+    resampled = np.tensordot(resampling_weights(runs, 0), regrets, axes=1).max(axis=-1)
+    margin = bootstrap_margin(slope(values, resampled), runs)
+    return Exponent(fitted, fitted - margin, fitted + margin)
 
 
 def scales_as(exponent: Exponent, claimed: float) -> Verdict:

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from baselines.experiments.ranking.suites import is_suite2
 from baselines.experiments.report.page import Page
 from baselines.experiments.report.ranking import add_ranking
 from baselines.experiments.report.reproduction import add_reproduction
@@ -19,7 +20,8 @@ def write_report(stored: Stored) -> Path:
     add_warnings(page, stored)
     if kind == "benchmark":
         add_ranking(page, stored)
-    add_sweep(page, stored, against_parameters=kind != "benchmark")
+    if kind != "benchmark" or not is_suite2(stored):  # whose 500 curves nobody could read
+        add_sweep(page, stored, against_parameters=kind != "benchmark")
     page.heading("Configuration")
     add_configuration(page, stored)
     return page.write()

@@ -73,5 +73,5 @@ def figure_bytes(figure: Figure, file_format: str) -> bytes:
     return buffer.getvalue()
 
 
-def with_interval(mean: float, margin: float) -> str:
-    return f"{mean:,.1f}" if math.isnan(margin) else f"{mean:,.1f} ± {margin:,.1f}"
+def with_interval(mean: float, margin: float, decimals: int = 1) -> str:
+    return f"{mean:,.{decimals}f}" + f" ± {margin:,.{decimals}f}" * (not math.isnan(margin))

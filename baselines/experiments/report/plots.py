@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from baselines.engine.result import Result
 from baselines.engine.statistics import half_width
-from baselines.experiments.store.results import Entry
-from baselines.policies.catalog import POLICIES
+from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env.arrays import Floats
 from coop_mab_env.checks import is_number
 from coop_mab_env.text import printable
@@ -40,7 +40,7 @@ Styles = Mapping[str, Mapping[str, Any]]
 
 
 def policy_styles(labels: Sequence[str]) -> Styles:
-    order = [*POLICIES, *(label for label in labels if label not in POLICIES)]
+    order = [*CLASSIC_POLICIES, *(label for label in labels if label not in CLASSIC_POLICIES)]
     return {
         label: {
             "color": _COLOURS[number % len(_COLOURS)],
@@ -73,9 +73,7 @@ def panels(titles: Sequence[str], styles: Styles, columns: int = 3) -> tuple[Fig
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(textwrap.fill(plain(title, 150), int(11 * width / columns)), size=10)
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(color="#ececec")
-        panel.set_axisbelow(True)
+        tidy(panel)
     for panel in axes[::columns]:
         panel.set_ylabel(REGRET)
     handles = [Line2D([], [], **style) for style in styles.values()]
@@ -85,13 +83,19 @@ def panels(titles: Sequence[str], styles: Styles, columns: int = 3) -> tuple[Fig
     return figure, axes
 
 
-def draw_curves(axes: Axes, entries: Sequence[Entry], styles: Styles) -> None:
-    for number, entry in enumerate(entries):
-        rounds = np.append(0, entry.result.rounds)
-        curves = np.pad(entry.result.curve, ((0, 0), (1, 0)))
-        mean, margin, style = curves.mean(axis=0), half_width(curves), styles[entry.policy]
+def tidy(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#ececec")
+    axes.set_axisbelow(True)
+
+
+def draw_curves(axes: Axes, results: Mapping[str, Result], styles: Styles) -> None:
+    for number, (policy, result) in enumerate(results.items()):
+        rounds = np.append(0, result.rounds)
+        curves = np.pad(result.curve, ((0, 0), (1, 0)))
+        mean, margin, style = curves.mean(axis=0), half_width(curves), styles[policy]
         spacing = max(len(rounds) // 6, 1)  # markers are staggered, so that none hides another
-        first = (number + 1) * spacing // len(entries)
+        first = (number + 1) * spacing // len(results)
         axes.plot(rounds, mean, markevery=(first, spacing), **style)
         axes.fill_between(
             rounds, mean - margin, mean + margin, color=style["color"], alpha=0.18, lw=0

@@ -83,7 +83,8 @@ def _add_arms_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
     settings = [(variant, n_arms) for variant in VARIANTS for n_arms in (20, 30, 40)]
     figure, axes = plots.panels([f"K = {k}, {variant}" for variant, k in settings], styles)
     for panel, (variant, n_arms) in zip(axes, settings, strict=True):
-        plots.draw_curves(panel, stored.select(variant=variant, n_arms=n_arms), styles)
+        entries = stored.select(variant=variant, n_arms=n_arms)
+        plots.draw_curves(panel, {entry.policy: entry.result for entry in entries}, styles)
     page.figure("arms-over-time", figure, f"Regret over time. {summary.INTERVALS}")
 
 

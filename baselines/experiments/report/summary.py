@@ -68,7 +68,7 @@ def _add_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
     titles = [title or game_title(entries[0]) for title, entries in groups.items()]
     figure, axes = plots.panels(titles, styles)
     for panel, entries in zip(axes, groups.values(), strict=True):
-        plots.draw_curves(panel, entries, styles)
+        plots.draw_curves(panel, {entry.policy: entry.result for entry in entries}, styles)
     page.figure("regret", figure, f"Regret against the best single arm so far. {INTERVALS}")
 
 

@@ -16,6 +16,7 @@ from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
 from baselines.saving import UNFINISHED, write_atomically
 from baselines.theory.bounds import game_bounds, uncovered
+from coop_mab_env import Segments
 from coop_mab_env.core.game import Game
 
 _PACKAGES = ["coop-mab-env", "numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
@@ -88,15 +89,21 @@ def _game_facts(game: Game) -> dict[str, Any]:
         "horizon": game.horizon,
         "max_delay": int(network.delay.max()),
         "arm_names": getattr(game.adversary, "arm_names", None),
+        "adversary": _segments(game.adversary),
         "losses_read": getattr(game.adversary, "description", None),
         "messages": game.most_messages,
         "bits": game.most_messages * game.message_bits,
         "message_bits": game.message_bits,
         "bounds": None if uncovered(game) else vars(game_bounds(game)),
         "uncovered": uncovered(game),
+        "sizes": network.sizes,
         "nodes": network.nodes,
         "labels": network.labels,
     }
+
+
+def _segments(adversary: Any) -> Any:
+    return json.loads(adversary.to_json()) if isinstance(adversary, Segments) else None
 
 
 def _write_json(file: Path, content: Any, indent: int | None = None) -> None:

@@ -22,6 +22,7 @@ class Entry:
     policy: str
     game: dict[str, Any]
     result: Result
+    first_seed: int
 
     @property
     def regrets(self) -> Floats:
@@ -75,7 +76,7 @@ class Stored:
                 yield {
                     **entry.setting,
                     "policy": entry.policy,
-                    "run": seed - self.manifest["first_seed"],
+                    "run": seed - entry.first_seed,
                     "seed": seed,
                     "regret": regret,
                     "worst_regret": worst,
@@ -109,15 +110,16 @@ def read_folder(folder: Path) -> Stored:
             runs |= zip(part, read_part(folder, cell["key"], part, game["messages"]), strict=True)
         if not runs:
             continue
+        first_seed = cell.get("first_seed", manifest["first_seed"])
         result = Result.of(
             [runs[number] for number in sorted(runs)],
-            [manifest["first_seed"] + number for number in sorted(runs)],
+            [first_seed + number for number in sorted(runs)],
             game["horizon"],
             _message_bits(game),
             nodes=_as_tuples(game["nodes"]),
             path=cell.get("path", ""),
         )
-        entries.append(Entry(cell["setting"], cell["policy"], game, result))
+        entries.append(Entry(cell["setting"], cell["policy"], game, result, first_seed))
     return Stored(folder, manifest, entries)
 
 

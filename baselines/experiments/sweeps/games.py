@@ -11,6 +11,7 @@ from coop_mab_env import checks, graphs, losses, read_graph, read_losses
 from coop_mab_env.core.game import Game, network_of
 from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.parallel import ENV_ID
+from coop_mab_env.losses.segments import read_segments
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 
@@ -59,6 +60,8 @@ class GameBuilder:
         if not isinstance(choice, Mapping):
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
         if "name" not in choice:
+            if losses.is_json(choice.get("file", "")):
+                return self._read(read_segments, "losses", {"shuffle": shuffle, **choice})
             return self._read(read_losses, "losses", choice)
         options = {**({} if shuffle else {"shuffle": False}), **choice}
         name = options.pop("name")

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines.engine.compiled.episode import prepare_all
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.policy_file import forget_policy_files
 from baselines.engine.resolve import policy_file
@@ -26,6 +25,10 @@ class Contender:
     label: str
     policy: Any
     params: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        return {"label": self.label, "name": self.policy, **self.params}
 
     @classmethod
     def of(cls, entry: Any, base: Path = Path()) -> "Contender":
@@ -68,6 +71,7 @@ class Setting(NamedTuple):
     options: Mapping[str, Any]
     """`parallel_env`'s arguments."""
     contenders: Sequence[Contender]
+    seed_offset: int = 0
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ class Plan:
     def manifest(self) -> dict[str, Any]:
         cells = [
             {"setting": c.columns, "policy": c.label, "key": c.key, "game": c.game_key}
-            | {"code": c.code, "path": c.job.team.path}
+            | {"code": c.code, "path": c.job.team.path, "first_seed": c.job.seeds[0]}
             for c in self.cells
         ]
         first_seed = self.cells[0].job.seeds[0]
@@ -126,7 +130,8 @@ def make_plan(
     cells: list[Cell] = []
     teams: dict[tuple[int, int], tuple[Team, str]] = {}
     values_a_run = 0
-    for columns, options, contenders in settings:
+    left_out: dict[str, tuple[Team, Game]] = {}
+    for columns, options, contenders, seed_offset in settings:
         _check_labels(contenders)
         try:
             game, checked = builder.build(options)
@@ -136,8 +141,11 @@ def make_plan(
         for contender in contenders:
             known = id(contender), game.n_agents
             team, team_key = teams[known] = teams.get(known) or _checked_team(contender, game)
+            if kind == "benchmark" and not team.plays(game.n_arms):
+                left_out[contender.label] = team, game
+                continue
             values_a_run += game.n_agents
-            seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1, seeds_from)
+            seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1, seeds_from + seed_offset)
             job = Job(team, game, checked.pad_inbox, seeds)
             job.check()
             if job.task.ours and len(team.groups) == 1:
@@ -146,6 +154,9 @@ def make_plan(
                 key = digest(game_key, contender.label, seeds[0], job.pad_inbox, columns)
                 code = digest(team_key, builder.digest_of(game.adversary), job.pad_inbox)
             cells.append(Cell(columns, contender.label, job, game_key, key, code))
+    for label in left_out.keys() - {cell.label for cell in cells}:
+        team, game = left_out[label]
+        team.check_game(game)  # it can play no scenario, and this says why
     return Plan(kind, {**config, "runs": int(runs), "seed": int(seed)}, cells)
 
 
@@ -159,8 +170,6 @@ def _check_labels(contenders: Sequence[Contender]) -> None:
 
 def _checked_team(contender: Contender, game: Game) -> tuple[Team, str]:
     team = Team.of(contender.policy, contender.params, game.n_agents)
-    for group in team.groups:
-        if group.builtin and group.params:
-            prepare_all(group.builtin, group.params, game, 0)  # checks the parameters' values
+    team.check_parameters(game)
     seating = [(g.factory, g.agents if len(team.groups) > 1 else "*") for g in team.groups]
     return team, digest(REVISION, seating, *(group.params for group in team.groups))

@@ -1,13 +1,10 @@
-"""The benchmark suite: fixed scenarios on which all policies face the same losses."""
+"""Suite 1: the five named adversaries on three networks. Its scenarios are frozen."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
-from baselines.policies.catalog import CLASSIC_POLICIES
 
-SUITE_VERSION = 1
-"""Rises with any change below, since scores of different versions cannot be compared."""
 _ADVERSARIES = ["bernoulli", "hidden-arm", "blocks", "phases", "late-leader"]
 _NETWORKS = [
     {"graph": "cycle:6", "n_arms": 10, "horizon": 10_000, "delay": 1},
@@ -19,16 +16,7 @@ _QUICK_RUNS = 5
 _QUICK_SHORTENING = 10
 
 
-def suite_plan(
-    policies: Sequence[Any], only: bool, quick: bool, runs: int | None, seed: int
-) -> Plan:
-    contenders = [Contender.of(entry) for entry in policies]
-    if not only:
-        named = {contender.label for contender in contenders if contender.label == contender.policy}
-        contenders = [
-            *(Contender(name, name) for name in CLASSIC_POLICIES if name not in named),
-            *contenders,
-        ]
+def suite1_plan(contenders: Sequence[Contender], quick: bool, runs: int | None, seed: int) -> Plan:
     settings = []
     for network in _NETWORKS:
         horizon: Any = network["horizon"]
@@ -37,8 +25,8 @@ def suite_plan(
             options = {**network, **shortened, "losses": adversary}
             settings.append(Setting(options, options, contenders))
     config = {
-        "suite": f"v{SUITE_VERSION}" + "-quick" * quick,
-        "policies": [{"label": c.label, "name": c.policy, **c.params} for c in contenders],
+        "suite": "v1" + "-quick" * quick,
+        "policies": [contender.entry for contender in contenders],
     }
     if runs is None:
         runs = _QUICK_RUNS if quick else _RUNS

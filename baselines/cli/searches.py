@@ -1,0 +1,147 @@
+"""`coop-mab stress` and `tune`."""
+
+import dataclasses
+import sys
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from baselines.cli import options
+from baselines.cli.printing import note, print_json, say
+
+Policy = Annotated[str, Option(metavar="NAME", help=options.POLICY_FORMS)]
+Params = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="A fixed parameter. Repeatable.")
+]
+
+
+@options.with_game_options
+def stress(
+    game: options.GameOptions,
+    policy: Policy,
+    out: Annotated[
+        Path, Option(metavar="FILE", help="The adversary. Its picture goes beside it.")
+    ] = Path("worst.json"),
+    budget: Annotated[int | None, Option(help="Candidates to try.  [default: 600]")] = None,
+    learning_rate: Annotated[float | None, Option(help="Overrides the policy's η.")] = None,
+    param: Params = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Search for the losses that hurt a policy most. Ctrl-C keeps the best so far."""
+    from baselines.engine.executors import worker_count
+    from baselines.experiments.ranking.stress import DEFAULT_BUDGET, stress
+    from baselines.experiments.report.page import figure_bytes, with_interval
+    from baselines.experiments.report.worst_case import worst_case_figure
+    from baselines.saving import check_writable, write_keeping_old
+
+    if out.suffix.lower() != ".json":
+        raise ValueError(f"The adversary is saved as JSON, so name it {out.stem}.json.")
+    if game.losses:
+        raise ValueError("stress searches for the losses itself. Leave --losses out.")
+    picture = out.with_suffix(".png")
+    params = _fixed(param) | ({} if learning_rate is None else {"learning_rate": learning_rate})
+    (env,) = _envs(game)
+    for path in (out, picture):
+        check_writable(path)
+    budget = DEFAULT_BUDGET if budget is None else budget
+    with redirect_stdout(sys.stderr), options.as_policy_failure():
+        case = stress(policy, env, budget=budget, seed=seed, jobs=worker_count(jobs), **params)
+    regret = with_interval(case.regret, case.interval[1] - case.regret)
+    size = f"K = {env.n_arms}, T = {env.horizon}, delay {game.delay}"
+    kept = [
+        case.save(out, f"Found against {policy} on {game.graph}, {size}: regret {regret}"),
+        write_keeping_old(
+            picture, figure_bytes(worst_case_figure(case, policy, env.n_arms), "png")
+        ),
+    ]
+    for path in filter(None, kept):
+        note(f"An earlier file is kept as {path}.")
+    if as_json:
+        print_json({"regret": case.regret, "interval": case.interval, "out": str(out)})
+    else:
+        say(
+            f"Regret of {policy}: {regret}, on {len(case.result.seeds)} runs that it did not search"
+        )
+        say(f"Adversary: {out}  (replay it with --losses {out}, on the same game)")
+        say(f"Picture:   {picture}")
+    if case.interrupted:
+        raise KeyboardInterrupt
+
+
+@options.with_game_options
+def tune(
+    game: options.GameOptions,
+    policy: Policy,
+    space: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LOW:HIGH",
+            help="A range, or choices as NAME=A,B,C. Repeatable.  [default: learning_rate=0.001:1]",
+        ),
+    ] = None,
+    budget: Annotated[int | None, Option(help="Candidates to try.  [default: 40]")] = None,
+    param: Params = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the parameters with the best worst score over --losses: by default, all five named."""
+    from baselines.engine.executors import worker_count
+    from baselines.experiments.ranking.tune import DEFAULT_BUDGET, tune
+    from baselines.experiments.report.page import with_interval
+    from coop_mab_env.losses.synthetic import ADVERSARIES
+
+    names = game.losses or list(ADVERSARIES)
+    envs = _envs(dataclasses.replace(game, losses=names))
+    searched = {n: _range(text) for n, text in _pairs(space or ["learning_rate=0.001:1"]).items()}
+    budget, jobs = DEFAULT_BUDGET if budget is None else budget, worker_count(jobs)
+    with redirect_stdout(sys.stderr), options.as_policy_failure():
+        tuned = tune(policy, envs, searched, budget=budget, seed=seed, jobs=jobs, **_fixed(param))
+    if as_json:
+        fields = ("params", "regret", "interval", "score", "trials")
+        print_json({**{f: getattr(tuned, f) for f in fields}, "losses": names[tuned.worst_env]})
+    else:
+        say(*(f"{name} = {value!r}" for name, value in tuned.params.items()))
+        regret = with_interval(tuned.regret, tuned.interval[1] - tuned.regret)
+        say(f"Regret on {names[tuned.worst_env]}, its worst: {regret} (score {tuned.score:.2f})")
+    if tuned.interrupted:
+        raise KeyboardInterrupt
+
+
+def _envs(game: options.GameOptions) -> list[Any]:
+    from baselines.experiments.sweeps.games import GameBuilder
+    from coop_mab_env.faces.parallel import CoopBanditEnv
+
+    builder, env = GameBuilder(), game.env_without_losses()
+    return [CoopBanditEnv(*builder.build({**env, "losses": each})) for each in game.adversaries()]
+
+
+def _pairs(texts: list[str]) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not value or not name.replace("-", "_").isidentifier() or name in pairs:
+            raise ValueError(f"Cannot read {text!r}. Give each parameter once, as NAME=VALUE.")
+        if name in ("budget", "seed", "jobs", "progress", "policy", "env", "envs", "space"):
+            raise ValueError(f"{name} is the search's own argument. Rename the policy's parameter.")
+        pairs[name.replace("-", "_")] = value
+    return pairs
+
+
+def _fixed(texts: list[str] | None) -> dict[str, Any]:
+    return {name: _value(text) for name, text in _pairs(texts or []).items()}
+
+
+def _range(text: str) -> Any:
+    return tuple(map(_value, text.split(":"))) if ":" in text else [*map(_value, text.split(","))]
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())

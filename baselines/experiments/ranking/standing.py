@@ -1,0 +1,57 @@
+"""What both boards know of an entry: its runs in each scenario."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.experiments.store.results import Entry, Stored
+from coop_mab_env.arrays import Floats
+
+FRESH = "fresh against "
+"""How the name of a scenario begins that only one entry plays."""
+_SUITE1_SCENARIOS = 15
+
+
+@dataclass(frozen=True)
+class Standing:
+    policy: str
+    entries: list[Entry]
+    """The suite's scenarios that it can play, then any that were searched for against it alone."""
+    n_shared: int
+    partial: bool
+    fault: str | None
+    """Why it fails the check: empty if it passes, and None for a built-in policy."""
+
+    @property
+    def scenarios(self) -> list[str]:
+        return [f"{entry.setting['graph']} {entry.setting['losses']}" for entry in self.entries]
+
+    @property
+    def regrets(self) -> Floats:
+        """Shape (runs, scenarios)."""
+        return np.column_stack([entry.regrets for entry in self.entries])
+
+    @property
+    def scores(self) -> Floats:
+        return self.regrets / [np.mean(e.game["bounds"]["lower_order"]) for e in self.entries]
+
+    @property
+    def marks(self) -> dict[str, Any]:
+        check = "" if self.fault is None else "failed" if self.fault else "passed"
+        return {"check": check, "partial": self.partial, "scenarios": self.n_shared}
+
+
+def standings(stored: Stored) -> list[Standing]:
+    """Of the entries that finished. One that can play only some scenarios is partial."""
+    config, cells = stored.manifest["config"], stored.manifest["cells"]
+    in_suite = config.get("shared_scenarios", _SUITE1_SCENARIOS)
+    found = []
+    for policy in stored.policies:
+        planned = [cell["setting"] for cell in cells if cell["policy"] == policy]
+        entries = [e for e in stored.select(policy) if len(e.regrets) == config["runs"]]
+        n_shared = sum(not setting["losses"].startswith(FRESH) for setting in planned)
+        if len(entries) == len(planned):
+            fault = stored.checks.get(policy)
+            found.append(Standing(policy, entries, n_shared, n_shared < in_suite, fault))
+    return found
