@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from baselines.policies.adaptive_ftrl import AdaptiveFTRL
     from baselines.policies.center_exp3 import CenterExp3
     from baselines.policies.cftrl import CFTRL
+    from baselines.policies.consensus_ucb import ConsensusUCB
     from baselines.policies.coop_thompson import CoopThompson
     from baselines.policies.coop_ucb import CoopUCB
+    from baselines.policies.dducb import DDUCB
     from baselines.policies.dftrl import DFTRL
     from baselines.policies.exp3 import Exp3
     from baselines.policies.exp3_coop import Exp3Coop
+    from baselines.policies.fedexp3 import FedExp3
+    from baselines.policies.gosine import GosInE
     from baselines.policies.tsallis_inf import TsallisINF
     from baselines.policies.uniform import Uniform
     from baselines.theory import center_partition, regret_bounds
@@ -34,13 +38,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CFTRL",
+    "DDUCB",
     "DFTRL",
     "AdaptiveFTRL",
     "CenterExp3",
+    "ConsensusUCB",
     "CoopThompson",
     "CoopUCB",
     "Exp3",
     "Exp3Coop",
+    "FedExp3",
+    "GosInE",
     "Result",
     "TsallisINF",
     "Uniform",

@@ -5,6 +5,7 @@ from importlib.metadata import version
 import gymnasium
 import pettingzoo
 
+from coop_mab_env.core.features import FeatureTracker
 from coop_mab_env.core.seat import Policy, Seat
 from coop_mab_env.faces.aec import env
 from coop_mab_env.faces.feature_wrapper import FeatureWrapper
@@ -21,6 +22,7 @@ __all__ = [
     "Adversary",
     "Bernoulli",
     "Blocks",
+    "FeatureTracker",
     "FeatureWrapper",
     "HiddenArm",
     "LateLeader",
@@ -37,4 +39,8 @@ __all__ = [
 
 pettingzoo.register("parallel", ENV_ID, entry_point="coop_mab_env:parallel_env")
 pettingzoo.register("aec", ENV_ID, entry_point="coop_mab_env:env")
-gymnasium.register(ENV_ID, entry_point="coop_mab_env.faces.one_seat:OneSeatEnv")
+gymnasium.register(
+    ENV_ID,
+    entry_point="coop_mab_env.faces.one_seat:OneSeatEnv",
+    vector_entry_point="coop_mab_env.faces.many_seats:make_seats",
+)

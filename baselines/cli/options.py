@@ -73,6 +73,17 @@ class GameOptions:
         list[str] | None,
         Option(metavar="NAME", help="An adversary's name, or a file.  [default: bernoulli]"),
     ] = None
+    message_size: Annotated[int, Option(help="Floats that an agent may write a round.")] = 0
+    share: Annotated[
+        str | None,
+        Option(metavar="FACTS", help="What messages hold, or none.  [default: arm,loss,probs]"),
+    ] = None
+    hops: Annotated[int, Option(help="A message reaches all within this many links.")] = 1
+    independent: Annotated[
+        bool, Option("--independent", help="Draw each agent's losses separately.")
+    ] = False
+    objective: Annotated[str, Option(help="Regret on an agent's own losses, or average.")] = "own"
+    measure: Annotated[str, Option(help="expected, or pseudo for regret in means.")] = "expected"
     pad_inbox: Annotated[bool, Option(help="Pad every inbox to the largest.")] = True
     undirected: Annotated[
         bool, Option("--undirected", help="Graph file: make one-way links two-way.")
@@ -111,6 +122,11 @@ class GameOptions:
             "drop_probability": self.drop_probability,
             "pad_inbox": self.pad_inbox,
         }
+        for name in ("message_size", "hops", "independent", "objective", "measure"):
+            if getattr(self, name) != getattr(GameOptions, name):
+                options[name] = getattr(self, name)
+        if self.share is not None:
+            options["share"] = [f for f in self.share.replace(",", " ").split() if f != "none"]
         return {name: value for name, value in options.items() if value is not None}
 
     def adversaries(self) -> list[Any]:

@@ -69,16 +69,20 @@ def _at_rate(names: list[str], rate: float) -> list[Any]:
 
 
 def _print_regrets(stored: "Stored") -> None:
-    from baselines.experiments.report.summary import game_title, mean_regret
+    from baselines.experiments.report.summary import communication, game_title, mean_regret
 
     first = stored.entries[0]
     say(f"{game_title(first)}; {len(first.regrets):,} runs")
-    say(f"Each run sends {first.result.messages:,} messages, {first.result.bits:,} bits", "")
+    sent_alike = len({entry.result.messages for entry in stored.entries}) == 1
+    if sent_alike:
+        say(f"Each run sends {first.result.messages:,.0f} messages, {first.result.bits:,.0f} bits")
+    say("")
     rows = [
         {
             "Policy": entry.policy,
             "Mean regret ± 95%": mean_regret(entry),
             "Worst agent": f"{entry.result.worst_regret:,.1f}",
+            **({} if sent_alike else communication(entry)),
         }
         for entry in stored.entries
     ]

@@ -24,7 +24,7 @@ def stress(
     out: Annotated[
         Path, Option(metavar="FILE", help="The adversary. Its picture goes beside it.")
     ] = Path("worst.json"),
-    budget: Annotated[int | None, Option(help="Candidates to try.  [default: 600]")] = None,
+    budget: Annotated[int | None, Option(help="Candidates to try.  [default: 1000]")] = None,
     learning_rate: Annotated[float | None, Option(help="Overrides the policy's η.")] = None,
     param: Params = None,
     seed: options.Seed = 0,

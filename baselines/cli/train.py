@@ -13,16 +13,25 @@ from baselines.cli.printing import say
 def train(
     game: options.GameOptions,
     out: Annotated[Path, Option(metavar="FILE", help="Where to save.")] = Path("model.zip"),
-    steps: Annotated[int | None, Option(help="Agent-steps.  [default: 600000]")] = None,
+    recipe: Annotated[
+        str, Option(help="ppo trains on one game; robust for the worst case, on many.")
+    ] = "ppo",
+    steps: Annotated[
+        int | None, Option(help="Agent-steps.  [default: 600000, or 700000000 for robust]")
+    ] = None,
     seed: Annotated[int, Option(help="The same seed trains the same model.")] = 0,
 ) -> None:
-    """Train an agent with PPO. Repeat --losses to mix adversaries. Ctrl-C saves it early."""
+    """Train an agent. Repeat --losses to mix adversaries. Ctrl-C saves it early."""
     from baselines.experiments.sweeps.games import GameBuilder
-    from baselines.learned.training import DEFAULT_STEPS, train
+    from baselines.learned.training import train
 
     builder, env = GameBuilder(), game.env_without_losses()
-    env["graph"] = builder.graph(env["graph"])
     adversaries = [builder.adversary(choice) for choice in game.adversaries()]
-    steps = DEFAULT_STEPS if steps is None else steps
-    train(out, steps=steps, seed=seed, adversaries=adversaries, **env)
-    say(f"Rank it with: coop-mab benchmark --quick --policy {out}")
+    if recipe == "robust":  # it draws whatever was left at its default
+        defaults = options.GameOptions().env_without_losses()
+        env = {name: value for name, value in env.items() if value != defaults.get(name)}
+        adversaries = adversaries if game.losses else []
+    if "graph" in env:
+        env["graph"] = builder.graph(env["graph"])
+    train(out, recipe=recipe, steps=steps, seed=seed, adversaries=adversaries, **env)
+    say(f"Rank it with: coop-mab benchmark --suite 2 --quick --policy {out}")

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from baselines.engine.models import is_model
 from baselines.errors import is_users
 from coop_mab_env import Policy, checks
 from coop_mab_env.core.seat import PolicyFactory
@@ -71,7 +72,7 @@ def attribute_of(module: ModuleType, name: str, where: str) -> PolicyFactory:
     except AttributeError:
         classes = [key for key, value in vars(module).items() if hasattr(value, "act")]
         raise checks.unknown_name(f"class in {where}:", name, classes) from None
-    if not callable(found):
+    if not (callable(found) or is_model(found)) or isinstance(found, str):
         raise ValueError(f"{name} in {where} is not a class. Name one built as MyPolicy(seat).")
     return found
 

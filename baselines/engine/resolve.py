@@ -49,7 +49,8 @@ def _from_text(text: str) -> PolicyFactory:
     if code := _CODE.fullmatch(text):
         where, name = code.groups()
         if policy_file(text):
-            return SourcePolicy.from_file(Path(where), name)
+            source = SourcePolicy.from_file(Path(where), name)
+            return adapters[0](source.target) if is_model(source.target) else source
         try:
             module = importlib.import_module(where)
         except Exception as error:
@@ -57,7 +58,7 @@ def _from_text(text: str) -> PolicyFactory:
                 f"Cannot import {where!r} ({type(error).__name__}: {error}). "
                 "Install it, or name its file as file.py:Class."
             ) from error
-        return attribute_of(module, name, where)
+        return resolve_policy(attribute_of(module, name, where))
     if text.endswith(".py"):
         raise ValueError(f"Name the class too, as {text}:MyPolicy.")
     raise checks.unknown_name("policy", text, POLICIES, ", file.py:Class, module:Class, model.zip")

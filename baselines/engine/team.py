@@ -35,9 +35,8 @@ class Group:
     def builtin(self) -> Any:
         """The class of a built-in kernel, if that is how the policy acts."""
         cls = acting_alike(self.target)[-1:]
-        return (
-            cls[0] if cls and issubclass(cls[0], BuiltinPolicy) and builtin_name(cls[0]) else None
-        )
+        ours = cls and cls[0].__module__.startswith("baselines.")
+        return cls[0] if ours and issubclass(cls[0], BuiltinPolicy) else None
 
     @property
     def path(self) -> str:
@@ -72,14 +71,14 @@ class Team:
         return all(builtin_name(group.factory) for group in self.groups)
 
     def check_game(self, game: Game) -> None:
-        """Refuse, or warn of, a game that a built-in policy was not made for, before any work."""
+        """Refuse, or warn of, a game that a policy was not made for, before any work."""
         for group in self.groups:
             if hasattr(group.target, "check_game"):
                 group.target.check_game(Seat.of(game, group.agents[0], np.random.default_rng(0)))
 
     def plays(self, n_arms: int) -> bool:
         """A trained model may be bound to one number of arms."""
-        return all(getattr(g.factory, "trained_arms", None) in (None, n_arms) for g in self.groups)
+        return all(g.target.plays(n_arms) for g in self.groups if hasattr(type(g.target), "plays"))
 
     def check_parameters(self, game: Game) -> None:
         """The values given to built-in policies."""

@@ -5,7 +5,8 @@ from coop_mab_env import checks
 checks.import_extra("stable_baselines3", "rl", "Training or playing a model")
 
 from baselines.learned.network import ArmScorerPolicy  # noqa: E402
+from baselines.learned.policy import as_policy  # noqa: E402
 from baselines.learned.training import train  # noqa: E402
 from baselines.learned.vec_env import CoopBanditVecEnv  # noqa: E402
 
-__all__ = ["ArmScorerPolicy", "CoopBanditVecEnv", "train"]
+__all__ = ["ArmScorerPolicy", "CoopBanditVecEnv", "as_policy", "train"]

@@ -1,65 +1,76 @@
-"""Model files: Stable-Baselines3's zip, with one more entry that says how we trained it."""
+"""Model files: a zip whose `coop_mab.json` says how we trained it, or any other library's file.
+
+Format 1 is Stable-Baselines3's zip with that entry added. Format 2 has that entry alone, with the
+weights of a robust model in it.
+"""
 
 import io
 import json
 import warnings
 import zipfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from baselines.learned.network import ArmScorer, ArmScorerPolicy
-from coop_mab_env.core.features import FEATURES_VERSION
+from baselines.learned.corrected import RobustModel
+from baselines.learned.network import ArmScorer
+from baselines.learned.torch_file import Refusal, read_torch_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = FEATURES_VERSION = 2
 MAX_MODEL_BYTES = 2**30
 _ABOUT = "coop_mab.json"
 _SCORER = "mlp_extractor."
 
 
-class _Refusal(ValueError):
-    """A sound file that we do not take."""
-
-
-def model_bytes(model: BaseAlgorithm, training: Mapping[str, Any] | None = None) -> bytes:
+def model_bytes(model: Any, training: Mapping[str, Any]) -> bytes:
     buffer = io.BytesIO()
-    model.save(buffer)
-    if training is not None:
-        about = {"format_version": FORMAT_VERSION, "features_version": FEATURES_VERSION, **training}
-        with zipfile.ZipFile(buffer, "a") as archive:
-            archive.writestr(_ABOUT, json.dumps(about, indent=1))
+    if isinstance(model, RobustModel):
+        about = {"format_version": 2, "features_version": 2, **training, "weights": model.weights}
+    else:
+        about = {"format_version": 1, "features_version": 1, **training}
+        model.save(buffer)
+    with zipfile.ZipFile(buffer, "a") as archive:
+        archive.writestr(zipfile.ZipInfo(_ABOUT), json.dumps(about, indent=1))
     return buffer.getvalue()
 
 
-def read_network(content: bytes, name: str) -> ArmScorer | BasePolicy:
-    """Our own models load from their weights alone. Any other runs its pickled code."""
+def read_model(file: Path) -> tuple[Any, Mapping[str, Any]]:
+    """The network, and the saved attributes of its algorithm.
+
+    Our own models load from their weights alone. Any other runs its pickled code.
+    """
+    content = file.read_bytes()
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if b"VecNormalize" in content[:200]:
+            raise Refusal("it holds a VecNormalize. Name the model, and pass this as normalize.")
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about parts that only training needs
             if sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES:
-                raise _Refusal("it unpacks to more than the limit of 1 GiB. Use a smaller model.")
-            network = (
-                _our_network(archive) if _ABOUT in archive.namelist() else _any_network(content)
-            )
-        if not all(weights.isfinite().all() for weights in network.parameters()):
-            raise _Refusal("some weights are NaN or infinite. Train again at a lower rate.")
-        return network.eval()
-    except _Refusal as error:
-        raise ValueError(f"Cannot load the model {name}: {error}") from None
+                raise Refusal("it unpacks to more than the limit of 1 GiB. Use a smaller model.")
+            if _ABOUT in archive.namelist():
+                return _our_network(archive), {}
+            if any(name.endswith("/data.pkl") for name in archive.namelist()):
+                return read_torch_file(content, archive), {}
+            return _any_network(content)
+    except (Refusal, ImportError) as error:
+        raise ValueError(f"Cannot load the model {file.name}: {error}") from None
     except Exception as error:  # zipfile, torch and pickle each raise several types
         raise ValueError(
-            f"Cannot load the model {name}: it is damaged, or not a Stable-Baselines3 model "
-            f"({type(error).__name__}: {error!s:.200}). Copy it again, or train a new one."
+            f"Cannot load the model {file.name}: it is damaged, or neither Stable-Baselines3 nor "
+            f"torch saved it ({type(error).__name__}: {error!s:.200}). Copy it again, or train a "
+            "new one."
         ) from None
 
 
-def _our_network(archive: zipfile.ZipFile) -> ArmScorer:
+def _our_network(archive: zipfile.ZipFile) -> ArmScorer | RobustModel:
     about = json.loads(archive.read(_ABOUT))
     if about["format_version"] > FORMAT_VERSION or about["features_version"] > FEATURES_VERSION:
-        raise _Refusal("a newer coop-mab-env saved it. Upgrade coop-mab-env.")
+        raise Refusal("a newer coop-mab-env saved it. Upgrade coop-mab-env.")
+    if about["features_version"] == 2:
+        return RobustModel.of(about["weights"])
     weights = torch.load(io.BytesIO(archive.read("policy.pth")), "cpu", weights_only=True)
     scorer = ArmScorer()
     scorer.load_state_dict(
@@ -68,18 +79,15 @@ def _our_network(archive: zipfile.ZipFile) -> ArmScorer:
     return scorer
 
 
-def _any_network(content: bytes) -> Any:
+def _any_network(content: bytes) -> tuple[Any, Mapping[str, Any]]:
     """Build the policy network alone, so that the algorithm that trained it need not be known."""
     unused = dict.fromkeys(["learning_rate", "lr_schedule", "clip_range", "exploration_schedule"])
-    with warnings.catch_warnings(action="ignore"):  # about parts that only training needs
-        data, weights, _ = load_from_zip_file(io.BytesIO(content), True, unused, "cpu")
+    data, weights, _ = load_from_zip_file(io.BytesIO(content), True, unused, "cpu")
     if not data or "policy_class" not in data:
         raise KeyError("no policy inside")
     options = {**data["policy_kwargs"], **({"use_sde": True} if data.get("use_sde") else {})}
     policy = data["policy_class"](
         data["observation_space"], data["action_space"], lambda _: 0.0, **options
     )
-    if hasattr(policy, "lstm_actor"):
-        raise _Refusal("it is recurrent. Wrap it in a policy class that keeps its state.")
     policy.load_state_dict(weights["policy"])
-    return policy.mlp_extractor if isinstance(policy, ArmScorerPolicy) else policy
+    return policy, data

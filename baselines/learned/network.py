@@ -1,12 +1,15 @@
 """The default network. Saved models name these classes, so they must stay importable from here."""
 
+import warnings
 from typing import Any
 
 import torch
+from gymnasium.spaces import Box, Discrete
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from torch import nn
 
-from coop_mab_env.core.features import ARM_FEATURES
+from coop_mab_env.core.features import ARM_FEATURES, n_features
 
 HIDDEN_UNITS = 32
 
@@ -35,7 +38,33 @@ class ArmScorer(nn.Module):
 class ArmScorerPolicy(ActorCriticPolicy):
     """`ArmScorer` as a policy class for Stable-Baselines3's PPO and A2C."""
 
+    def __init__(self, observation_space: Any, action_space: Any, *args: Any, **options: Any):
+        if not isinstance(action_space, Discrete):
+            raise ValueError(
+                f"ArmScorerPolicy chooses an arm, but the action space is {action_space}. Leave "
+                'action_type and message_size out of the game, or use "MlpPolicy".'
+            )
+        if not isinstance(observation_space, Box):
+            raise ValueError(
+                "ArmScorerPolicy reads features, not inboxes. Train on CoopBanditVecEnv, "
+                'FeatureWrapper, or the seat with observation="features".'
+            )
+        for name in options.keys() & {"net_arch", "activation_fn"}:
+            unused = f"ArmScorerPolicy has its own layers and ignores {name}. MlpPolicy takes it."
+            warnings.warn(unused, stacklevel=2)
+        super().__init__(observation_space, action_space, *args, **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        given = super()._get_constructor_parameters()
+        return {name: given[name] for name in given.keys() - {"net_arch", "activation_fn"}}
+
     def _build_mlp_extractor(self) -> None:
+        if self.features_dim != (wanted := n_features(n_arms := int(self.action_space.n))):  # type: ignore[attr-defined]
+            raise ValueError(
+                f"ArmScorerPolicy needs {wanted} features for {n_arms} arms, but is given "
+                f"{self.features_dim}. Train on this package's features as they are, or use "
+                '"MlpPolicy".'
+            )
         self.mlp_extractor = ArmScorer()  # type: ignore[assignment]
 
     def _build(self, lr_schedule: Any) -> None:
@@ -44,6 +73,17 @@ class ArmScorerPolicy(ActorCriticPolicy):
         self.value_net = nn.Linear(HIDDEN_UNITS, 1)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+
+def bare_scorer(network: Any) -> Any:
+    """The scorer alone, which plays any K, if the policy adds nothing to it. Else the policy."""
+    plain = (
+        type(network) is ArmScorerPolicy
+        and type(network.pi_features_extractor) is FlattenExtractor
+        and type(network.action_net) is nn.Identity
+        and type(network.mlp_extractor) is ArmScorer
+    )
+    return network.mlp_extractor if plain else network
 
 
 def _hidden_layers() -> list[nn.Module]:

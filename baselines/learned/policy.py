@@ -1,137 +1,157 @@
 """A trained model as a policy like any other."""
 
-import functools
 import hashlib
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium.spaces import Discrete
-from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.base_class import BaseAlgorithm
 
-from baselines.learned.model_file import MAX_MODEL_BYTES, model_bytes, read_network
-from baselines.learned.network import ArmScorer
+from baselines.learned.corrected import RobustModel
+from baselines.learned.model_file import MAX_MODEL_BYTES, read_model
+from baselines.learned.normalisation import Scaling, scaling_for
+from baselines.learned.players import Player, player_for
 from baselines.learned.threads import one_thread
-from coop_mab_env import Seat
-from coop_mab_env.arrays import Observation
-from coop_mab_env.core.features import Features, FeatureTracker, feature_space
-from coop_mab_env.core.game import rounds_in_flight
+from coop_mab_env import FeatureTracker, Seat, checks
+from coop_mab_env.arrays import Ints, Observation
+from coop_mab_env.core.batches import unbatched
+from coop_mab_env.core.features import end_to_end, n_features
 from coop_mab_env.core.seat import check_next_round, round_of
 from coop_mab_env.text import checked_file
 
 
+def as_policy(model: Any, *, normalize: Any = None, deterministic: bool = False) -> Any:
+    """A policy that plays `model` as it is now, for `simulate`, `make_team` and `benchmark`.
+
+    Args:
+        model: A Stable-Baselines3 or sb3-contrib model, its `.policy`, a `torch.nn.Module` from
+            features (rows, 4K + 1) to logits (rows, K), or the file of any of them.
+        normalize: The `VecNormalize` that it was trained behind, or its file. By default the
+            model's own. False says that there was none.
+        deterministic: Play the likeliest arm, not the distribution.
+    """
+    deterministic = checks.flag("deterministic", deterministic)
+    file, name, saved = None, type(model).__name__, {}
+    with torch.random.fork_rng(devices=[]):  # building a network draws from torch's generator
+        if isinstance(model, str | os.PathLike):
+            file = checked_file(model, "model file", MAX_MODEL_BYTES)
+            name, (model, saved) = file.name, read_model(file)
+        elif isinstance(model, BaseAlgorithm):
+            normalize = model.get_vec_normalize_env() if normalize is None else normalize
+            model, saved = model.policy, vars(model)
+        if isinstance(model, RobustModel):
+            if deterministic or normalize:
+                raise ValueError("A robust model takes neither normalize nor deterministic.")
+            return model
+        if not isinstance(model, torch.nn.Module):
+            raise ValueError(
+                f"The model is {model!r:.80}. Give a Stable-Baselines3 model, its policy, a "
+                "torch.nn.Module, or a file of one."
+            )
+        player = player_for(model, name, deterministic)
+    return LearnedPolicy(name, player, scaling_for(normalize, saved, name, file))
+
+
 @dataclass(frozen=True, eq=False)
 class LearnedPolicy:
-    """A factory that carries the model's bytes, so that a worker needs no shared disk."""
+    """A batched policy that carries its network, so that a worker needs no shared disk."""
 
-    content: bytes = field(repr=False)
     name: str
-
-    @classmethod
-    def from_file(cls, path: Path) -> "LearnedPolicy":
-        file = checked_file(path, "model file", MAX_MODEL_BYTES)
-        policy = cls(file.read_bytes(), file.name)
-        _network(policy.content, policy.name)  # a damaged file is reported now
-        return policy
-
-    @classmethod
-    def from_model(cls, model: Any) -> "LearnedPolicy":
-        """The model as it is now: training it further does not change this policy."""
-        return cls(model_bytes(model), type(model).__name__)
+    player: Player = field(repr=False)
+    scaling: Scaling | None = field(repr=False)
+    batched = True
 
     @property
-    def fingerprint(self) -> str:
-        """Of the weights, since the file also holds the time at which it was saved."""
-        network = _network(self.content, self.name)
-        weights = (tensor.numpy().tobytes() for tensor in network.state_dict().values())
-        return hashlib.sha256(repr(network).encode() + b"".join(weights)).hexdigest()
+    def __name__(self) -> str:
+        return self.name
 
-    def __call__(self, seat: Seat) -> "LearnedAgent":
-        return self.for_seats([seat])[0]
+    @property
+    def fingerprint(self) -> Any:
+        """Of the weights, since a file also holds the time at which it was saved."""
+        tensors = self.player.network.state_dict().values()
+        weights = b"".join(tensor.double().numpy().tobytes() for tensor in tensors)
+        return [hashlib.sha256(weights).hexdigest(), self.scaling, self.player.deterministic]
+
+    def plays(self, n_arms: int) -> bool:
+        fits = not self.scaling or self.scaling.mean.size == n_features(n_arms)
+        return fits and self.player.plays(n_arms)
+
+    def check_game(self, seat: Seat) -> None:
+        self.player.check_arms(seat.n_arms)
+        if (size := self.player.message_size) not in (0, seat.message_size):
+            raise ValueError(
+                f"The model {self.name} was trained with message_size={size}, but the game has "
+                f"{seat.message_size}. Set message_size={size} (--message-size)."
+            )
+        width = n_features(seat.n_arms, size)
+        if self.scaling and self.scaling.mean.shape != (width,):
+            raise ValueError(
+                f"The VecNormalize of {self.name} has statistics for {self.scaling.mean.size} "
+                f"features, but this game has {width}. Play it with the arms it was trained for."
+            )
+
+    def __call__(self, seats: Seat | Sequence[Seat]) -> Any:
+        return self.for_seats([seats])[0] if isinstance(seats, Seat) else _Rows(self, seats)
 
     def for_seats(self, seats: Sequence[Seat]) -> list["LearnedAgent"]:
-        if not seats:
-            return []
-        network = _network(self.content, self.name)
-        if not isinstance(network, ArmScorer):
-            _check_spaces(network, seats[0].n_arms, self.name)
-        batch = _Batch(network, seats)
-        return [LearnedAgent(batch, row) for row in range(len(seats))]
+        rows = _Rows(self, seats) if seats else None
+        return [LearnedAgent(rows, row) for row in range(len(seats))]
+
+    def __deepcopy__(self, memo: Any) -> "LearnedPolicy":
+        return self  # it never changes
+
+
+class _Rows:
+    """Agents that share a network, but no observation and no memory."""
+
+    def __init__(self, policy: LearnedPolicy, seats: Sequence[Seat]) -> None:
+        policy.check_game(seats[0])
+        self._policy, self.seats = policy, seats
+        self._tracker = FeatureTracker(seats)
+        self._memory = policy.player.first_memory(len(seats))
+
+    def act(self, observations: Any, rows: Ints | slice = slice(None)) -> Any:
+        player, scaling = self._policy.player, self._policy.scaling
+        played, _, slots = end_to_end(self, observations)
+        seats = self.seats if isinstance(rows, slice) else [self.seats[row] for row in rows]
+        features = self._tracker.absorb(played, slots, rows)
+        features = features[:, : n_features(seats[0].n_arms, player.message_size)]
+        memory = [part[:, rows] for part in self._memory]
+        with one_thread():
+            actions = player.actions(scaling(features) if scaling else features, memory, seats)
+        for part, new in zip(self._memory, memory, strict=True):
+            part[:, rows] = new
+        return actions
 
 
 class LearnedAgent:
-    def __init__(self, batch: "_Batch", row: int) -> None:
-        self._inference_batch = batch
-        self.row = row
-        self.played = -1
+    """One row, as an ordinary policy. `team_actions` asks all the rows in one call."""
+
+    def __init__(self, rows: Any, row: int) -> None:
+        self._inference_batch = _Asking(rows)
+        self.row, self.played = row, -1
         self.action: Any = None
 
     def act(self, observation: Observation) -> Any:
         return self._inference_batch.act([self], [observation])[0]
 
 
-class _Batch:
-    """The agents of one team. They share a network, but no observation."""
+@dataclass(frozen=True)
+class _Asking:
+    rows: _Rows
 
-    def __init__(self, network: Any, seats: Sequence[Seat]) -> None:
-        self._network = network
-        seat = seats[0]
-        in_flight = rounds_in_flight(seat.network.delay, seat.horizon)
-        self._tracker = FeatureTracker(len(seats), seat.n_arms, seat.horizon, in_flight)
-
-    def act(self, agents: Sequence[LearnedAgent], observations: Sequence[Observation]) -> list[Any]:
-        played = round_of(agents[0], observations[0])
+    def act(self, agents: Sequence[LearnedAgent], observations: Sequence[Mapping]) -> list[Any]:
+        played = round_of(agents[0], observations[0])  # type: ignore[arg-type]
         waiting = [i for i, agent in enumerate(agents) if agent.played != played]
         for i in waiting:
             check_next_round(agents[i], played, agents[i].played)
         if waiting:
             rows = np.array([agents[i].row for i in waiting])
-            features = self._tracker.observe(rows, [observations[i] for i in waiting])
-            for i, action in zip(waiting, _actions(self._network, features), strict=True):
+            actions = self.rows.act([observations[i] for i in waiting], rows)
+            each = unbatched(actions, [self.rows.seats[row] for row in rows])
+            for i, action in zip(waiting, each, strict=True):
                 agents[i].played, agents[i].action = played, action
         return [agent.action for agent in agents]
-
-
-@functools.lru_cache(maxsize=8)
-def _network(content: bytes, name: str) -> Any:
-    with torch.random.fork_rng(devices=[]):  # building a network draws from torch's generator
-        network = read_network(content, name)
-    # In double precision, the size of a batch does not move the probabilities enough to matter.
-    return network.double() if isinstance(network, ArmScorer) else network
-
-
-@one_thread()
-@torch.inference_mode()
-def _actions(network: Any, features: Features) -> np.ndarray:
-    """A distribution where the model has one over arms, else its greedy action."""
-    batch = torch.from_numpy(features)
-    if isinstance(network, ArmScorer):
-        return network.forward_actor(batch.double()).softmax(dim=1).numpy()
-    if isinstance(network, ActorCriticPolicy) and isinstance(network.action_space, Discrete):
-        categorical: Any = network.get_distribution(batch).distribution
-        return categorical.probs.numpy()
-    return network.predict(features, deterministic=True)[0]
-
-
-def _check_spaces(network: Any, n_arms: int, name: str) -> None:
-    observed, actions = network.observation_space, network.action_space
-    trained_arms = int(actions.n if isinstance(actions, Discrete) else np.prod(actions.shape or 0))
-    if observed != feature_space(trained_arms):
-        raise ValueError(
-            f"The model {name} was not trained on this game's features: it observes "
-            f"{observed!s:.100}. Train it on CoopBandit-v0, CoopBanditVecEnv or FeatureWrapper."
-        )
-    if trained_arms != n_arms:
-        raise ValueError(
-            f"The model {name} was trained for {trained_arms} arms, but the game has {n_arms}. "
-            f"Play it with {trained_arms}, or train with ArmScorerPolicy, which plays any number."
-        )
-
-
-def as_policy(model: Any) -> LearnedPolicy:
-    if isinstance(model, str):
-        return LearnedPolicy.from_file(Path(model))
-    return LearnedPolicy.from_model(model)

@@ -1,8 +1,9 @@
-"""Training the default agent with PPO."""
+"""`train`, and its default recipe: PPO on one game."""
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 
+from baselines.learned import robust
 from baselines.learned.model_file import model_bytes
 from baselines.learned.network import HIDDEN_UNITS, ArmScorerPolicy
 from baselines.learned.threads import one_thread
 from baselines.learned.vec_env import CoopBanditVecEnv
 from baselines.progress import progress_bar
-from baselines.saving import check_writable, write_keeping_old
+from baselines.saving import check_writable, uninterrupted, write_keeping_old
 from coop_mab_env import checks
 from coop_mab_env.graphs import load_graph
 from coop_mab_env.losses import load_adversary
@@ -35,35 +37,67 @@ logger = logging.getLogger(__name__)
 def train(
     out: str | os.PathLike | None = None,
     *,
-    steps: int = DEFAULT_STEPS,
+    recipe: str = "ppo",
+    steps: int | None = None,
     seed: int = 0,
     adversaries: Sequence[Any] | None = None,
     progress: bool = True,
     **options: Any,
-) -> PPO:
+) -> Any:
     """Train one policy for all agents, and return the model.
 
     Args:
         out: A `.zip` to save the model in, also on Ctrl-C. An earlier file is kept beside it.
-        steps: Agent-steps to train for.
+        recipe: "ppo" trains on one game. "robust" trains for the worst case, on games that it
+            draws itself but for the `options` given.
+        steps: Agent-steps to train for. Each recipe has a default.
         adversaries: In place of `losses`, several to train on in turn.
-        options: `parallel_env`'s arguments. The horizon is 200 by default, or the table's.
+        options: `parallel_env`'s arguments. For "ppo" the horizon is 200, or the table's.
     """
-    steps = checks.whole_number("steps", steps, 1)
+    checks.known_names("recipe", [recipe], _RECIPES)
+    steps = None if steps is None else checks.whole_number("steps", steps, 1)
     seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
     path = None if out is None else _model_path(out)
+    if options.get("message_size"):
+        raise ValueError(
+            "train's agents write no messages. Leave message_size out, or train your own as "
+            "examples/learning_to_talk.py does."
+        )
+    return _RECIPES[recipe](path, steps, seed, adversaries, progress, options)
+
+
+def _train_ppo(
+    path: Path | None, steps: int | None, seed: int, adversaries: Any, progress: bool, options: Any
+) -> PPO:
     env = _training_env(adversaries, options)
-    model = _new_model(env, seed)
+    model, game = _new_model(env, seed), env.game
     rollout = model.n_steps * env.num_envs
-    steps = -(-steps // rollout) * rollout
-    try:
-        with one_thread(), progress_bar("agent-steps", steps, 0, progress) as advance:
-            model.learn(steps, callback=_Progress(advance))
-    except KeyboardInterrupt:
-        _save(model, env, path)
-        raise
-    _save(model, env, path)
+    steps = -(-(steps or DEFAULT_STEPS) // rollout) * rollout
+    sizes = {"n_agents": game.n_agents, "n_arms": game.n_arms, "horizon": game.horizon}
+    saving = _saving(path, lambda: (model, {"seed": seed, "steps": model.num_timesteps, **sizes}))
+    with one_thread(), progress_bar("agent-steps", steps, 0, progress) as advance, saving:
+        model.learn(steps, callback=_Progress(advance))
     return model
+
+
+def _train_robust(
+    path: Path | None, steps: int | None, seed: int, adversaries: Any, progress: bool, options: Any
+) -> robust.RobustModel:
+    if "losses" in options and adversaries is None:
+        adversaries = [options.pop("losses")]
+    if isinstance(adversaries, str) or "losses" in options:
+        raise ValueError("Give either losses, or adversaries as a list of one or more.")
+    if "graph" in options:
+        options["graph"] = load_graph(options["graph"])
+    loaded = [load_adversary(choice, options.get("shuffle", True)) for choice in adversaries or ()]
+    trainer, steps = robust.Trainer(seed, options, loaded), steps or robust.DEFAULT_STEPS
+    saving = _saving(path, lambda: (trainer.model, {"seed": seed, "steps": trainer.steps}))
+    with one_thread(), progress_bar("agent-steps", steps, 0, progress) as advance, saving:
+        trainer.learn(steps, advance)
+    return trainer.model
+
+
+_RECIPES: dict[str, Callable[..., Any]] = {"ppo": _train_ppo, "robust": _train_robust}
 
 
 def _model_path(out: str | os.PathLike) -> Path:
@@ -112,15 +146,22 @@ def _new_model(env: CoopBanditVecEnv, seed: int) -> PPO:
     )
 
 
-def _save(model: PPO, env: CoopBanditVecEnv, path: Path | None) -> None:
-    if path is None:
-        return
-    game = env.game
-    sizes = {"n_agents": game.n_agents, "n_arms": game.n_arms, "horizon": game.horizon}
-    content = model_bytes(model, {"seed": model.seed, "steps": model.num_timesteps, **sizes})
-    if kept := write_keeping_old(path, content):
-        logger.info("The earlier %s is kept as %s.", path, kept)
-    logger.info("Saved %s after %s agent-steps.", path, f"{model.num_timesteps:,}")
+@contextmanager
+def _saving(path: Path | None, so_far: Callable[[], tuple[Any, dict]]) -> Iterator[None]:
+    """Save when the block ends, also by Ctrl-C. A second Ctrl-C waits for the file."""
+    interrupted = False
+    try:
+        yield
+    except KeyboardInterrupt:
+        interrupted = True
+    with uninterrupted():
+        if path is not None:
+            model, about = so_far()
+            if kept := write_keeping_old(path, model_bytes(model, about)):
+                logger.info("The earlier %s is kept as %s.", path, kept)
+            logger.info("Saved %s after %s agent-steps.", path, f"{about['steps']:,}")
+    if interrupted:
+        raise KeyboardInterrupt
 
 
 class _Progress(BaseCallback):

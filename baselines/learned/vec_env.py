@@ -1,32 +1,41 @@
 """A Stable-Baselines3 `VecEnv` in which every agent of many games is one environment."""
 
 import dataclasses
+import inspect
 import time
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from coop_mab_env import checks
-from coop_mab_env.core.actions import to_choices
-from coop_mab_env.core.draws import Stream, block_bytes, derived_seed, fresh_seed
-from coop_mab_env.core.episodes import Episodes
-from coop_mab_env.core.features import Features, FeatureTracker, feature_space
+from baselines.learned.flat_actions import flat_space, unflattened
+from coop_mab_env import FeatureTracker, Seat, checks
+from coop_mab_env.core.actions import as_array
+from coop_mab_env.core.batches import read_batch
+from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed
+from coop_mab_env.core.episodes import Episodes, check_lockstep_size
+from coop_mab_env.core.features import Features, Slots, feature_space
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.post import InboxLayout
-from coop_mab_env.core.settings import Settings
+from coop_mab_env.core.messages import read_actions
+from coop_mab_env.core.post import InboxLayout, check_inbox_size
+from coop_mab_env.core.settings import ARGUMENTS, Settings
 from coop_mab_env.faces.parallel import NOT_STARTED, agent_names
 from coop_mab_env.faces.spaces import action_space
 from coop_mab_env.losses import load_adversary
 
 MAX_GAMES = 4096
+_OPTIONS = [*ARGUMENTS, "adversaries"]
+_SYNONYMS = [{"horizon", "max_cycles"}, {"losses", "adversaries"}]
 
 
 class CoopBanditVecEnv(VecEnv):
     """Trains one policy that all agents share, on `FeatureWrapper`'s observations.
 
-    Environment `g * N + v` is agent v of game g. All games end, and restart, together.
+    Environment `g * N + v` is agent v of game g. All games end, and restart, together. With a
+    `message_size`, an action is the play and then the message, in one flat array.
 
     Args:
         n_games: Copies of the game, each with its own seed.
@@ -40,53 +49,86 @@ class CoopBanditVecEnv(VecEnv):
         self, n_games: int = 8, *, adversaries: Sequence[Any] | None = None, **options: Any
     ) -> None:
         self.n_games = checks.whole_number("n_games", n_games, 1, MAX_GAMES)
-        settings = Settings.of(**options)
-        if settings.render_mode is not None:
-            raise ValueError("The VecEnv does not render. Play the model in parallel_env to watch.")
-        if adversaries is not None and "losses" in options:
-            raise ValueError("adversaries takes the place of losses. Give only one.")
-        self._games = _games(settings, [settings.losses] if adversaries is None else adversaries)
+        self._options = {**options, **({} if adversaries is None else {"adversaries": adversaries})}
+        self._settings, self._games = self._checked(self._options)
         self.game = game = self._games[0]
-        checks.within_memory_limit(
-            "The games' messages and losses",
-            self.n_games * (game.buffer_bytes + 2 * block_bytes(game)),
-            "Lower n_games.",
-        )
-        self._layout = InboxLayout(game, padded=False, n_games=self.n_games)
-        self._names = agent_names(game.n_agents) * self.n_games
-        self._everyone = np.arange(len(self._names))
+        agents = agent_names(game.n_agents)
+        self._names = [f"{agent} in game {n}" for n in range(self.n_games) for agent in agents]
         self._episodes: Episodes | None = None
-        self._base_seed, self._games_started = fresh_seed(), 0
+        self._base_seed: int | None = None
+        self._games_started = 0
+        self._users_attributes: dict[str, dict[int, Any]] = {}
         self.episode_seeds: list[int] = []
         """The `parallel_env` seed that replays each running game."""
+        super().__init__(*self._shape(self._settings, game))
+
+    def _checked(self, options: Mapping[str, Any]) -> tuple[Settings, list[Game]]:
+        settings = Settings.of(**{k: value for k, value in options.items() if k != "adversaries"})
+        if settings.render_mode is not None:
+            raise ValueError("The VecEnv does not render. Play the model in parallel_env to watch.")
+        if "adversaries" in options and "losses" in options:
+            raise ValueError("adversaries takes the place of losses. Give only one.")
+        games = _games(settings, options.get("adversaries", [settings.losses]))
+        check_lockstep_size(games[0], self.n_games, "Lower n_games.")
+        check_inbox_size(games[0], False, self.n_games)
+        return settings, games
+
+    def _shape(self, settings: Settings, game: Game) -> tuple[int, Any, Any]:
         actions = action_space(game, settings.action_type)
-        super().__init__(len(self._names), feature_space(game.n_arms), actions)
+        if game.message_size:
+            actions = flat_space(game.n_arms, game.message_size, settings.action_type)
+        return self.n_games * game.n_agents, feature_space(game.n_arms, game.message_size), actions
 
     def reset(self) -> Features:
+        self._warn_if_evaluated()
+        return self._restart()
+
+    def _warn_if_evaluated(self) -> None:
+        """`evaluate_policy` tells an environment nothing, so only the stack shows it."""
+        frame, n_agents = inspect.currentframe(), self.game.n_agents
+        while frame and frame.f_code is not evaluate_policy.__code__:
+            frame = frame.f_back
+        if frame and n_agents > 1:
+            episodes = frame.f_locals["n_eval_episodes"]
+            warnings.warn(
+                f"evaluate_policy counts each agent as an episode, and {n_agents} agents play one "
+                f"game. Its {episodes} episodes are thus about {-(-episodes // n_agents)} "
+                "independent games, and their spread is no error bar. For one, use "
+                "baselines.simulate(model, env, runs).interval.",
+                stacklevel=1,
+            )
+
+    def _restart(self) -> Features:
         if self._seeds[0] is not None:
             self._base_seed = checks.whole_number("seed", self._seeds[0], 0)
             self._games_started = 0
             self._reset_seeds()
+        base = fresh_seed() if self._base_seed is None else self._base_seed
         numbers = range(self._games_started, self._games_started + self.n_games)
         self._games_started += self.n_games
-        self.episode_seeds = [derived_seed(self._base_seed, Stream.COPIES, n) for n in numbers]
-        games, game = [self._games[n % len(self._games)] for n in numbers], self.game
+        self.episode_seeds = [derived_seed(base, Stream.COPIES, n) for n in numbers]
+        self.game = game = self._games[0]
+        self._layout = InboxLayout(game, padded=False, n_games=self.n_games)
+        games = [self._games[n % len(self._games)] for n in numbers]
         self._episodes = Episodes(games, self.episode_seeds, self._layout)
-        self._tracker = FeatureTracker(
-            self.num_envs, game.n_arms, game.horizon, game.rounds_in_flight
-        )
+        self._tracker = FeatureTracker([Seat.of(game, 0, np.random.default_rng(0))] * self.num_envs)
         self._started_at = time.time()
         return self._features(self._episodes)
 
     def step_async(self, actions: Any) -> None:
-        if np.ndim(actions) == 0 or len(actions) != self.num_envs:
+        """Also takes a dict action for each agent, or one dict of arrays for all."""
+        if isinstance(actions, Mapping):
+            self._choices = read_batch(actions, self._names, self.game)
+        elif not hasattr(actions, "__len__") or len(actions) != self.num_envs:
             raise ValueError(
                 f"step takes {self.num_envs} actions, one for each agent of each game."
             )
-        listed = (
-            actions.tolist() if isinstance(actions, np.ndarray) and actions.ndim == 1 else actions
-        )
-        self._choices = to_choices(listed, self._names, self.game.n_arms)
+        elif self.game.message_size and as_array(actions).shape[1:] == self.action_space.shape:
+            self.step_async(unflattened(as_array(actions), self.action_space, self.game.n_arms))
+        else:
+            flat = isinstance(actions, np.ndarray) and actions.ndim == 1
+            listed = actions.tolist() if flat else actions
+            self._choices = read_actions(listed, self._names, self.game)
 
     def step_wait(self) -> VecEnvStepReturn:
         episodes = self._episodes
@@ -103,29 +145,57 @@ class CoopBanditVecEnv(VecEnv):
                 "TimeLimit.truncated": False,
                 "episode": {"r": -loss, "l": episodes.round, "t": seconds},
                 "regret": regret,
+                "messages": messages,
             }
-            for last, loss, regret in zip(
+            for last, loss, regret, messages in zip(
                 features,
                 episodes.suffered.realized.tolist(),
                 episodes.regret().tolist(),
+                episodes.messages_sent().repeat(self.game.n_agents).tolist(),
                 strict=True,
             )
         ]
-        return self.reset(), rewards, done, infos
+        return self._restart(), rewards, done, infos
 
     def _features(self, episodes: Episodes) -> Features:
         inboxes = episodes.inboxes()
-        slots = self._layout.owner, inboxes.sent_at, inboxes.arm, inboxes.loss
-        return self._tracker.absorb(episodes.round, self._everyone, *slots)
+        fields = inboxes.sent_at, inboxes.arm, inboxes.loss, inboxes.message
+        return self._tracker.absorb(episodes.round, Slots(self._layout.owner, *fields))
 
     def close(self) -> None:
         self._episodes = None
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        if attr_name in self._users_attributes:
+            return [self._users_attributes[attr_name].get(n) for n in self._get_indices(indices)]
+        name = "horizon" if attr_name == "max_cycles" else attr_name
+        owners = (self._games[0], self._settings) if name in ARGUMENTS else ()
+        owner = next((owner for owner in owners if hasattr(owner, name)), self)
+        value = self._options.get(name) if name == "adversaries" else getattr(owner, name)
+        return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        """Any of the game's arguments changes all the games, from their next episode on."""
+        chosen = list(self._get_indices(indices))
+        if attr_name not in _OPTIONS:
+            if attr_name not in self._users_attributes and hasattr(self, attr_name):
+                raise ValueError(f"{attr_name} is fixed. Set one of: {', '.join(_OPTIONS)}.")
+            if attr_name not in self._users_attributes:
+                warnings.warn(f"{attr_name} is stored, but the game never reads it.", stacklevel=2)
+            self._users_attributes.setdefault(attr_name, {}).update(dict.fromkeys(chosen, value))
+            return
+        if len(set(chosen)) < self.num_envs:
+            raise ValueError(f"The games run in lockstep and share {attr_name}. Leave indices out.")
+        replaced = next((names for names in _SYNONYMS if attr_name in names), ())
+        options = {k: v for k, v in self._options.items() if k not in replaced} | {attr_name: value}
+        settings, games = self._checked(options)
+        shape = self.num_envs, self.observation_space, self.action_space
+        if self._shape(settings, games[0]) != shape:
+            raise ValueError(
+                f"That {attr_name} changes the spaces or the number of agents. Build a new "
+                "CoopBanditVecEnv."
+            )
+        self._options, self._settings, self._games = options, settings, games
 
     def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
         raise AttributeError(f"The agents share one array, so none has its own {method_name}().")

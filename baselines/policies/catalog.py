@@ -20,6 +20,10 @@ POLICIES = {
     "exp3": Entry("Exp3", "Exp3, each agent alone"),
     "tsallis-inf": Entry("TsallisINF", "Tsallis FTRL, each agent alone"),
     "uniform": Entry("Uniform", "Plays at random"),
+    "fedexp3": Entry("FedExp3", "Exp3 on gossiped estimates. Needs K floats a message"),
+    "consensus-ucb": Entry("ConsensusUCB", "UCB on a running consensus. Needs 2K floats"),
+    "dducb": Entry("DDUCB", "UCB on accelerated gossip, in stages. Needs 2K floats"),
+    "gosine": Entry("GosInE", "UCB on a few arms, asking for better ones. Needs 1 float"),
 }
 CLASSIC_POLICIES = tuple(POLICIES)[:10]
 """Those that play the paper's game, and so stand in the suites."""

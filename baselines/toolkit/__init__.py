@@ -2,6 +2,16 @@
 
 from baselines.toolkit.assumptions import require
 from baselines.toolkit.estimator import Estimator
+from baselines.toolkit.gossip import gossip_eigenvalue, gossip_weights
 from baselines.toolkit.solvers import ftrl, hybrid, softmax, tsallis
 
-__all__ = ["Estimator", "ftrl", "hybrid", "require", "softmax", "tsallis"]
+__all__ = [
+    "Estimator",
+    "ftrl",
+    "gossip_eigenvalue",
+    "gossip_weights",
+    "hybrid",
+    "require",
+    "softmax",
+    "tsallis",
+]

@@ -54,11 +54,11 @@ def read_batch(actions: Any, agents: Sequence[str], game: Game) -> Choices:
     return choices._replace(written=parts.get("message"), silent=silent)
 
 
-def unbatched(actions: Any, seats: Sequence[Seat]) -> list[Any]:
+def unbatched(actions: Any, seats: Sequence[Seat]) -> Any:
     """An action for each seat, as `step` takes it."""
     parts = _parts(actions, len(seats), seats[0].message_size, seats[0].network.widest - 1)
     if len(parts) == 1:
-        return list(parts["play"].copy())
+        return parts["play"].copy()
     rows = [{key: part[row].copy() for key, part in parts.items()} for row in range(len(seats))]
     if "send" in parts and parts["send"].ndim == 2:
         for action, seat in zip(rows, seats, strict=True):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.core.game import Game
 from coop_mab_env.losses.adversary import checked_losses, checked_means
@@ -40,6 +41,20 @@ def policy_rng(seed: int, agent: int) -> np.random.Generator:
 
 def fresh_seed() -> int:
     return int(np.random.default_rng().integers(2**63))
+
+
+class SeedChain:
+    """The seeds of successive episodes. Until one is given each is fresh, so that copies part."""
+
+    def __init__(self) -> None:
+        self._last: int | None = None
+
+    def next(self, given: int | None) -> int:
+        if given is not None:
+            self._last = checks.whole_number("seed", given, 0)
+        elif self._last is not None:
+            self._last = derived_seed(self._last, Stream.NEXT_EPISODE)
+        return fresh_seed() if self._last is None else self._last
 
 
 class Block(NamedTuple):

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.actions import Choices, draw_arms
-from coop_mab_env.core.draws import Block, Draws
+from coop_mab_env.core.draws import Block, Draws, block_bytes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.post import Inboxes, InboxLayout, Post
+
+_BYTES_AN_EPISODE = 4096
 
 
 class Episodes:
@@ -89,3 +92,8 @@ class _Account:
         self.expected += drawn if probs is None else np.vecdot(probs, losses.take(self.row_of, 0))
         self.realized += drawn
         return drawn
+
+
+def check_lockstep_size(game: Game, n_games: int, remedy: str) -> None:
+    size = n_games * (game.buffer_bytes + 2 * block_bytes(game) + _BYTES_AN_EPISODE)
+    checks.within_memory_limit("The games' messages and losses", size, remedy)

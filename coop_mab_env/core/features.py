@@ -1,14 +1,17 @@
 """A fixed-size summary of an agent's inboxes, for networks that have no memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from coop_mab_env import checks
 from coop_mab_env.arrays import Ints, Observation
+from coop_mab_env.core.game import SMALLER_GAME, rounds_in_flight
+from coop_mab_env.core.seat import Seat, check_next_round, round_of
 
-FEATURES_VERSION = 1
 ARM_FEATURES = ("mean loss", "uncertainty", "recent loss", "neighbours' share")
 _PRIOR_LOSS = 0.5
 _RECENT_SAMPLES = 10
@@ -17,72 +20,124 @@ _SHARE_RATE = 0.25
 Features = NDArray[np.float32]
 
 
-def feature_space(n_arms: int) -> Box:
-    return Box(0, 1, (n_arms * len(ARM_FEATURES) + 1,), np.float32)
+class Slots(NamedTuple):
+    """Several agents' inboxes, end to end."""
+
+    owner: Ints
+    """Which of the agents each slot belongs to."""
+    sent_at: Ints
+    arm: Ints
+    loss: np.ndarray
+    message: Any = None
+
+
+def end_to_end(reader: object, inboxes: Any) -> tuple[int, int, Slots]:
+    """The round, the number of agents and the slots, of a list of inboxes or of a batch."""
+    if isinstance(inboxes, Mapping):
+        played = round_of(reader, {"round": inboxes["round"][0]} if "round" in inboxes else {})
+        keys = [key for key in Slots._fields if key in inboxes]
+        fields = [inboxes[key].reshape(-1, *inboxes[key].shape[2:]) for key in keys]
+        count, sizes = len(inboxes["round"]), inboxes["arm"].shape[-1]
+    else:
+        played = round_of(reader, inboxes[0])
+        keys = [key for key in Slots._fields if key in inboxes[0]]
+        fields = [np.concatenate([inbox[key] for inbox in inboxes]) for key in keys]
+        count, sizes = len(inboxes), [len(inbox["arm"]) for inbox in inboxes]
+    return played, count, Slots(np.repeat(np.arange(count), sizes), *fields)
+
+
+def n_features(n_arms: int, message_size: int = 0) -> int:
+    return n_arms * len(ARM_FEATURES) + 1 + message_size
+
+
+def feature_space(n_arms: int, message_size: int = 0) -> Box:
+    return Box(0, 1, (n_features(n_arms, message_size),), np.float32)
 
 
 class FeatureTracker:
-    """The features of several agents, each computed from its own inboxes alone.
+    """The features of one episode, for one seat or for a row of each of several seats.
 
-    A row holds `ARM_FEATURES` for arm 0, then for arm 1 and so on, and last the share of the
-    horizon that is left. An arm that several neighbours played in one round counts once.
+    A row holds `ARM_FEATURES` for arm 0, then for arm 1 and so on, and the share of the horizon
+    that is left. With a `message_size`, the mean of the latest messages to arrive follows, moved
+    from [−1, 1] to [0, 1]. Each row comes from its own agent's inboxes alone.
     """
 
-    def __init__(self, n_agents: int, n_arms: int, horizon: int, rounds_in_flight: int) -> None:
-        self._horizon = horizon
-        self._counted_round = np.zeros((rounds_in_flight, n_agents, n_arms), np.int64)
+    def __init__(self, seats: Seat | Sequence[Seat]) -> None:
+        self._single = isinstance(seats, Seat)
+        rows: Any = [seats] if self._single else seats
+        if not isinstance(rows, Sequence) or not rows or not isinstance(rows[0], Seat):
+            raise ValueError("FeatureTracker takes env.seat(agent), or a list of such seats.")
+        seat, self._n_rows = rows[0], len(rows)
+        self._horizon, self._played = seat.horizon, -1
+        self._hears_losses = "loss" in seat.share
+        # Where losses are shared, an arm that several played in one round is one sample.
+        remembered = 0 if seat.independent else rounds_in_flight(seat.network.delay, seat.horizon)
+        shape = remembered, self._n_rows, seat.n_arms
+        checks.within_memory_limit("The features", 8 * np.prod(shape, dtype=object), SMALLER_GAME)
+        self._counted_round = np.zeros(shape, np.int64)
         # Count, total loss, recent loss, neighbours' share. Each arm starts with one prior sample.
         start = np.array([1, _PRIOR_LOSS, _PRIOR_LOSS, 0])
-        self._statistics = np.tile(start[:, None, None], (1, n_agents, n_arms))
+        self._statistics = np.tile(start[:, None, None], (1, *shape[1:]))
+        self._heard = np.zeros((self._n_rows, seat.message_size))
 
-    def observe(self, agents: Ints, observations: Sequence[Observation]) -> Features:
-        """Take this round's observation of each of `agents`, and return their features."""
-        sent_at, arm, loss = (
-            np.concatenate([observation[key] for observation in observations])
-            for key in ("sent_at", "arm", "loss")
-        )
-        sizes = [len(observation["arm"]) for observation in observations]
-        owner = np.repeat(np.arange(len(agents)), sizes)
-        return self.absorb(int(observations[0]["round"][0]), agents, owner, sent_at, arm, loss)
+    def update(self, observation: Observation | Sequence[Observation]) -> Features:
+        """Take this round's inbox, once in every round, and return the features.
 
-    def absorb(
-        self, now: int, agents: Ints, owner: Ints, sent_at: Ints, arm: Ints, loss: np.ndarray
-    ) -> Features:
-        """The same, for inboxes end to end. `owner` is each slot's position in `agents`."""
-        statistics = self._statistics[:, agents]
+        For several seats, give a list of inboxes, or one batch as a batched policy gets it.
+        """
+        played, n_rows, slots = end_to_end(self, [observation] if self._single else observation)
+        if n_rows != self._n_rows:
+            raise ValueError(f"Give an inbox for each of the {self._n_rows} seats, in their order.")
+        check_next_round(self, played, self._played)
+        self._played = played
+        features = self.absorb(played, slots)
+        return features[0] if self._single else features
+
+    def absorb(self, now: int, slots: Slots, rows: Ints | slice = slice(None)) -> Features:
+        """The same, unchecked, for some `rows`."""
+        owner, sent_at, arm, loss, message = slots
+        statistics, row = self._statistics[:, rows], np.arange(self._n_rows)[rows][owner]
         count, total, recent, share = statistics
         cell = owner * count.shape[1] + arm
-        arrived = arm >= 0
+        from_others = np.append(False, owner[1:] == owner[:-1])  # an agent's first slot is itself
+        known = arm >= 0
 
         def per_arm(slots: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
             return np.bincount(cell[slots], weights, count.size).reshape(count.shape)
 
-        new = self._first_reports(np.flatnonzero(arrived), agents[owner], sent_at, arm)
+        new = np.flatnonzero(known if self._hears_losses else known & ~from_others)
+        if len(self._counted_round):
+            new = self._first_reports(new, row * count.shape[1] + arm, sent_at)
         new_count, new_total = per_arm(new), per_arm(new, loss[new])
         remembered = np.minimum(count, _RECENT_SAMPLES)
         recent[:] = (remembered * recent + new_total) / (remembered + new_count)
         count += new_count
         total += new_total
 
-        arrived[0] = False
-        arrived[1:] &= owner[1:] == owner[:-1]  # an agent's first slot is itself
-        plays = per_arm(arrived)
+        plays = per_arm(known & from_others)
         heard = plays.sum(axis=1, keepdims=True)
         share += _SHARE_RATE * (plays - heard * share) / np.maximum(heard, 1)
-        self._statistics[:, agents] = statistics
+        self._statistics[:, rows] = statistics
 
-        step = len(ARM_FEATURES)
-        features = np.empty((len(agents), count.shape[1] * step + 1), np.float32)
+        step, clock = len(ARM_FEATURES), n_features(count.shape[1]) - 1
+        features = np.empty((len(count), clock + 1 + self._heard.shape[1]), np.float32)
         for offset, values in enumerate((total / count, 1 / np.sqrt(count), recent, share)):
-            features[:, offset:-1:step] = values
-        features[:, -1] = 1 - now / self._horizon
+            features[:, offset:clock:step] = values
+        features[:, clock] = 1 - now / self._horizon
+        if self._heard.size:
+            arrived = from_others & (sent_at > 0)
+            self._listen(row[arrived], message[arrived])
+            features[:, clock + 1 :] = (np.clip(self._heard[rows], -1, 1) + 1) / 2
         return features
 
-    def _first_reports(self, slots: Ints, agent: Ints, sent_at: Ints, arm: Ints) -> Ints:
+    def _listen(self, owner: Ints, messages: np.ndarray) -> None:
+        self._heard[owner] = 0
+        np.add.at(self._heard, owner, messages / np.bincount(owner)[owner, None])
+
+    def _first_reports(self, slots: Ints, cell: Ints, sent_at: Ints) -> Ints:
         """Those of `slots` that tell their agent of a (round, arm) for the first time."""
-        n_rounds, n_agents, n_arms = self._counted_round.shape
-        counted = self._counted_round.reshape(-1)
-        key = ((sent_at % n_rounds) * n_agents + agent) * n_arms + arm
+        counted, n_rounds = self._counted_round.reshape(-1), len(self._counted_round)
+        key = (sent_at % n_rounds) * (counted.size // n_rounds) + cell
         slots = slots[counted[key[slots]] != sent_at[slots]]
         key = key[slots]
         # Of the slots that share a key, exactly one finds its own mark there afterwards.

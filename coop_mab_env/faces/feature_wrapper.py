@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
@@ -13,10 +12,11 @@ from coop_mab_env.faces.parallel import Infos
 
 
 class FeatureWrapper(BaseParallelWrapper):
-    """Every agent observes one flat float32 `Box` of 4 K + 1 numbers in [0, 1].
+    """Every agent observes one flat float32 `Box` of 4 K + 1 + M numbers in [0, 1].
 
     For each arm: the mean loss seen, its uncertainty, the recent loss, and the share of the
-    neighbours' recent plays. Then the share of the horizon that is left.
+    neighbours' recent plays. Then the share of the horizon that is left, and the mean of the
+    latest messages.
     """
 
     def __init__(self, env: ParallelEnv) -> None:
@@ -27,7 +27,8 @@ class FeatureWrapper(BaseParallelWrapper):
 
     def observation_space(self, agent: str) -> Box:
         if agent not in self._feature_spaces:
-            self._feature_spaces[agent] = feature_space(self.unwrapped.n_arms)
+            game = self.unwrapped.game
+            self._feature_spaces[agent] = feature_space(game.n_arms, game.message_size)
         return self._feature_spaces[agent]
 
     @property
@@ -42,10 +43,7 @@ class FeatureWrapper(BaseParallelWrapper):
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[dict[str, Features], Infos]:
         observations, infos = self.env.reset(seed=seed, options=options)
-        game = self.unwrapped.game
-        self._tracker = FeatureTracker(
-            game.n_agents, game.n_arms, game.horizon, game.rounds_in_flight
-        )
+        self._tracker = FeatureTracker([self.unwrapped.seat("agent_0")] * len(observations))
         return self._features(observations), infos
 
     def step(self, actions: dict[str, Any]) -> Any:
@@ -53,6 +51,8 @@ class FeatureWrapper(BaseParallelWrapper):
         return self._features(observations), *rest
 
     def _features(self, observations: dict[str, Observation]) -> dict[str, Features]:
+        if not observations:
+            return {}
         agents = self.possible_agents
-        rows = self._tracker.observe(np.arange(len(agents)), [observations[a] for a in agents])
+        rows = self._tracker.update([observations[agent] for agent in agents])
         return dict(zip(agents, rows, strict=True))

@@ -33,27 +33,27 @@ class OneSeatEnv(gymnasium.Env):
         self, seat: int = 0, teammates: Any = None, observation: str = "features", **options: Any
     ) -> None:
         checks.known_names("observation", [observation], ["features", "inbox"])
-        self._env = env = parallel_env(**options)
-        self._agent = f"agent_{checks.whole_number('seat', seat, 0)}"
+        self.parallel_env = env = parallel_env(**options)
+        self.agent = f"agent_{checks.whole_number('seat', seat, 0)}"
         self._as_features = observation == "features"
-        self.action_space = env.action_space(self._agent)
-        self.observation_space = (
-            feature_space(env.n_arms) if self._as_features else env.observation_space(self._agent)
-        )
+        self.action_space = env.action_space(self.agent)
+        self.observation_space = env.observation_space(self.agent)
+        if self._as_features:
+            self.observation_space = feature_space(env.n_arms, env.game.message_size)
         self.render_mode = env.render_mode
-        others = [agent for agent in env.possible_agents if agent != self._agent]
-        self._lineup = line_up(_Uniform if teammates is None else teammates, others, _resolve)
+        others = [agent for agent in env.possible_agents if agent != self.agent]
+        self.lineup = line_up(Uniform if teammates is None else teammates, others, _resolve)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
-        env = self._env
+        env = self.parallel_env
         self._inboxes, _ = env.reset(seed=seed)
-        self._team = seat_team(self._lineup, env, {})
-        self._tracker = FeatureTracker(1, env.n_arms, env.horizon, env.game.rounds_in_flight)
+        self._team = seat_team(self.lineup, env, {})
+        self._tracker = FeatureTracker(env.seat(self.agent))
         return self._observe(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
-        env, agent = self._env, self._agent
+        env, agent = self.parallel_env, self.agent
         if not env.agents:
             raise RuntimeError(NOT_STARTED if env.episode_seed is None else OVER)
         # Checked first, so that a refused action does not move the teammates on.
@@ -64,23 +64,23 @@ class OneSeatEnv(gymnasium.Env):
 
     def regret(self, realized: bool = False) -> float:
         """The learner's regret so far."""
-        return self._env.regret(realized)[self._agent]
+        return self.parallel_env.regret(realized)[self.agent]
 
     def communication(self) -> dict[str, int]:
-        return self._env.communication()
+        return self.parallel_env.communication()
 
     def render(self) -> Any:
-        return self._env.render()
+        return self.parallel_env.render()
 
     def close(self) -> None:
-        self._env.close()
+        self.parallel_env.close()
 
     def _observe(self) -> Any:
-        inbox = self._inboxes[self._agent]
-        return self._tracker.observe(np.zeros(1, int), [inbox])[0] if self._as_features else inbox
+        inbox = self._inboxes[self.agent]
+        return self._tracker.update(inbox) if self._as_features else inbox
 
 
-class _Uniform:
+class Uniform:
     def __init__(self, seat: Seat) -> None:
         self._weights = np.ones(seat.n_arms)
 

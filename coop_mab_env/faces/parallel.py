@@ -11,7 +11,7 @@ from pettingzoo import ParallelEnv
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
-from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed, policy_rng
+from coop_mab_env.core.draws import SeedChain, policy_rng
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import read_actions
@@ -72,6 +72,7 @@ class CoopBanditEnv(ParallelEnv):
         self.possible_agents = agent_names(game.n_agents)
         self.agents: list[str] = []
         self.episode_seed: int | None = None
+        self._seeds = SeedChain()
         self._index = {agent: index for index, agent in enumerate(self.possible_agents)}
         self._slices = spaces.agent_slices(self._layout)
         self._action_spaces: dict[str, Space] = {}
@@ -141,13 +142,8 @@ class CoopBanditEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[dict[str, Observation], Infos]:
-        """Start an episode. Without a seed, go on to the one that follows the last."""
-        if seed is not None:
-            seed = checks.whole_number("seed", seed, 0)
-        elif self.episode_seed is None:
-            seed = fresh_seed()
-        else:
-            seed = derived_seed(self.episode_seed, Stream.NEXT_EPISODE)
+        """Start an episode. Without a seed it follows from the last one given, if any."""
+        seed = self._seeds.next(seed)
         self._episodes = Episodes([self.game], [seed], self._layout)
         self.episode_seed = seed
         self.agents = self.possible_agents.copy()

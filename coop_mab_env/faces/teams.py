@@ -79,7 +79,7 @@ class _Batch:
     def __init__(self, factory: PolicyFactory, params: Mapping[str, Any]) -> None:
         self._factory, self._params = factory, params
 
-    def act(self, rows: list[_Row], observations: Sequence[Observation]) -> list[Any]:
+    def act(self, rows: list[_Row], observations: Sequence[Observation]) -> Any:
         seats = [row.seat for row in rows]
         round_of(rows[0], observations[0])
         if all(row.policy is None for row in rows):

@@ -14,10 +14,10 @@ import numpy as np
 from baselines.engine.executors import Executor
 from baselines.engine.jobs import Job
 from baselines.engine.result import Result
+from baselines.engine.search.climbing import Search
 from baselines.engine.simulate import executor_for, game_of, outcomes_of, play_jobs
 from baselines.engine.team import Team
 from baselines.errors import explain
-from baselines.experiments.ranking.search import Search
 from baselines.theory.bounds import score_unit
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats
@@ -94,27 +94,33 @@ def tune(
 
         def costs(candidates: Sequence[Mapping[str, Any]], seeds: range) -> Floats:
             played = [job for chosen in candidates for job in jobs_for(chosen, seeds)]
-            return (_regrets(played, executor).reshape(len(candidates), -1) / units).max(axis=1)
+            regrets = _regrets(played, executor).reshape(len(candidates), len(games), -1)
+            scores = regrets / units[:, None]
+            return scores[np.arange(len(candidates)), scores.mean(axis=2).argmax(axis=1)]
 
         search = Search(params_at, costs, budget, seed)
         best = search.best(_scouts(axes, search), _STEP, [], progress)
         choosing = jobs_for(best, search.fresh_seeds(20)) if len(games) > 1 else []
-        worst = int((_regrets(choosing, executor) / units).argmax()) if choosing else 0
+        worst = int((_regrets(choosing, executor).mean(1) / units).argmax()) if choosing else 0
         (result,) = play_jobs([jobs_for(best, search.measuring_seeds)[worst]], executor)
-    trials = [{"params": params_at(point), "score": cost} for point, cost in search.trials]
+    trials = [{"params": params_at(point), "score": cost} for point, cost, _ in search.trials]
     score = result.mean_regret / float(units[worst])
     return Tuned(best, result, score, worst, trials, search.interrupted)
 
 
 def _regrets(jobs: list[Job], executor: Executor) -> Floats:
-    """A candidate that fails counts as the worst, unless all do."""
+    """By job and run. A candidate that fails counts as the worst, unless all do."""
     outcomes = dict(outcomes_of(jobs, executor))
     errors = [outcome for outcome in outcomes.values() if isinstance(outcome, BaseException)]
     if len(errors) == len(jobs):
         raise errors[0]
     if errors:
         warnings.warn(f"Some candidates are left out: they fail {explain(errors[0])}", stacklevel=1)
-    return np.array([getattr(outcomes[n], "mean_regret", np.inf) for n in range(len(jobs))])
+    regrets = np.full((len(jobs), len(jobs[0].seeds)), np.inf)
+    for number, outcome in outcomes.items():
+        if isinstance(outcome, Result):
+            regrets[number] = outcome.regret.mean(axis=1)
+    return regrets
 
 
 def _scouts(axes: list["_Axis"], search: Search) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from baselines.engine.result import Result
 from baselines.engine.statistics import half_width
@@ -24,6 +24,7 @@ AXIS_NAMES = {
     "horizon": "Horizon T (rounds)",
     "delay": "Delay d (rounds)",
     "drop_probability": "Chance that a message is lost",
+    "message_size": "Floats a message M",
     "degree": "Degree r",
     "n_agents": "Agents N",
     "neighbourhood": "Neighbourhood size |N(v)|",
@@ -104,6 +105,25 @@ def draw_curves(axes: Axes, results: Mapping[str, Result], styles: Styles) -> No
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.margins(x=0.01)
+
+
+def draw_against_bits(axes: Axes, results: Sequence[tuple[str, Result]], styles: Styles) -> None:
+    for policy, result in results:
+        margin = np.nan_to_num(result.interval[1] - result.mean_regret)
+        style = {**styles[policy], "linestyle": "none", "markersize": 7}
+        axes.errorbar(result.bits, result.mean_regret, margin, capsize=2, elinewidth=0.8, **style)
+    bits = [result.bits for _, result in results]
+    least = min(filter(None, bits))
+    if max(bits) > 8 * least:  # a symmetric log scale also has a place for silence
+        axes.set_xscale("log" if all(bits) else "symlog", **{} if all(bits) else _from(least))
+        axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set_xlabel("Bits sent in a run")
+    axes.autoscale_view()
+
+
+def _from(least: float) -> dict[str, float]:
+    return {"linthresh": 10 ** math.floor(math.log10(least))}
 
 
 def use_log_regret(axes: Axes) -> None:

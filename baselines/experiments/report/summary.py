@@ -14,6 +14,7 @@ from baselines.experiments.store.results import Entry, Stored
 
 _MAX_PANELS = 24
 _MAX_AGENTS_DRAWN = 40
+_MESSAGE_RULES = ("message_size", "share", "hops")
 INTERVALS = "± and bands are Student's 95% intervals over runs."
 
 
@@ -43,9 +44,10 @@ def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
     if not stored.columns and len(stored.entries[0].game["nodes"]) <= _MAX_AGENTS_DRAWN:
         page.heading("Regret of each agent")
         _add_agents(page, stored.entries, styles)
+    _add_against_bits(page, stored, styles)
     page.heading("Final regret")
     page.text(
-        f"The worst agent is that of each run. Messages and bits are for one run. {INTERVALS}"
+        f"The worst agent is that of each run. Messages and bits are the mean of a run. {INTERVALS}"
     )
     page.table(map(_regret_row, stored.entries))
     page.heading("The paper's bounds")
@@ -78,6 +80,21 @@ def _add_against(page: Page, stored: Stored, parameter: str, styles: plots.Style
     for panel, entries in zip(axes, groups.values(), strict=True):
         plots.draw_against(panel, parameter, by_policy(entries, parameter), styles)
     page.figure(f"regret-by-{parameter}", figure, "Final regret, with 95% intervals.")
+
+
+def _add_against_bits(page: Page, stored: Stored, styles: plots.Styles) -> None:
+    """Where policies differ in what they send. A swept rule of messages shares one panel."""
+    groups: dict[str, list[Entry]] = {}
+    for entry in stored.entries:
+        shown = {key: value for key, value in entry.setting.items() if key not in _MESSAGE_RULES}
+        groups.setdefault(describe(shown), []).append(entry)
+    differing = [pair for pair in groups.items() if len({e.result.bits for e in pair[1]}) > 1]
+    if differing := differing[:_MAX_PANELS]:
+        page.heading("Regret against bits")
+        figure, axes = plots.panels([t or game_title(all_[0]) for t, all_ in differing], styles)
+        for panel, (_, entries) in zip(axes, differing, strict=True):
+            plots.draw_against_bits(panel, [(e.policy, e.result) for e in entries], styles)
+        page.figure("regret-against-bits", figure, "Final regret, with 95% intervals.")
 
 
 def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
@@ -120,9 +137,12 @@ def _regret_row(entry: Entry) -> dict[str, Any]:
         "Runs": len(worst),
         "Mean regret": mean_regret(entry),
         "Worst agent": with_interval(worst.mean(), float(half_width(worst))),
-        "Messages": f"{result.messages:,}",
-        "Bits": f"{result.bits:,}",
+        **communication(entry),
     }
+
+
+def communication(entry: Entry) -> dict[str, str]:
+    return {"Messages": f"{entry.result.messages:,.0f}", "Bits": f"{entry.result.bits:,.0f}"}
 
 
 def add_bounds(page: Page, stored: Stored) -> None:

@@ -1,0 +1,1 @@
+"""Searching over simulations: the optimiser, and the family of adversaries."""

@@ -1,0 +1,67 @@
+"""Teams in episodes that run in lockstep."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coop_mab_env.arrays import Ints, Observation
+from coop_mab_env.core.actions import Choices, to_choices
+from coop_mab_env.core.batches import read_batch, unbatched
+from coop_mab_env.core.draws import policy_rng
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.messages import read_actions
+from coop_mab_env.core.seat import PolicyFactory, Seat
+from coop_mab_env.faces.teams import build_policies, is_batched
+
+
+class Rows:
+    """The agents that play one policy, in all the episodes."""
+
+    def __init__(
+        self,
+        factory: PolicyFactory,
+        params: Mapping[str, Any],
+        agents: Sequence[int],
+        game: Game,
+        pad_inbox: bool,
+        seeds: Sequence[int],
+    ) -> None:
+        self.rows = np.array([run * game.n_agents + v for run in range(len(seeds)) for v in agents])
+        self._seats = [Seat.of(game, v, policy_rng(seed, v)) for seed in seeds for v in agents]
+        self._batched = is_batched(factory)
+        sizes = game.network.sizes
+        self._sizes = [None if pad_inbox else sizes[seat.index] for seat in self._seats]
+        self._policy: Any = (
+            factory(self._seats, **params)
+            if self._batched
+            else build_policies(factory, self._seats, params)
+        )
+
+    def choices(self, observations: Observation, names: Sequence[str], game: Game) -> Choices:
+        """Where a batched policy fills every seat."""
+        return read_batch(self._policy.act(observations), names, game)
+
+    def actions(self, observations: Observation) -> Any:
+        """One for each row, out of everyone's observations."""
+        own = {key: values.take(self.rows, 0) for key, values in observations.items()}
+        if self._batched:
+            return unbatched(self._policy.act(own), self._seats)
+        return [
+            policy.act({key: values[row, :size] for key, values in own.items()})
+            for row, (policy, size) in enumerate(zip(self._policy, self._sizes, strict=True))
+        ]
+
+
+def merged(parts: Sequence[tuple[Ints, Any]], names: np.ndarray, game: Game) -> Choices:
+    """Everyone's choices, from some rows and their actions, and the others and theirs."""
+    if all(isinstance(actions, np.ndarray) for _, actions in parts):
+        probs = np.empty((len(names), game.n_arms))
+        for rows, actions in parts:
+            probs[rows] = to_choices(actions, names[rows], game.n_arms).probs
+        return Choices(probs, None)
+    listed: list[Any] = [None] * len(names)
+    for rows, actions in parts:
+        for row, action in zip(rows.tolist(), actions, strict=True):
+            listed[row] = action
+    return read_actions(listed, names.tolist(), game)
