@@ -12,7 +12,7 @@ from scipy.special import xlogy
 from timing import median_seconds, print_head, print_row
 
 from baselines import center_partition, simulate
-from baselines.policies.catalog import PAPER_POLICIES, POLICIES
+from baselines.policies.catalog import CLASSIC_POLICIES, PAPER_POLICIES
 from coop_mab_env import parallel_env
 from coop_mab_env.arrays import Floats
 
@@ -61,13 +61,13 @@ def slsqp_learner(regularizer: Callable[[Floats, int], float]) -> None:
 
 
 def one_core() -> None:
-    tasks = {name: partial(simulate, name, ENV, RUNS, jobs=1) for name in POLICIES}
+    tasks = {name: partial(simulate, name, ENV, RUNS, jobs=1) for name in CLASSIC_POLICIES}
     solvers = {
         f"slsqp {name}": partial(slsqp_learner, LEARNERS[name][0]) for name in PAPER_POLICIES
     }
     seconds = median_seconds({**tasks, **solvers})
     print_head("Policy", "ns a round", "Times the floor", "SLSQP, ms a round", "Speed-up")
-    for name in POLICIES:
+    for name in CLASSIC_POLICIES:
         ours, against = seconds[name] / (RUNS * HORIZON), ["", ""]
         if name in LEARNERS:
             theirs = seconds[f"slsqp {name}"] / SOLVES * LEARNERS[name][1]

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -15,9 +16,10 @@ import numpy as np
 from timing import median_seconds, print_head, print_row
 
 from baselines import center_partition, simulate
-from baselines.policies.catalog import POLICIES
+from baselines.policies.catalog import CLASSIC_POLICIES
 from baselines.theory.independence import independence_number
-from coop_mab_env import parallel_env, read_losses
+from coop_mab_env import parallel_env, read_graph, read_losses
+from coop_mab_env.graphs.limits import MAX_LINKS
 
 
 def play(
@@ -55,7 +57,7 @@ def policies() -> None:
         "10× rounds": ((100, 10, 2000), (100, 10, 20_000)),
     }
     print_head("Policy", "100,000 agents, s", "Peak MB", *growths, "Memory, 10× rounds")
-    for name in POLICIES:
+    for name in CLASSIC_POLICIES:
         game = partial(play, name)
         tasks = {size: partial(game, *size) for pair in growths.values() for size in pair}
         seconds = median_seconds(tasks, repeats=3)
@@ -83,7 +85,26 @@ def loss_tables() -> None:
             print_row(f"{rows:,}", f"{seconds:.1f}", f"{peak:,.0f}")
 
 
+def read_or_refuse(file: Path) -> None:
+    with suppress(ValueError):
+        read_graph(file)
+
+
+def graph_files() -> None:
+    print_head("Edge list", "Seconds", "Peak MB")
+    cases = [(100_000, 2), (1_000_000, 2), (1_000_000, 3), (2_000_000, 2), (5_000_001, 2)]
+    with tempfile.TemporaryDirectory() as folder:
+        for n_links, n_columns in cases:
+            file = Path(folder, "links.txt")
+            rows = np.random.default_rng(0).integers(n_links // 10, size=(n_links, n_columns))
+            np.savetxt(file, rows, "%d")
+            seconds, peak = alone(partial(read_or_refuse, file))
+            kind = " with weights" * (n_columns > 2) + ", refused" * (n_links > MAX_LINKS)
+            print_row(f"{n_links:,} links{kind}", f"{seconds:.1f}", f"{peak:,.0f}")
+
+
 if __name__ == "__main__":
     policies()
     graph_theory()
     loss_tables()
+    graph_files()

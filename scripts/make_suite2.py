@@ -15,8 +15,8 @@ from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import parallel_env
 
 SEED = 2
-BUDGETS = {"adaptive-ftrl": 1800}
-"""Our own policy has no proof, so it gets three times the default."""
+BUDGETS = {"adaptive-ftrl": 2000}
+"""Our own policy has no proof, so it gets twice the default."""
 
 
 def worst_case(entry: Contender) -> dict:

@@ -88,6 +88,21 @@ class GameOptions:
     undirected: Annotated[
         bool, Option("--undirected", help="Graph file: make one-way links two-way.")
     ] = False
+    graph_format: Annotated[
+        str | None,
+        Option("--format", "--graph-format", help="Graph file: edgelist, adjacency, adjlist, ..."),
+    ] = None
+    graph_header: Annotated[
+        bool | None, Option(help="Graph file: whether the first row is no link.")
+    ] = None
+    skip_rows: Annotated[int | None, Option(help="Graph file: lines on top to leave out.")] = None
+    link_columns: Annotated[
+        str | None, Option(metavar="A,B", help="Graph file: the columns with a link's ends.")
+    ] = None
+    delimiter: Annotated[str | None, Option(help="Graph file: what parts the cells.")] = None
+    graph_decimal: Annotated[str | None, Option(help="Graph file: the decimal mark.")] = None
+    comments: Annotated[str | None, Option(help="Graph file: the marks of a comment.")] = None
+    labels: Annotated[str | None, Option(help="Graph file: text, or numbers.")] = None
     rewards: Annotated[bool, Option("--rewards", help="Loss file: it holds rewards.")] = False
     rescale: Annotated[
         str | None, Option(metavar="LOW,HIGH", help="Loss file: its range, or auto.")
@@ -96,8 +111,12 @@ class GameOptions:
     index_columns: Annotated[
         int | None, Option(help="Loss file: columns on the left that are not arms.")
     ] = None
+    arm_columns: Annotated[
+        str | None, Option(metavar="A,B,...", help="Loss file: the columns that are arms.")
+    ] = None
+    agent_column: Annotated[str | None, Option(help="Loss file: the column of agents.")] = None
+    sheet: Annotated[str | None, Option(help="Loss file: the sheet, or the .npz array.")] = None
     decimal: Annotated[str | None, Option(help="Loss file: the decimal mark.")] = None
-    sheet: Annotated[str | None, Option(help="Loss file: the workbook's sheet.")] = None
     encoding: Annotated[str | None, Option(help="The code page of a non-Unicode file.")] = None
 
     def env(self) -> dict[str, Any]:
@@ -111,8 +130,24 @@ class GameOptions:
         from coop_mab_env.graphs import names_a_file
 
         graph: Any = self.graph
+        reading = {
+            "format": self.graph_format,
+            "header": self.graph_header,
+            "skip_rows": self.skip_rows,
+            "link_columns": _listed(self.link_columns),
+            "delimiter": "\t" if self.delimiter in (r"\t", "tab") else self.delimiter,
+            "comments": self.comments,
+            "labels": self.labels,
+            "decimal": self.graph_decimal,
+        }
         if names_a_file(graph):
-            graph = _with_options(graph, undirected=self.undirected or None, encoding=self.encoding)
+            reading |= {"undirected": self.undirected or None, "encoding": self.encoding}
+            graph = _with_options(
+                graph,
+                **reading,
+            )
+        else:
+            _refuse_without_file(reading, "graph", "--graph")
         options = {
             "graph": graph,
             "n_arms": self.arms,
@@ -137,18 +172,31 @@ class GameOptions:
             "rescale": _range(self.rescale),
             "header": self.header,
             "index_columns": self.index_columns,
+            "arm_columns": _listed(self.arm_columns),
+            "agent_column": self.agent_column,
             "decimal": self.decimal,
             "sheet": self.sheet,
         }
         names = self.losses or ["bernoulli"]
-        for option, value in reading.items():
-            if value is not None and not any(map(names_a_file, names)):
-                flag = "--" + option.replace("_", "-")
-                raise ValueError(f"{flag} says how to read a loss file. Name one with --losses.")
-        return [
-            _with_options(name, **reading, encoding=self.encoding) if names_a_file(name) else name
-            for name in names
-        ]
+        if not any(map(names_a_file, names)):
+            _refuse_without_file(reading, "loss", "--losses")
+        reading["encoding"] = self.encoding
+        return [_with_options(name, **reading) if names_a_file(name) else name for name in names]
+
+
+def _refuse_without_file(reading: dict[str, Any], kind: str, flag: str) -> None:
+    for option, value in reading.items():
+        if value is not None:
+            name = (
+                f"graph-{option}" if kind == "graph" and option in ("header", "decimal") else option
+            )
+            raise ValueError(
+                f"--{name.replace('_', '-')} says how to read a {kind} file. Name one with {flag}."
+            )
+
+
+def _listed(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
 
 
 def _with_options(file: str, **options: Any) -> Any:

@@ -17,7 +17,7 @@ from baselines.errors import is_users
 from coop_mab_env import Policy, checks
 from coop_mab_env.core.seat import PolicyFactory
 from coop_mab_env.faces.teams import is_batched
-from coop_mab_env.text import checked_file
+from coop_mab_env.reading.sources import checked_file
 
 _MAX_SOURCE_BYTES = 2**24
 _latest: dict[Path, "PolicyFile"] = {}

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.features import Features
-from coop_mab_env.text import checked_file
+from coop_mab_env.reading.sources import checked_file
 
 _MAX_BYTES = 2**28
 

@@ -106,7 +106,7 @@ class Player:
 
 
 class LibraryPlayer(Player):
-    """A Stable-Baselines3 policy: its distribution over arms if it has one, else its best action."""
+    """A Stable-Baselines3 policy: its distribution if it has one, else its best action."""
 
     def __init__(self, network: Any, name: str, deterministic: bool) -> None:
         self.network, self.name, self.deterministic = network, name, deterministic

@@ -20,7 +20,7 @@ from coop_mab_env.arrays import Ints, Observation
 from coop_mab_env.core.batches import unbatched
 from coop_mab_env.core.features import end_to_end, n_features
 from coop_mab_env.core.seat import check_next_round, round_of
-from coop_mab_env.text import checked_file
+from coop_mab_env.reading.sources import checked_file
 
 
 def as_policy(model: Any, *, normalize: Any = None, deterministic: bool = False) -> Any:

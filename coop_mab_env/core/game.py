@@ -11,7 +11,7 @@ from coop_mab_env.core.network import Network, build_network
 from coop_mab_env.core.relays import relayed
 from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
 from coop_mab_env.graphs import load_graph
-from coop_mab_env.losses import Adversary, load_adversary
+from coop_mab_env.losses import Adversary, LossTable, load_adversary
 
 FLOAT_BITS = 64
 SMALLER_GAME = "Use a shorter delay, fewer arms, fewer agents or a smaller message_size."
@@ -37,6 +37,8 @@ class Game:
         if network is None:
             graph = load_graph(settings.graph)
             network = network_of(graph, settings.delay, settings.delay_unit, settings.hops)
+        if isinstance(adversary, LossTable):
+            adversary = adversary.in_order_of(network.labels)
         return cls(
             network=network,
             adversary=adversary,

@@ -1,130 +1,144 @@
-"""Graph files: GraphML, GML, node-link JSON and edge lists."""
+"""Telling a graph file's format, by its content first and then by its name."""
 
-import json
 import logging
 import re
-import warnings
-from collections.abc import Hashable
+import unicodedata
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import networkx as nx
 
-from coop_mab_env.graphs.edge_list import parse_edge_list
+from coop_mab_env import checks
+from coop_mab_env.collector import collector_paused
+from coop_mab_env.graphs import documents, matrices, numbered
+from coop_mab_env.graphs.bare.dialect import Dialect
+from coop_mab_env.graphs.bare.readings import READINGS, parse_bare_text
 from coop_mab_env.graphs.limits import MAX_FILE_BYTES
-from coop_mab_env.text import checked_file, detect_encoding, encoding_notes, read_text
+from coop_mab_env.graphs.links import Links
+from coop_mab_env.reading.sources import ARRAY_MARK, ZIP_MARK, checked_file, first_bytes, unpacked
+from coop_mab_env.reading.text import detect_encoding, encoding_notes, read_text
 
-_GML_OPENING = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
-_UNSUPPORTED = {".gexf", ".net", ".dot", ".gv", ".mtx", ".adjlist", ".xlsx", ".npy", ".gz", ".zip"}
+_PARSERS: dict[str, Callable[[str, list[str]], Links]] = {
+    "graphml": documents.parse_graphml,
+    "gexf": documents.parse_gexf,
+    "gml": documents.parse_gml,
+    "json": documents.parse_json,
+    "d3": partial(documents.parse_json, by_position=True),
+    "mtx": matrices.parse_matrix_market,
+    "pajek": numbered.parse_pajek,
+    "dimacs": numbered.parse_dimacs,
+}
+FORMATS = (*READINGS, *_PARSERS, "npz")
+_SIGNS = {
+    "gexf": r"\A\s*<(?s:.*?)(?<=<)gexf\b",
+    "graphml": r"\A\s*<(\?xml|graphml|!--|!DOCTYPE graphml)",
+    "json": r'\A\s*\{\s*["}]',
+    "mtx": r"(?i)\A\s*%+\s*MatrixMarket",
+    "pajek": r"(?im)^[ \t]*\*vertices\s+\d",
+    "gml": r"(?m)^[ \t]*graph\s*\[",
+    "dimacs": r"\A(?:\s*[c%#](?![^ \t\n]).*\n)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s",
+    "DOT": r"(?m)^[ \t]*(strict\s+)?(di)?graph\b[^\n{]*\s*\{\s*($|[^'}\s])",
+    "UCINET DL": r"(?i)\A\s*dl[\s,]+n\s*=",
+    "LEDA": r"\A(#.*\n)*LEDA\.GRAPH",
+    "a web page": r"(?i)\A\s*<(!doctype html|html)",
+    "a Git LFS pointer": r"\Aversion https://git-lfs",
+}
+_SUFFIXES = {
+    **{f".{name}": name for name in ("graphml", "gexf", "gml", "json", "sif", "adjlist", "metis")},
+    ".xml": "graphml",
+    ".tgf": "TGF",
+    ".lgl": "LGL",
+    ".multiline_adjlist": "a multiline adjacency list",
+}
+_SIGN_CHARACTERS = 100_000
 
 
+@collector_paused()
 def read_graph(
-    path: str | Path, *, undirected: bool = False, encoding: str | None = None
+    path: str | Path,
+    *,
+    undirected: bool = False,
+    encoding: str | None = None,
+    format: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    link_columns: Sequence[int | str] | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    labels: str | None = None,
 ) -> nx.Graph:
-    """Read a graph file as a networkx multigraph, which `graph=` accepts.
+    """Read a graph file as a networkx multigraph. `.graph["description"]` says what was read.
 
     Args:
         undirected: Let messages go both ways on links that the file declares one-way.
         encoding: The code page of a file that is neither UTF-8, UTF-16 nor Windows-1252.
+        format: The format's name. This and the rest settle an ambiguous text file.
+        header: Whether the first row is something other than a link.
+        skip_rows: How many lines on top to leave out.
+        link_columns: The two columns with a link's ends: names, or numbers from 1.
+        delimiter: The character between cells; " " is any run of blanks.
+        decimal: "." or ",".
+        comments: The characters that open a comment; "" for none.
+        labels: "text" keeps 7 and 07 apart, "numbers" makes them one node.
     """
     file = checked_file(path, "graph file", MAX_FILE_BYTES)
+    if format is not None:
+        checks.known_names("graph format", [format], FORMATS)
+    checks.flag("undirected", undirected)
+    dialect = Dialect(header, skip_rows, link_columns, delimiter, decimal, comments, labels)
+    notes: list[str] = []
     try:
-        if file.suffix.lower() in _UNSUPPORTED:
-            raise ValueError("save it as GraphML, GML, node-link JSON or an edge list.")
-        found = detect_encoding(file, encoding)
-        graph = _parse(file, file.read_text(encoding=found))
-        if not len(graph):
-            raise ValueError("it holds no node. A graph needs at least one.")
-        if graph.is_directed():
-            graph = _two_way(graph, undirected)
+        with unpacked(file, MAX_FILE_BYTES, notes) as plain:
+            if first_bytes(plain).startswith((ARRAY_MARK, ZIP_MARK)) or format == "npz":
+                links = _read_arrays(plain, format, notes)
+            else:
+                links = _read_text(plain, encoding, format, dialect, notes)
+        links.check(undirected)
+        description = "; ".join([*links.summary(), *notes])
+        graph = links.graph()
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
-    notes = [f"{len(graph):,} nodes, {graph.number_of_edges():,} edges"]
-    notes += encoding_notes(found, encoding)
-    logging.getLogger(__name__).info("Read %s: %s.", file.name, "; ".join(notes))
+    graph.graph["description"] = description
+    logging.getLogger(__name__).info("Read %s: %s.", file.name, description)
     return graph
 
 
-def _parse(file: Path, text: str) -> nx.Graph:
-    suffix = file.suffix.lower()
-    opening = text.lstrip()[:9]
-    if suffix in (".graphml", ".xml") or opening.startswith(("<?xml", "<graphml")):
-        name, parse = "GraphML", _parse_graphml
-        text = _as_declared(file, text)
-    elif suffix == ".json" or opening.startswith("{"):
-        name, parse = "node-link JSON", _parse_json
-    elif suffix == ".gml" or _GML_OPENING.search(text, endpos=2000):
-        name, parse = "GML", _parse_gml
-    else:
-        return parse_edge_list(text)
-    try:
-        return parse(text)
-    except _Refusal:
-        raise
-    except Exception as error:  # the parsers raise a dozen types on damaged files
-        raise ValueError(
-            f"it is not valid {name} ({type(error).__name__}: {error}). Export it again."
-        ) from None
+def _read_arrays(file: Path, format: str | None, notes: list[str]) -> Links:
+    if file.suffix.lower() in (".xlsx", ".xlsm"):
+        raise ValueError("workbooks are not read as graphs. Save the sheet as CSV.")
+    if format not in (None, "npz", "adjacency", "incidence", "biadjacency"):
+        raise ValueError(f"it holds an array, not {format} text. Leave format out.")
+    matrix = matrices.read_array(file)
+    if format == "incidence":
+        return matrices.incidence_links(matrix, None, None, notes)
+    if format == "biadjacency":
+        return matrices.biadjacency_links(matrix, None, None, notes)
+    return matrices.adjacency_links(matrix, None, notes)
 
 
-class _Refusal(ValueError):
-    """A well-formed file that we do not take."""
-
-
-def _as_declared(file: Path, text: str) -> str:
-    """An XML file that is not Unicode names its own code page."""
+def _read_text(
+    file: Path, encoding: str | None, format: str | None, dialect: Dialect, notes: list[str]
+) -> Links:
+    found = detect_encoding(file, encoding)
+    text = read_text(file, found)
+    # An XML file that is not Unicode names its own code page.
     declared = re.match(r"<\?xml[^>]*encoding=[\"']([\w.-]+)", text)
-    if declared and not declared[1].lower().startswith(("utf", "us-ascii", "ascii")):
-        return read_text(file, declared[1])
-    return text
-
-
-def _parse_graphml(text: str) -> nx.Graph:
-    if "<!ENTITY" in text:
-        raise _Refusal("it declares XML entities, which are never expanded. Remove them.")
-    with warnings.catch_warnings(action="ignore"):  # about ports and untyped keys
-        return nx.parse_graphml(text.lstrip(), force_multigraph=True)
-
-
-def _parse_gml(text: str) -> nx.Graph:
-    # networkx wants ASCII, and refuses parallel edges that the file does not announce.
-    text = re.sub(r"^\s*multigraph\s+[01]\b", "", text, flags=re.MULTILINE)
-    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-    return nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
-
-
-def _parse_json(text: str) -> nx.Graph:
-    return node_link_graph(json.loads(text))
-
-
-def node_link_graph(data: Any) -> nx.Graph:
-    if not isinstance(data, dict) or "nodes" not in data or not {"links", "edges"} & set(data):
-        raise _Refusal("node-link JSON needs a 'nodes' list and a 'links' or 'edges' list.")
-    links = [
-        {name: value for name, value in link.items() if name != "key"}
-        for link in data.get("links") or data.get("edges") or []
-    ]
-    graph = nx.node_link_graph({**data, "multigraph": True, "edges": links}, edges="edges")
-    if len(graph) > len(data["nodes"]):
-        stranger = list(graph)[len(data["nodes"])]
-        raise _Refusal(f"a link names {stranger!r}, which is no node's id. Add it to 'nodes'.")
-    if len(graph) < len(data["nodes"]):
-        raise _Refusal("two nodes have the same id. Give each its own.")
-    return graph
-
-
-def _two_way(graph: nx.Graph, undirected: bool) -> nx.Graph:
-    one_way: list[tuple[Hashable, Hashable]] = [
-        (u, v) for u, v in graph.edges() if not graph.has_edge(v, u)
-    ]
-    if one_way and not undirected:
-        raise ValueError(
-            f"it is directed, and {one_way[0][0]!r} -> {one_way[0][1]!r} has no link back "
-            f"({len(one_way)} one-way in all). Messages travel both ways here: list both "
-            "directions, or read it with read_graph(path, undirected=True) (--undirected)."
-        )
-    # to_undirected would keep one direction's attributes, not the faster link.
-    merged = nx.MultiGraph()
-    merged.add_nodes_from(graph.nodes(data=True))
-    merged.add_edges_from(graph.edges(data=True))
-    return merged
+    if declared and not encoding and not re.match(r"(?i)utf|(us-)?ascii", declared[1]):
+        text = read_text(file, declared[1])
+    else:
+        notes += encoding_notes(found, encoding)
+    if dialect.labels != "text" and not unicodedata.is_normalized("NFC", text):
+        text = unicodedata.normalize("NFC", text)
+        notes.append("letters and their separate accents composed")
+    if format is None and dialect == Dialect(decimal=dialect.decimal):
+        signs = (name for name, sign in _SIGNS.items() if re.search(sign, text[:_SIGN_CHARACTERS]))
+        format = next(signs, None)
+    format = format or _SUFFIXES.get(file.suffix.lower())
+    if format is None or format in READINGS:
+        return parse_bare_text(text, format, dialect, notes)
+    if format not in _PARSERS:
+        raise ValueError(f"it is {format}. Save the graph as GraphML, GML or an edge list.")
+    notes.append(f"read as {format}")
+    return _PARSERS[format](text, notes)

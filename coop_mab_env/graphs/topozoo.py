@@ -7,7 +7,7 @@ from importlib.resources.abc import Traversable
 import networkx as nx
 
 from coop_mab_env import checks
-from coop_mab_env.graphs.files import node_link_graph
+from coop_mab_env.graphs.documents import node_link_graph
 
 
 def topozoo_files() -> dict[str, Traversable]:
@@ -27,4 +27,4 @@ def topozoo_graph(name: str) -> nx.Graph:
             "`coop-mab list --topozoo` names them all."
         )
     # topohub.get would decode the file in the locale's encoding and leave it open.
-    return node_link_graph(json.loads(files[spelled].read_text(encoding="utf-8")))
+    return node_link_graph(json.loads(files[spelled].read_text(encoding="utf-8")), [])

@@ -10,7 +10,8 @@ import numpy as np
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.losses.synthetic import Held
-from coop_mab_env.text import checked_file, read_text
+from coop_mab_env.reading.sources import checked_file
+from coop_mab_env.reading.text import read_text
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 2**24

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,6 +26,9 @@ class LossTable(Adversary):
         rewards: The values are rewards, so a loss is 1 minus the (rescaled) value.
         rescale: The range `(low, high)` to map onto [0, 1], or "auto" for the table's own.
     """
+
+    agent_names: tuple[str, ...] | None = None
+    """What a file with a column of agents calls them."""
 
     def __init__(
         self,
@@ -56,6 +60,26 @@ class LossTable(Adversary):
 
     def losses(self, rounds: Ints) -> Floats:
         return self.values[rounds[0] - 1 : rounds[-1]]
+
+    def in_order_of(self, labels: Sequence[str]) -> "LossTable":
+        """With each agent's losses at the place of its label, if the names are those labels."""
+        names = self.agent_names
+        if names is None or tuple(labels) == names:
+            return self
+        indices = [re.sub("^agent_", "", name) for name in names]
+        if indices == list(map(str, range(len(names)))) or len(labels) != len(names):
+            return self
+        if set(labels) != set(names):
+            if set(labels) & set(names) and not all(map(str.isdecimal, names)):
+                raise ValueError(
+                    f"The losses name the agent {min(set(names) - set(labels))!r}, which the "
+                    "graph lacks. Use the graph's labels, or number the agents from 0."
+                )
+            return self
+        place = {name: number for number, name in enumerate(names)}
+        table = LossTable(self.values[:, [place[label] for label in labels]], self.arm_names)
+        table.agent_names, table.notes = tuple(labels), self.notes
+        return table
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LossTable":
         return copy.copy(self)  # episodes share the read-only values
@@ -113,7 +137,7 @@ def to_losses(
             f"The value at {place(*hole)} is {'NaN' if np.isnan(table[hole]) else 'infinite'}. "
             "Every round needs a number for every arm: fill it in or remove the row."
         )
-    low, high = _declared_range(table, rescale)
+    low, high = declared_range(table, rescale)
     if outlier := first_outside(table, low, high):
         raise ValueError(
             f"The value at {place(*outlier)} is {table[outlier]:.15g}, outside "
@@ -131,7 +155,7 @@ def to_losses(
     return notes
 
 
-def _declared_range(table: Floats, rescale: Any) -> tuple[float, float]:
+def declared_range(table: Floats, rescale: Any) -> tuple[float, float]:
     if rescale is None:
         return 0, 1
     if isinstance(rescale, str) and rescale == "auto":

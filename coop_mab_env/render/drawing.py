@@ -10,6 +10,7 @@ from matplotlib.collections import EllipseCollection, LineCollection
 
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.network import Network
+from coop_mab_env.render.fonts import lacking
 from coop_mab_env.text import printable
 
 MAX_DRAWN_AGENTS = 1000
@@ -25,9 +26,10 @@ class Drawing:
     """Fits two digits inside a disc."""
 
 
-def short_label(label: str, length: int = 16) -> str:
-    text = printable(label)
-    return text if len(text) <= length else text[: length - 1] + "…"
+def short_labels(network: Network, length: int = 16) -> list[str]:
+    texts = (printable(label) for label in network.labels)
+    short = (text if len(text) <= length else text[: length - 1] + "…" for text in texts)
+    return [f"#{agent}" if lacking(text) else text for agent, text in enumerate(short)]
 
 
 def draw_network(axes: Axes, network: Network) -> Drawing:
@@ -52,8 +54,8 @@ def draw_network(axes: Axes, network: Network) -> Drawing:
     axes.add_collection(discs)
     axes.set(xlim=(-0.09, 1.09), ylim=(-0.09, 1.07), aspect="equal")
     axes.set_axis_off()
-    for (x, y), label in zip(positions, network.labels, strict=True) if labelled else ():
-        text = axes.text(x, y - 1.2 * radius, short_label(label), parse_math=False, zorder=5)
+    for (x, y), label in zip(positions, short_labels(network), strict=True) if labelled else ():
+        text = axes.text(x, y - 1.2 * radius, label, parse_math=False, zorder=5)
         text.set(ha="center", va="top", fontsize=8, color="#444444")
         text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})
     return Drawing(positions, radius, discs, font_size=min(13, 450 * radius))

@@ -1,7 +1,5 @@
 """A frame as a picture: the network on the left, each agent's regret on the right."""
 
-import warnings
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -10,7 +8,7 @@ from matplotlib.figure import Figure
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.network import Network
 from coop_mab_env.render.ansi import headline
-from coop_mab_env.render.drawing import MAX_LABELLED_AGENTS, draw_network, short_label
+from coop_mab_env.render.drawing import MAX_LABELLED_AGENTS, draw_network, short_labels
 
 _INCHES = (9.6, 7.2)
 _MAX_DOTS = 1500
@@ -51,7 +49,7 @@ class Frame:
         labelled = len(agents) <= MAX_LABELLED_AGENTS
         self._bars = axes.barh(agents, 0, height=0.8 if labelled else 1, color="#5b7fa6")
         if labelled:
-            axes.set_yticks(agents, map(short_label, network.labels), size=8, parse_math=False)
+            axes.set_yticks(agents, short_labels(network), size=8, parse_math=False)
         else:
             axes.set_ylabel("Agent")
         axes.set(xlabel="Regret", ylim=(len(agents) - 0.5, -0.5))
@@ -91,7 +89,5 @@ class Frame:
         self._lost.set_data(*points[lost].T)
 
     def pixels(self) -> np.ndarray:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self._canvas.draw()
+        self._canvas.draw()
         return np.asarray(self._canvas.buffer_rgba())[:, :, :3].copy()

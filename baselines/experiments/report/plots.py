@@ -16,6 +16,7 @@ from baselines.engine.statistics import half_width
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env.arrays import Floats
 from coop_mab_env.checks import is_number
+from coop_mab_env.render.fonts import lacking
 from coop_mab_env.text import printable
 
 REGRET = "Regret, mean over agents"
@@ -57,6 +58,7 @@ def policy_styles(labels: Sequence[str]) -> Styles:
 def plain(text: object, length: int = 40) -> str:
     """A user's text, shortened in the middle, and kept from being read as mathematics."""
     shown = printable(text)
+    shown = shown.translate({ord(char): f"\\u{ord(char):04x}" for char in lacking(shown)})
     if len(shown) > length:
         shown = f"{shown[: length // 2]}…{shown[1 - length // 2 :]}"
     return shown.replace("$", r"\$")

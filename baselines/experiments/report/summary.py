@@ -11,6 +11,7 @@ from baselines.experiments.report import plots
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.results import Entry, Stored
+from coop_mab_env.render.fonts import lacking
 
 _MAX_PANELS = 24
 _MAX_AGENTS_DRAWN = 40
@@ -99,6 +100,7 @@ def _add_against_bits(page: Page, stored: Stored, styles: plots.Styles) -> None:
 
 def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
     labels = entries[0].game["labels"]
+    labels = [f"#{agent}" if lacking(label) else label for agent, label in enumerate(labels)]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({agent})" for agent, label in enumerate(labels)]
     series = {e.policy: dict(zip(labels, e.result.regret.T, strict=True)) for e in entries}

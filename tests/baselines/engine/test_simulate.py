@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import CFTRL, make_team, simulate, team_actions
-from baselines.policies.catalog import POLICIES
+from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import FeatureWrapper, env, parallel_env
 from coop_mab_env.graphs.topozoo import topozoo_files
 from coop_mab_env.losses.synthetic import ADVERSARIES
@@ -23,7 +23,7 @@ class Dice:
         return self.roll()
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", CLASSIC_POLICIES)
 @settings(max_examples=30)
 @given(
     graphs(delays=st.integers(0, 5) | st.just(10**9)),
@@ -39,7 +39,7 @@ def test_both_paths_give_the_same_regret(name, graph, n_arms, horizon, losses, d
     assert play(name, game, result.seeds[0]) == pytest.approx(result.regret[0], abs=1e-9)
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", CLASSIC_POLICIES)
 def test_the_paths_stay_together_over_many_blocks_of_draws(name):
     game = parallel_env("star:3", 70, 2500, 2, "late-leader", drop_probability=0.1)
     result = simulate(name, game, runs=1, seed=5)

@@ -1,12 +1,16 @@
 """Finding the title, the header and the label columns in the first rows of a table."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
-from coop_mab_env.losses.cells import is_date, is_missing, is_number, is_text
-from coop_mab_env.text import Row
+from coop_mab_env.losses.files.cells import is_date, is_number, is_remark, is_text
+from coop_mab_env.losses.files.columns import column_title
+from coop_mab_env.reading.numerals import is_missing
+from coop_mab_env.reading.text import Row
 
 HEADER_REMEDY = "Say which with header=True or header=False (--header, --no-header)."
+REMARK_NAME = re.compile(r"(?i)(note|remark|comment|description|memo|annotation|reason)s?")
 
 
 @dataclass(frozen=True)
@@ -18,15 +22,17 @@ class Layout:
     numeric: list[int]
     """The columns that hold numbers; the others hold dates, labels or nothing."""
     notes: list[str]
+    remarks: tuple[str, ...] = ()
+    """Names in the header beyond the last column of numbers."""
 
     def column(self, index: int) -> str:
-        name = f" ({self.names[index]!r})" if self.names and self.names[index] else ""
-        return f"column {index + 1}{name}"
+        return column_title(self.names, index)
 
 
 def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: bool) -> Layout:
     """`spaced` tables split a title into words; `rescaled` ones may hold numbers above 1."""
     rows = [[cell.strip() for cell in cells] for _, cells in sample]
+    has_remarks = _cut_remarks(rows)
     with_numbers = [cells for cells in rows if any(map(is_number, cells))]
     if not with_numbers:
         raise ValueError("it holds no numbers. Give a row for each round, a column for each arm.")
@@ -58,6 +64,12 @@ def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: 
             first = i + 1
             break
     above = rows[first - 1] if first else []
+    n_names = len(above)
+    if above and has_remarks and n_names <= width and REMARK_NAME.fullmatch(above[-1]):
+        n_names -= 1
+    elif not spaced or (has_remarks and n_names == width + 1):
+        n_names = min(n_names, width)
+    above, remarks = above[:n_names], tuple(above[n_names:])
     named_above = sum(map(bool, above)) > 1
     if named_above and spaced and not rescaled and "2" in rows[first]:
         # A 2 is no loss. If its row numbers the arms, the words above are a title.
@@ -83,19 +95,35 @@ def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: 
             notes.append("the first row (0, 1) taken as a round, not as a header")
     if titles := first - (names is not None):
         notes.append(f"{titles} title row(s) skipped")
-    return Layout(first, names, width, numeric, notes)
+    return Layout(first, names, width, numeric, notes, remarks if names else ())
+
+
+def _cut_remarks(rows: list[list[str]]) -> bool:
+    """Cut text off the end of rounds, in place. Return whether there was any."""
+
+    def length(cells: list[str]) -> int:
+        end = max(place for place, cell in enumerate(cells, 1) if is_number(cell))
+        text = [cell for cell in cells[end:] if is_text(cell)]
+        return end if text and all(map(is_remark, text)) else len(cells)
+
+    rounds = [cells for cells in rows if any(map(is_number, cells))]
+    lengths = Counter(map(length, rounds[len(rounds) // 2 :] + rounds))
+    width = lengths.most_common(1)[0][0] if rounds else 0
+    longer = [cells for cells in rounds if len(cells) > length(cells) == width > 1]
+    for cells in longer:
+        del cells[width:]
+    return bool(longer)
 
 
 def _numeric_columns(body: list[list[str]], full_rows: list[list[str]]) -> list[int]:
-    """All but blank columns, dates, and labels left of the numbers."""
+    """All but blank columns, dates, and labels."""
     numeric: list[int] = []
     for column in range(len(body[0])):
         cells = [row[column] for row in body]
         blank = not any(row[column] for row in full_rows)
         no_numbers = not any(is_number(row[column]) for row in full_rows[1:] + body)
-        # `50%` or `0.5x` is a spoilt number, and must be reported.
-        spoilt = any(is_number(cell.strip("%$€£x*'")) for cell in cells)
-        labels = not numeric and no_numbers and any(map(is_text, cells)) and not spoilt
+        text = [row[column] for row in full_rows[1:] + body if is_text(row[column])]
+        labels = no_numbers and bool(text) and all(map(is_remark, text))
         if not (blank or labels or all(map(is_date, cells))):
             numeric.append(column)
     return numeric

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -10,30 +9,31 @@ from typing import Any
 
 from coop_mab_env import checks
 from coop_mab_env.losses.table import check_table_size
-from coop_mab_env.text import SPACES, Row, split_rows
+from coop_mab_env.reading.numerals import NUMBER, is_missing
+from coop_mab_env.reading.sources import Refusal, parsed_as
+from coop_mab_env.reading.text import SPACES, Row, split_rows
 
-MAX_FILE_BYTES = 2**31
 SAMPLE_ROWS = 200
 _MAX_LINE_BYTES = 2**25
-_NUMBER = re.compile(r"[+\-−]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?|true|false", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "?", "inf", "-inf"}
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.strip())) and not is_date(cell)
+    word = cell.strip()
+    return word.lower() in ("true", "false") or bool(NUMBER.fullmatch(word) and not is_date(word))
 
 
 def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell.strip()))
 
 
-def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
-
-
 def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def is_remark(cell: str) -> bool:
+    """Text, but not a spoilt number such as `50%` or `0.5x`, which must be reported."""
+    return is_text(cell) and not is_number(cell.strip().strip("%$€£x*'"))
 
 
 def text_rows(file: Path, encoding: str) -> tuple[Iterator[Row], str]:
@@ -72,38 +72,51 @@ def _numeric_share(sample: list[str], delimiter: str) -> tuple[float, int]:
         except ValueError:
             continue
         numbers = sum(map(is_number, cells))
-        share += numbers / len(cells) if numbers > 1 else 0
+        share += numbers / _n_before_remarks(cells) if numbers > 1 else 0
         split += len(cells) > 1
     # A title splits at spaces too, so the count only decides where nothing reads as numbers.
     return share, 0 if share else split
 
 
+def _n_before_remarks(cells: list[str]) -> int:
+    """A trailing cell with digits may be numbers that this delimiter failed to part."""
+    return max(
+        place
+        for place, cell in enumerate(cells, 1)
+        if any(map(str.isdigit, cell)) or is_number(cell)
+    )
+
+
 def workbook_rows(file: Path, sheet: str | None) -> Iterator[Row]:
     import openpyxl  # slow to import; it refuses XML entities when defusedxml is installed
 
-    try:
-        with zipfile.ZipFile(file) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
-                raise _Refusal("it unpacks to more than the limit of 2 GiB. Save it as CSV.")
-        with file.open("rb") as stream:
-            with warnings.catch_warnings(action="ignore"):  # about styles
-                workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            for number, values in enumerate(_pick_sheet(workbook, sheet).values, 1):
-                cells = ["" if value is None else str(value) for value in values]
-                while cells and not cells[-1].strip():
-                    cells.pop()
-                yield number, cells
-    except _Refusal:
-        raise
-    except Exception as error:  # openpyxl raises a dozen types on damaged files
-        raise ValueError(
-            f"it is not a readable workbook ({type(error).__name__}: {error}). "
-            "Save it again as .xlsx or CSV."
-        ) from None
+    with (
+        parsed_as("a readable workbook", "Save it again as .xlsx or CSV."),
+        file.open("rb") as stream,
+    ):
+        with warnings.catch_warnings(action="ignore"):  # about styles
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        for number, values in enumerate(_pick_sheet(workbook, sheet).values, 1):
+            cells = ["" if value is None else str(value) for value in values]
+            while cells and not cells[-1].strip():
+                cells.pop()
+            yield number, cells
 
 
-class _Refusal(ValueError):
-    """A sound workbook that we do not take."""
+def without_comments(rows: Iterator[Row]) -> Iterator[Row]:
+    """A comment on top that fits the rows below is a header, as `numpy.savetxt` writes it."""
+    on_top, comment = True, None
+    for number, cells in rows:
+        if not cells:
+            continue
+        # A spreadsheet's errors, such as #N/A, are holes.
+        if cells[0].startswith("#") and not re.match(r"#[A-Z/0]+[!?]|#N/A", cells[0]):
+            comment = number, cells
+            continue
+        if on_top and comment and len(comment[1]) - (comment[1][0] == "#") == len(cells):
+            yield comment
+        on_top = False
+        yield number, cells
 
 
 def _pick_sheet(workbook: Any, name: str | None) -> Any:
@@ -112,7 +125,7 @@ def _pick_sheet(workbook: Any, name: str | None) -> Any:
         sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
     if name is not None:
         if name not in sheets:
-            raise _Refusal(str(checks.unknown_name("sheet", name, sheets)))
+            raise Refusal(str(checks.unknown_name("sheet", name, sheets)))
         return sheets[name]
     with_numbers = [
         title
@@ -123,7 +136,7 @@ def _pick_sheet(workbook: Any, name: str | None) -> Any:
         )
     ]
     if len(with_numbers) > 1:
-        raise _Refusal(
+        raise Refusal(
             f"several sheets hold numbers ({', '.join(with_numbers)}). Name one with sheet= "
             "(--sheet)."
         )

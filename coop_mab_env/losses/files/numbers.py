@@ -5,14 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats, Ints
-from coop_mab_env.losses.cells import is_missing
-from coop_mab_env.losses.layout import Layout
+from coop_mab_env.arrays import Floats
+from coop_mab_env.losses.files.cells import is_remark
+from coop_mab_env.losses.files.columns import Columns, Labels
+from coop_mab_env.losses.files.layout import REMARK_NAME, Layout
 from coop_mab_env.losses.table import check_table_size
-from coop_mab_env.text import Row
+from coop_mab_env.reading.numerals import DECIMAL_REMEDY, GROUPED_BY, is_missing
+from coop_mab_env.reading.text import Row
 
 _CELLS_AT_ONCE = 100_000
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_THOUSANDS = GROUPED_BY[","]
 _WORDS = {"true": "1", "false": "0"}
 
 
@@ -24,18 +26,20 @@ class NumberReader:
         self._decimal = decimal
         self._first_with: dict[str, str] = {}
         self._commas_are_decimal = decimal == ","
+        self._n_remarks = 0
 
-    def read(self, rows: Iterable[Row]) -> tuple[Floats, Ints]:
-        """The numbers, and the row of the file that each round came from."""
+    def read(self, rows: Iterable[Row], skip_extras: bool) -> Columns:
         layout = self._layout
         all_numeric = len(layout.numeric) == layout.width
+        labels = {
+            column: Labels() for column in range(layout.width) if column not in layout.numeric
+        }
         blocks, lines = [], []
         cells: list[str] = []
         numbers: list[int] = []
-        last_label = first_label = ""
         for number, row in rows:
             if len(row) != layout.width:
-                raise self._ragged(number, row)
+                row = self._fitted(number, row, skip_extras)
             if len(cells) >= _CELLS_AT_ONCE:
                 blocks.append(self._convert(cells, numbers))
                 lines.append(np.array(numbers))
@@ -43,21 +47,45 @@ class NumberReader:
                 cells, numbers = [], []
             cells += row if all_numeric else [row[column] for column in layout.numeric]
             numbers.append(number)
-            first_label, last_label = first_label or row[0], row[0]
+            for column, seen in labels.items():
+                seen.add(row[column].strip())
         if not numbers:
             raise ValueError("it has a header but no rounds. Add a row for each round.")
-        if 0 not in layout.numeric and _has_digit(first_label) and not _has_digit(last_label):
-            raise ValueError(
-                f"row {numbers[-1]} is labelled {last_label!r}, unlike the rounds above it. "
-                "If it is a summary, remove it."
-            )
         table = np.vstack([*blocks, self._convert(cells, numbers)])
         if "," in self._first_with and not self._commas_are_decimal and table.max() > 1:
             raise ValueError(
                 f"the comma in {self._first_with[',']} may mark decimals or thousands. "
-                "Name the decimal mark with decimal=',' or decimal='.' (--decimal)."
+                f"{DECIMAL_REMEDY} (--decimal)."
             )
-        return table, np.concatenate([*lines, numbers])
+        all_lines = np.concatenate([*lines, numbers])
+        notes = [*layout.notes, *self._remark_notes(skip_extras)]
+        if n_skipped := all_lines[-1] - all_lines[0] + 1 - len(all_lines):
+            notes.append(f"{n_skipped} empty or comment row(s) skipped")
+        return Columns(layout.names, layout.numeric, table, labels, all_lines, notes)
+
+    def _fitted(self, number: int, row: list[str], skip_extras: bool) -> list[str]:
+        """A row may lack its last labels, or end in remarks."""
+        layout = self._layout
+        extras = row[layout.width :]
+        named = layout.remarks and REMARK_NAME.fullmatch(layout.remarks[0])
+        is_prose = all(map(is_missing, extras)) or is_remark(next(filter(str.strip, extras)))
+        if len(row) <= layout.numeric[-1] or not (is_prose or named or skip_extras):
+            raise self._ragged(number, row)
+        self._n_remarks += not all(map(is_missing, extras))
+        return [*row, *[""] * layout.width][: layout.width]
+
+    def _remark_notes(self, skip_extras: bool) -> list[str]:
+        names, width = self._layout.remarks, self._layout.width
+        if names and not (self._n_remarks or skip_extras or REMARK_NAME.fullmatch(names[0])):
+            raise ValueError(
+                f"the header has {width + len(names)} names, but the rows below have {width} "
+                f"cells: {names[0]!r} is empty. Make them agree; if it is a title, pass "
+                "header=False (--no-header)."
+            )
+        if not names and not self._n_remarks:
+            return []
+        named = f" ({', '.join(map(repr, names))})" if names else ""
+        return [f"remarks after column {width}{named} dropped"]
 
     def _ragged(self, number: int, row: list[str]) -> ValueError:
         width = self._layout.width
@@ -67,7 +95,8 @@ class NumberReader:
             cause = f"column {width + 1} is extra"
         return ValueError(
             f"row {number} has {len(row)} cells where other rows have {width}: {cause}. "
-            "Give every round one value for each arm."
+            "Give every round one value for each arm, or choose the arms with arm_columns= "
+            "(--arm-columns)."
         )
 
     def _convert(self, cells: list[str], numbers: list[int]) -> Floats:
@@ -131,7 +160,3 @@ class NumberReader:
     def _place(self, at: int, numbers: list[int]) -> str:
         row, column = divmod(at, len(self._layout.numeric))
         return f"row {numbers[row]}, {self._layout.column(self._layout.numeric[column])}"
-
-
-def _has_digit(text: str) -> bool:
-    return any(map(str.isdigit, text))

@@ -1,0 +1,167 @@
+"""Edge lists: two nodes a row, with any further columns or a networkx attribute dict."""
+
+import re
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from coop_mab_env.arrays import Ints
+from coop_mab_env.graphs.bare.cells import attribute_dict, nodes_of, numbers_of
+from coop_mab_env.graphs.bare.dialect import Dialect
+from coop_mab_env.graphs.bare.ends import find_ends
+from coop_mab_env.graphs.bare.grid import Grid
+from coop_mab_env.graphs.bare.heading import COUNT_WORD, find_heading
+from coop_mab_env.graphs.bare.splitting import Lines
+from coop_mab_env.graphs.limits import check_graph_size
+from coop_mab_env.graphs.links import Links
+from coop_mab_env.reading.text import SPACES
+
+_DIRECTION = re.compile(
+    r"(?i)\b(?P<no>un-?directed|non-?directed|not\s+(a\s+)?directed|bi-?directed|sym\b"
+    r"|(is_?)?directed\W+(graph\W+)?(false|no|0)\b)|\b((is_?)?directed|digraph|asym)\b"
+)
+_TWO_KINDS = re.compile(r"(?i)(user|author|customer|actor)\S* (item|movie|film|product|paper|book)")
+
+
+def edge_list_links(
+    grid: Grid, lines: Lines, dialect: Dialect, notes: list[str], two_sides: bool | None = False
+) -> Links:
+    """`two_sides` says whether each column numbers its own nodes; None leaves it to the file."""
+    heading = find_heading(grid, dialect)
+    names, body = heading.names, grid[heading.n_rows :]
+    notes += [f"{grid.quote(row)} is no link" for row in range(heading.n_rows)]
+    if names and len(body):
+        header = grid.row_codes(heading.n_rows - 1)
+        repeats = np.all([body.column(c) == code for c, code in enumerate(header)], axis=0)
+        if repeats.any():
+            notes.append(f"{repeats.sum():,} repeated header(s) skipped")
+            body = body[~repeats]
+    if not len(body):
+        raise ValueError("it holds no node. A graph needs at least one.")
+    check_graph_size(0, len(body))
+    above = [text for line, text in lines.comments.items() if line < body.lines[0]]
+    columns = find_ends(body, names, above[-1] if above else "", dialect)
+    notes += [f"ends in columns {columns[0] + 1} and {columns[1] + 1}"] * (columns != (0, 1))
+    cells = np.column_stack([body.column(column) for column in columns])
+    _check_rows(body, cells, columns, names, dialect)
+    preamble = "\n".join([*above, *(" ".join(grid.row(row)) for row in range(heading.n_rows))])
+    if _has_two_sides(body, columns, preamble) if two_sides is None else two_sides:
+        notes.append("the two columns number separate nodes")
+        nodes, ends = _two_sides(body, cells, dialect, notes)
+    else:
+        nodes, ends = nodes_of(body, cells, dialect, notes)
+        nodes, ends = _with_isolated(nodes, ends, heading.n_nodes or 0, notes)
+    others = {
+        _column_name(names, column, columns): _column_values(body, column, dialect, notes)
+        for column in range(body.widths.max())
+        if column not in columns
+    }
+    kinds = next((values for name, values in others.items() if name.lower() == "type"), None)
+    titles = "\n".join(preamble.split("\n")[: -1 if names else None])
+    one_way = _is_one_way(titles, kinds)
+    return Links(nodes, ends, _attributes(others, body.lines, lines.dicts), one_way)
+
+
+def _check_rows(
+    body: Grid, cells: Ints, columns: tuple[int, int], names: list[str] | None, dialect: Dialect
+) -> None:
+    def refuse(rows: np.ndarray, complaint: str) -> None:
+        if rows.any():
+            raise ValueError(f"row {body.lines[rows.argmax()]} {complaint}")
+
+    refuse(
+        (cells == 0).any(axis=1),
+        "names fewer than two nodes. Complete or remove it; for an adjacency list, pass "
+        "format='adjlist' (--format).",
+    )
+    too_wide = body.widths > len(names) if names else np.zeros(len(body), bool)
+    if body.delimiter == SPACES and dialect.link_columns is None:
+        rows, extras = body.cells_from(max(columns) + 1)
+        too_wide[rows[body.is_text[extras] & (body.widths[rows] > body.widths.min())]] = True
+    refuse(
+        too_wide,
+        "has more cells than other rows. If a label holds spaces or the separator, put it in "
+        "double quotes; for an adjacency list, pass format='adjlist' (--format).",
+    )
+    is_number = ~np.isnan(body.values[cells])
+    if dialect.labels is None and is_number.any() and not body.is_text[cells].any():
+        refuse(
+            ~is_number.all(axis=1),
+            "lacks a node. Complete or remove it, or pass labels='text' (--labels).",
+        )
+    last = body.row(len(body) - 1)[0]
+    if dialect.labels is None and COUNT_WORD.fullmatch(last) and body[:-1].is_numeric(0):
+        refuse(body.lines == body.lines[-1], f"opens with {last!r}. If it sums up, remove it.")
+
+
+def _has_two_sides(body: Grid, columns: tuple[int, int], preamble: str) -> bool:
+    if re.search(r"(?m)^%\s*bip\b", preamble):  # KONECT
+        return True
+    said = re.search(r"(?i)(?<!non-)\bbipartite", preamble) or _TWO_KINDS.search(preamble)
+    first, second = (body.keys(body.column(column)) for column in columns)
+    if said and body.is_numeric(columns[0]) and np.isin(first, second).any():
+        raise ValueError(
+            f"it says {said[0]!r}, and some numbers stand in both columns. If each column numbers "
+            "its own nodes, pass format='bipartite'; if not, format='edgelist' (--format)."
+        )
+    return False
+
+
+def _two_sides(
+    body: Grid, cells: Ints, dialect: Dialect, notes: list[str]
+) -> tuple[list[Hashable], Ints]:
+    (left, first), (right, second) = (nodes_of(body, side, dialect, notes) for side in cells.T)
+    nodes: list[Hashable] = [*(f"left {n}" for n in left), *(f"right {n}" for n in right)]
+    return nodes, np.column_stack([first, second + len(left)])
+
+
+def _with_isolated(
+    nodes: list[Any], ends: Ints, n_declared: int, notes: list[str]
+) -> tuple[list[Hashable], Ints]:
+    if n_declared <= len(nodes):
+        return nodes, ends
+    check_graph_size(n_declared, 0)
+    if not isinstance(nodes[0], int) or nodes[-1] - min(nodes[0], 1) >= n_declared:
+        raise ValueError(
+            f"it counts {n_declared:,} nodes and names {len(nodes):,}. Correct the count, or "
+            "leave it out with skip_rows= (--skip-rows)."
+        )
+    notes.append(f"{n_declared - len(nodes):,} counted node(s) without a link added")
+    first = min(nodes[0], 1)
+    return list(range(first, first + n_declared)), np.array(nodes)[ends] - first
+
+
+def _column_name(names: list[str] | None, column: int, ends: tuple[int, int]) -> str:
+    if names and column < len(names) and names[column]:
+        return names[column]
+    return "weight" if column == max(ends) + 1 else f"column{column + 1}"
+
+
+def _column_values(body: Grid, column: int, dialect: Dialect, notes: list[str]) -> np.ndarray:
+    """Numbers where cells are numbers, and otherwise their text."""
+    codes, places = np.unique(body.column(column), return_inverse=True)
+    numbers = numbers_of(body, codes, dialect, f"column {column + 1}", notes)
+    return np.where(np.isnan(numbers), body.words[codes], numbers.astype(object))[places]
+
+
+def _is_one_way(preamble: str, kinds: np.ndarray | None) -> Any:
+    if kinds is not None:  # Gephi's column
+        one_way = np.array([str(kind).lower() == "directed" for kind in kinds])
+        if one_way.any():
+            return one_way
+    said = _DIRECTION.search(preamble)
+    return bool(said and not said["no"])
+
+
+def _attributes(
+    columns: dict[str, np.ndarray], lines: Ints, dicts: dict[int, str]
+) -> Iterator[dict[str, Any]] | None:
+    def each_links() -> Iterator[dict[str, Any]]:
+        for line, *values in zip(map(int, lines), *columns.values(), strict=True):
+            attributes = {n: value for n, value in zip(columns, values, strict=True) if value != ""}
+            if text := dicts.pop(line, None):
+                attributes.update(attribute_dict(line, text))
+            yield attributes
+
+    return each_links() if columns or dicts else None

@@ -1,0 +1,102 @@
+"""What every graph format is read into, and the networkx graph that is made of it."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import repeat
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from coop_mab_env.arrays import Ints
+from coop_mab_env.graphs.limits import check_graph_size
+
+
+@dataclass
+class Links:
+    nodes: Sequence[Hashable]
+    ends: Ints
+    """A row for each link, with the places of its two ends in `nodes`."""
+    attributes: Iterable[Mapping[str, Any]] | None = None
+    """Each link's, made only once the size has been checked."""
+    one_way: Any = False
+    """Whether the file declares the links one-way: one answer, or an array with each link's."""
+    node_attributes: Mapping[Hashable, Mapping[str, Any]] = field(default_factory=dict)
+    parsed: nx.Graph | None = None
+    """The same graph, where a library has already built it."""
+
+    @classmethod
+    def of(cls, graph: nx.Graph) -> "Links":
+        place = {node: number for number, node in enumerate(graph)}
+        ends = np.fromiter(((place[u], place[v]) for u, v in graph.edges()), (np.int64, 2))
+        attributes = (data for *_, data in graph.edges(data=True))
+        if graph.is_directed():  # to_undirected would keep one direction, not the faster one
+            return cls(list(graph), ends, attributes, True, graph.nodes)
+        return cls(list(graph), ends, parsed=graph)
+
+    def check(self, undirected: bool) -> None:
+        if not len(self.nodes):
+            raise ValueError("it holds no node. A graph needs at least one.")
+        check_graph_size(len(self.nodes), len(self.ends))
+        if undirected or not np.any(self.one_way):
+            return
+        one_way = np.broadcast_to(self.one_way, len(self.ends))
+        there, back = pair_codes(self.ends), pair_codes(self.ends[:, ::-1])
+        lone = self.ends[one_way & ~np.isin(back, np.append(there, back[~one_way]))]
+        if len(lone):
+            u, v = (self.nodes[end] for end in lone[0])
+            raise ValueError(
+                f"it is directed, and {u!r} -> {v!r} has no link back ({len(lone):,} one-way in "
+                "all). Messages travel both ways here: list both directions, or read it with "
+                "read_graph(path, undirected=True) (--undirected)."
+            )
+
+    def summary(self) -> list[str]:
+        loops = self.ends[:, 0] == self.ends[:, 1]
+        distinct = len(np.unique(pair_codes(np.sort(self.ends[~loops], axis=1))))
+        parts = count_components(len(self.nodes), self.ends)
+        notes = [f"{len(self.nodes):,} nodes, {distinct:,} links, {parts:,} component(s)"]
+        if repeats := len(self.ends) - loops.sum() - distinct:
+            notes.append(f"{repeats:,} repeated link(s) merged to the fastest")
+        if loops.any():
+            notes.append(f"{loops.sum():,} self-loop(s) ignored")
+        return notes + ["directed links made two-way"] * bool(np.any(self.one_way))
+
+    def graph(self) -> nx.Graph:
+        if self.parsed is not None:
+            return self.parsed
+        graph = nx.MultiGraph()
+        graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in self.nodes)
+        nodes = np.fromiter(self.nodes, object)
+        ends = nodes[self.ends[:, 0]], nodes[self.ends[:, 1]]
+        for u, v, attributes in zip(*ends, self.attributes or repeat({}), strict=False):
+            key = graph.add_edge(u, v)
+            if attributes:  # not as keywords: a column may be called "key"
+                graph.get_edge_data(u, v, key).update(attributes)
+        return graph
+
+
+def pair_codes(ends: Ints) -> Ints:
+    return (ends[:, 0].astype(np.int64) << 32) + ends[:, 1]
+
+
+def count_components(n_nodes: int, ends: Ints) -> int:
+    from scipy.sparse import coo_array, csgraph
+
+    matrix = coo_array((np.ones(len(ends), bool), ends.T), shape=(n_nodes, n_nodes))
+    return csgraph.connected_components(matrix, directed=False, return_labels=False)
+
+
+def weighted_links(
+    nodes: Sequence[Hashable], ends: Ints, weights: Any = None, one_way: bool = False
+) -> Links:
+    """For formats that may list each link from both ends: an exact mirror image counts once."""
+    values = np.zeros(len(ends)) if weights is None else np.asarray(weights, float)
+    there = pair_codes(ends)
+    order = np.argsort(there, kind="stable")
+    back = pair_codes(ends[:, ::-1])
+    mirror = order[np.searchsorted(there[order], back).clip(max=len(ends) - 1)]
+    mirrored = (there[mirror] == back) & (values[mirror] == values)
+    kept = ~(mirrored & (ends[:, 0] > ends[:, 1]))
+    attributes = None if weights is None else ({"weight": float(w)} for w in values[kept])
+    return Links(nodes, ends[kept], attributes, one_way & ~mirrored[kept])

@@ -1,0 +1,133 @@
+"""Tables with a row for each round and agent, and perhaps for each arm too."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.losses.files.arms import TIME_NAME
+from coop_mab_env.losses.files.cells import is_date
+from coop_mab_env.losses.files.columns import Columns
+from coop_mab_env.reading.text import chosen_columns
+
+_AGENT_NAME = re.compile(r"(?i)(agent|node|player|client)[\W_]?(id|idx|index|name)?")
+_ARM_NAME = re.compile(r"(?i)(arm|action)[\W_]?(id|idx|index|name)?")
+_CLOCK_NAME = re.compile(r"(?i)hour|minute|second|quarter|episode|run|trial")
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The columns that say where a row belongs."""
+
+    round: int | None
+    agent: int | None
+    arm: int | None
+
+    @property
+    def columns(self) -> list[int]:
+        return [column for column in (self.round, self.agent, self.arm) if column is not None]
+
+
+def find_keys(table: Columns, agent_column: int | str | None, arms: list[int]) -> Keys | None:
+    """None for a table with a row for each round. `arms` are columns known to be no key."""
+
+    def named(name: re.Pattern[str]) -> int | None:
+        for column in range(table.width):
+            if column not in arms and name.fullmatch(table.name(column) or "?"):
+                cells = table.numbers(column) if column in table.numeric else np.zeros(1)
+                if (cells == np.floor(cells)).all():
+                    return column
+        return None
+
+    agent = named(_AGENT_NAME)
+    if agent_column is not None:
+        (agent,) = chosen_columns("agent_column", [agent_column], table.names, table.width)
+    times = [c for c in range(table.width) if c not in (agent, *arms) and _is_time(table, c)]
+    round_ = max(times, key=lambda column: len(table.groups(column)[0]), default=None)
+    arm = named(_ARM_NAME)
+    if len(set(table.numeric) - {round_, agent, arm} - _unnamed(table)) != 1 and len(arms) != 1:
+        arm = None
+    if agent is None and arm is None:
+        return None
+    return Keys(round_, agent, arm)
+
+
+def _unnamed(table: Columns) -> set[int]:
+    return {column for column in table.numeric if table.name(column) == ""}
+
+
+def _is_time(table: Columns, column: int) -> bool:
+    if column in table.labels:
+        first = next(iter(table.labels[column].words))
+        return is_date(first) or bool(TIME_NAME.fullmatch(table.name(column) or "?"))
+    if not TIME_NAME.fullmatch(table.name(column) or "?"):
+        return False
+    cells = table.numbers(column)
+    return bool((cells == np.floor(cells)).all() or (np.diff(cells) >= 0).all())
+
+
+def check_not_long(table: Columns, arms: list[int]) -> None:
+    """A round that recurs once with each value of another column hints at agents."""
+    others = [column for column in range(table.width) if column not in arms]
+    times = [column for column in others if _is_time(table, column)]
+    for time in times:
+        rounds, round_of = table.groups(time)
+        for column in [*others, *arms[:1]] if 1 < len(rounds) < len(round_of) else ():
+            if column in times or _CLOCK_NAME.fullmatch(table.name(column) or "?"):
+                continue
+            groups, group_of = table.groups(column)
+            is_grid = len(rounds) * len(groups) == len(round_of)
+            if is_grid and len(np.unique(round_of * len(groups) + group_of)) == len(round_of):
+                raise ValueError(
+                    f"each round has a row for each value of {table.title(column)}. If those are "
+                    "agents, pass agent_column= (--agent-column); if each row is a round, "
+                    "index_columns= (--index-columns)."
+                )
+
+
+def widened(
+    table: Columns, keys: Keys, values: Floats
+) -> tuple[Floats, list[str] | None, list[str] | None]:
+    """The (rounds, agents, arms) array, with its agents' names, and its arms' if rows give them."""
+    agents, agent_of = _in_natural_order(table, keys.agent)
+    arms, arm_of = _in_natural_order(table, keys.arm)
+    series = agent_of * len(arms) + arm_of
+    if keys.round is None:
+        order = np.argsort(series, kind="stable")
+        round_of = np.empty_like(series)
+        round_of[order] = np.arange(len(series)) - np.searchsorted(series[order], series[order])
+        rounds = [str(number + 1) for number in range(round_of.max() + 1)]
+    else:
+        rounds, round_of = table.groups(keys.round)
+    shape = len(rounds), len(agents), len(arms)
+    places = round_of * shape[1] * shape[2] + series
+    order = np.argsort(places, kind="stable")
+    wrong = np.flatnonzero(places[order] != np.arange(len(places)))
+    if len(wrong) or len(places) < np.prod(shape):
+        at = wrong[0] if len(wrong) else len(places)
+        twice = at < len(places) and places[order[at]] < at
+        t, agent, arm = np.unravel_index(at - twice, shape)
+        who = [f"agent {agents[agent]}"] * (keys.agent is not None)
+        who += [f"arm {arms[arm]}"] * (keys.arm is not None)
+        raise ValueError(
+            f"round {rounds[t]} has {'two rows' if twice else 'no row'} for {' and '.join(who)}. "
+            "Give each one row a round. If each row is a round, list the arms with arm_columns= "
+            "(--arm-columns) and leave agent_column out."
+        )
+    wide = values[order].reshape(*shape[:2], -1)
+    if keys.agent is None:
+        return wide[:, 0], None, arms
+    return wide, agents, None if keys.arm is None else arms
+
+
+def _in_natural_order(table: Columns, column: int | None) -> tuple[list[str], Ints]:
+    """agent_2 comes before agent_10. Names that are not numbered keep the file's order."""
+    if column is None:
+        return [""], np.zeros(len(table.lines), np.int64)
+    names, places = table.groups(column)
+    numbered = [re.fullmatch(r"(\D*)(\d+)", name) for name in names]
+    if not all(numbered) or len({found[1] for found in numbered if found}) > 1:
+        return names, places
+    order = np.argsort([int(found[2]) for found in numbered if found], kind="stable")
+    return [names[place] for place in order], np.argsort(order)[places]

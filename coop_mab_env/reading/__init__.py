@@ -1,0 +1,1 @@
+"""What the readers of graphs and of loss tables share."""
