@@ -53,7 +53,8 @@ class Links:
 
     def summary(self) -> list[str]:
         loops = self.ends[:, 0] == self.ends[:, 1]
-        distinct = len(np.unique(pair_codes(np.sort(self.ends[~loops], axis=1))))
+        pairs = np.sort(pair_codes(np.sort(self.ends[~loops], axis=1)))
+        distinct = np.count_nonzero(np.diff(pairs, prepend=-1))
         parts = count_components(len(self.nodes), self.ends)
         notes = [f"{len(self.nodes):,} nodes, {distinct:,} links, {parts:,} component(s)"]
         if repeats := len(self.ends) - loops.sum() - distinct:
@@ -67,12 +68,17 @@ class Links:
             return self.parsed
         graph = nx.MultiGraph()
         graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in self.nodes)
+        # add_edge takes three times as long as filling networkx's dicts of dicts.
         nodes = np.fromiter(self.nodes, object)
-        ends = nodes[self.ends[:, 0]], nodes[self.ends[:, 1]]
-        for u, v, attributes in zip(*ends, self.attributes or repeat({}), strict=False):
-            key = graph.add_edge(u, v)
-            if attributes:  # not as keywords: a column may be called "key"
-                graph.get_edge_data(u, v, key).update(attributes)
+        neighbours = np.fromiter(graph._adj.values(), object)
+        first, second = self.ends.T
+        ends = nodes[first], nodes[second], neighbours[first], neighbours[second]
+        attributes = self.attributes or map(dict, repeat(()))
+        for u, v, of_u, of_v, data in zip(*ends, attributes, strict=False):
+            if (parallel := of_u.get(v)) is None:
+                of_u[v] = of_v[u] = {0: data}
+            else:
+                parallel[len(parallel)] = data
         return graph
 
 

@@ -81,7 +81,7 @@ def _plain_integer(word: str, padded_too: bool) -> str:
 
 def numbers_of(grid: Grid, cells: Ints, dialect: Dialect, what: str, notes: list[str]) -> Floats:
     """Cells that share a decimal mark, as numbers; NaN where a cell is none."""
-    codes = np.unique(cells)
+    codes = np.flatnonzero(np.bincount(cells.ravel()))
     codes = codes[~np.isnan(grid.values[codes])]
     words = grid.words[codes]
     if dialect.decimal != "," and grid.delimiter != ";" and not any("," in w for w in words):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ def edge_list_links(
         raise ValueError("it holds no node. A graph needs at least one.")
     check_graph_size(0, len(body))
     above = [text for line, text in lines.comments.items() if line < body.lines[0]]
-    columns = find_ends(body, names, above[-1] if above else "", dialect)
+    columns = find_ends(body, names, above[-1] if above else "", dialect, two_sides is not None)
     notes += [f"ends in columns {columns[0] + 1} and {columns[1] + 1}"] * (columns != (0, 1))
     cells = np.column_stack([body.column(column) for column in columns])
     _check_rows(body, cells, columns, names, dialect)
@@ -157,11 +158,11 @@ def _is_one_way(preamble: str, kinds: np.ndarray | None) -> Any:
 def _attributes(
     columns: dict[str, np.ndarray], lines: Ints, dicts: dict[int, str]
 ) -> Iterator[dict[str, Any]] | None:
-    def each_links() -> Iterator[dict[str, Any]]:
-        for line, *values in zip(map(int, lines), *columns.values(), strict=True):
-            attributes = {n: value for n, value in zip(columns, values, strict=True) if value != ""}
-            if text := dicts.pop(line, None):
-                attributes.update(attribute_dict(line, text))
-            yield attributes
-
-    return each_links() if columns or dicts else None
+    names, rows = list(columns), zip(*columns.values(), strict=True)
+    if not dicts and not any((values == "").any() for values in columns.values()):
+        return map(dict, map(zip, repeat(names), rows)) if columns else None
+    return (
+        {name: value for name, value in zip(names, row, strict=True) if value != ""}
+        | attribute_dict(line, dicts.pop(line, "{}"))
+        for line, row in zip(map(int, lines), rows if columns else repeat(()), strict=False)
+    )

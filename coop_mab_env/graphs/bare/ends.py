@@ -14,8 +14,9 @@ _ID_NAME = re.compile(r"(?i)((edge|link|row)[\W_]*)?(id|index|idx|no\.?|nr|numbe
 
 
 def find_ends(
-    body: Grid, names: list[str] | None, comment_above: str, dialect: Dialect
+    body: Grid, names: list[str] | None, comment_above: str, dialect: Dialect, declared: bool
 ) -> tuple[int, int]:
+    """In a `declared` edge list, the first two columns win any doubt."""
     if dialect.link_columns is not None:
         width = int(body.widths.max())
         first, second = chosen_columns("link_columns", dialect.link_columns, names, width)
@@ -33,6 +34,8 @@ def find_ends(
             recurring_names = not body.is_numeric(rival[0]) and body.overlap(*rival)
             if not body.overlap(0, 1) and (recurring_names or (id_named and body.overlap(*rival))):
                 return rival
+            if declared:
+                break
             raise ValueError(
                 f"its links may join columns 1 and 2, or {rival[0] + 1} and {rival[1] + 1}. "
                 + COLUMNS_REMEDY

@@ -131,7 +131,9 @@ def _declared_nodes(grid: Grid, dialect: Dialect) -> int | None:
         return None
     odd = len(first) != body.width or len(first) == 3
     apart = not np.isin(counts, nodes).any()
-    for n_nodes, n_links in [(counts[0], counts[-1]), (counts[-1], counts[0])]:
+    for n_nodes, n_links in [(counts[0], counts[-1]), (counts[-1], counts[0])][
+        : 1 + (odd or apart)
+    ]:
         if (numbered or cannot_be_link) and holds(n_nodes) and len(body) in (n_links, 2 * n_links):
             if dialect.header or cannot_be_link or odd or n_links > nodes[-1] + 1 > 9:
                 return n_nodes

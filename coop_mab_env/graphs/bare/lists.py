@@ -87,10 +87,12 @@ def sif_evidence(grid: Grid) -> str | None:
     links = grid[grid.widths > 1]
     if not len(links) or links.widths.min() < 3:
         return None
-    relations = np.unique(links.column(1))
+    relations = np.flatnonzero(np.bincount(links.column(1)))
+    if not np.isnan(grid.values[relations]).all():
+        return None
     _, others = links.cells_from(2)
     nodes = np.append(grid.column(0), others)
-    if not np.isnan(grid.values[relations]).all() or np.isin(relations, nodes).any():
+    if np.isin(relations, nodes).any():
         return None
     is_number = ~np.isnan(grid.values[nodes])
     if is_number.any() and not is_number.all():
