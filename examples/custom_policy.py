@@ -5,10 +5,11 @@ Also: coop-mab run --policy examples/custom_policy.py:EpsilonGreedy --policy cft
 
 import numpy as np
 
-from baselines import simulate
+from baselines import jit, simulate
 from coop_mab_env import Seat, parallel_env
 
 
+@jit
 class EpsilonGreedy:
     """Mostly plays the arm whose reported losses are lowest."""
 
@@ -32,4 +33,4 @@ if __name__ == "__main__":
         env = parallel_env(losses=losses)
         policies = {"epsilon-greedy": EpsilonGreedy, "cftrl": "cftrl", "dftrl": "dftrl"}
         for name, policy in policies.items():
-            print(f"{losses:12} {name:15} {simulate(policy, env, runs=5).mean_regret:6.1f}")
+            print(f"{losses:12} {name:15} {simulate(policy, env, runs=50).mean_regret:6.1f}")

@@ -87,6 +87,7 @@ class PolicyFile:
         self.path, self.package, self.sources = path, package, sources
         self._builtins = {**vars(builtins), "__import__": self._import}
         self._owned: dict[str, bool] = {}
+        sys.meta_path.insert(0, self)
 
     def __reduce__(self) -> Any:
         return _policy_file, (self.path, self.package, self.sources)
@@ -101,15 +102,16 @@ class PolicyFile:
     def module(self) -> ModuleType:
         module = sys.modules[self.package] = ModuleType(self.package)
         vars(module).update(__file__=str(self.path), __path__=[], __package__=self.package)
-        sys.meta_path.insert(0, self)
         try:
             with _own_search_path(self.path.parent):
-                self.exec_module(module)
+                self._run(module)
         except (Exception, SystemExit) as error:
             raise ValueError(f"Cannot load {self.path}: {type(error).__name__}: {error}") from error
         return module
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name == self.package:  # pickle asks for it, to rebuild one of its policies
+            return ModuleSpec(name, self, is_package=True)
         package, _dot, inside = name.partition(".")
         place = self._place_of(inside) if package == self.package and inside else None
         if place is None:
@@ -122,10 +124,14 @@ class PolicyFile:
             spec.submodule_search_locations = [str(place.parent if loader else place)]
         return spec
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        return self.module if spec.name == self.package else None
 
     def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ != self.package:
+            self._run(module)
+
+    def _run(self, module: ModuleType) -> None:
         file = Path(str(module.__file__))
         if file not in self.sources:
             self.sources[file] = file.read_bytes()
@@ -154,7 +160,9 @@ class PolicyFile:
 
 
 def _policy_file(path: Path, package: str, sources: dict[Path, bytes]) -> PolicyFile:
-    return _by_package.setdefault(package, PolicyFile(path, package, sources))
+    if package not in _by_package:
+        _by_package[package] = PolicyFile(path, package, sources)
+    return _by_package[package]
 
 
 def _is_installed(name: str) -> bool:

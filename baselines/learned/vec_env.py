@@ -49,8 +49,11 @@ class CoopBanditVecEnv(VecEnv):
         self, n_games: int = 8, *, adversaries: Sequence[Any] | None = None, **options: Any
     ) -> None:
         self.n_games = checks.whole_number("n_games", n_games, 1, MAX_GAMES)
-        self._options = {**options, **({} if adversaries is None else {"adversaries": adversaries})}
-        self._settings, self._games = self._checked(self._options)
+        self._arguments = {
+            **options,
+            **({} if adversaries is None else {"adversaries": adversaries}),
+        }
+        self._settings, self._games = self._checked(self._arguments)
         self.game = game = self._games[0]
         agents = agent_names(game.n_agents)
         self._names = [f"{agent} in game {n}" for n in range(self.n_games) for agent in agents]
@@ -171,7 +174,7 @@ class CoopBanditVecEnv(VecEnv):
         name = "horizon" if attr_name == "max_cycles" else attr_name
         owners = (self._games[0], self._settings) if name in ARGUMENTS else ()
         owner = next((owner for owner in owners if hasattr(owner, name)), self)
-        value = self._options.get(name) if name == "adversaries" else getattr(owner, name)
+        value = self._arguments.get(name) if name == "adversaries" else getattr(owner, name)
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -187,7 +190,9 @@ class CoopBanditVecEnv(VecEnv):
         if len(set(chosen)) < self.num_envs:
             raise ValueError(f"The games run in lockstep and share {attr_name}. Leave indices out.")
         replaced = next((names for names in _SYNONYMS if attr_name in names), ())
-        options = {k: v for k, v in self._options.items() if k not in replaced} | {attr_name: value}
+        options = {k: v for k, v in self._arguments.items() if k not in replaced} | {
+            attr_name: value
+        }
         settings, games = self._checked(options)
         shape = self.num_envs, self.observation_space, self.action_space
         if self._shape(settings, games[0]) != shape:
@@ -195,7 +200,7 @@ class CoopBanditVecEnv(VecEnv):
                 f"That {attr_name} changes the spaces or the number of agents. Build a new "
                 "CoopBanditVecEnv."
             )
-        self._options, self._settings, self._games = options, settings, games
+        self._arguments, self._settings, self._games = options, settings, games
 
     def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
         raise AttributeError(f"The agents share one array, so none has its own {method_name}().")

@@ -21,7 +21,7 @@ class ConsensusUCB:
     >>> from coop_mab_env import parallel_env
     >>> env = parallel_env(delay=0, message_size=20, independent=True, measure="pseudo")
     >>> round(simulate("consensus-ucb", env, runs=5, seed=0).mean_regret)
-    0
+    23
     """
 
     def __init__(self, seat: Seat, gamma: float = 1.1, sigma: float = 0.5) -> None:

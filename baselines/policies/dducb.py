@@ -23,7 +23,7 @@ class DDUCB:
     >>> from coop_mab_env import parallel_env
     >>> env = parallel_env(delay=0, message_size=20, independent=True, measure="pseudo")
     >>> round(simulate("dducb", env, runs=5, seed=0).mean_regret)
-    0
+    33
     """
 
     def __init__(

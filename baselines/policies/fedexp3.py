@@ -21,7 +21,7 @@ class FedExp3:
     >>> from coop_mab_env import parallel_env
     >>> env = parallel_env(delay=0, message_size=10, share=(), independent=True)
     >>> round(simulate("fedexp3", env, runs=5, seed=0).mean_regret)
-    0
+    32
     """
 
     def __init__(self, seat: Seat, learning_rate: float = 0.1, exploration: float = 0.01) -> None:

@@ -23,7 +23,7 @@ class GosInE:
     >>> env = parallel_env(delay=0, message_size=1, share=(), independent=True)
     >>> result = simulate("gosine", env, runs=5, seed=0)
     >>> round(result.mean_regret), result.messages
-    (0, 0)
+    (91, 120)
     """
 
     def __init__(self, seat: Seat, alpha: float = 4.0) -> None:

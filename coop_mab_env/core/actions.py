@@ -51,8 +51,13 @@ def to_weights(action: Any, agent: str, n_arms: int) -> Floats:
         return one_hot(array.reshape(1), n_arms)[0]
     if array.shape == (n_arms,) and _are_weights(array):
         return array.astype(np.float64)
+    cause = ""
+    if array.dtype.kind == "f" and array.size == 1:
+        cause = ", a float: its array or action space may have the wrong dtype"
+    elif array.ndim == 1 and len(array) not in (0, 1, n_arms):
+        cause = f", which has {len(array)} values"
     raise ValueError(
-        f"The action of {agent} is {shown(action)}. Give an integer arm from 0 to {n_arms - 1}, "
+        f"The action of {agent} is {shown(action)}{cause}. Give an integer arm from 0 to {n_arms - 1}, "
         f"or {n_arms} finite, non-negative weights."
     )
 
@@ -69,6 +74,7 @@ def as_array(value: Any) -> np.ndarray:
 
 def shown(value: Any) -> str:
     array = as_array(value)
+    value = value.item() if isinstance(value, np.generic) else value
     return f"{value!r:.200}" if array.size <= 20 else f"an array of shape {array.shape}"
 
 

@@ -1,5 +1,7 @@
 """The Gymnasium environment: the learner in one seat, fixed policies in the others."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -43,6 +45,21 @@ class OneSeatEnv(gymnasium.Env):
         self.render_mode = env.render_mode
         others = [agent for agent in env.possible_agents if agent != self.agent]
         self.lineup = line_up(Uniform if teammates is None else teammates, others, _resolve)
+        choices = teammates.values() if isinstance(teammates, Mapping) else [teammates]
+        self._has_live_models = any(map(_is_live_model, choices))
+        self._spec: Any = None
+
+    @property
+    def spec(self) -> Any:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        """It holds `make`'s arguments, where a model in training could not be copied."""
+        if self._has_live_models and spec is not None:
+            team = {agent: factory for factory, agents in self.lineup for agent in agents}
+            spec = replace(spec, kwargs={**spec.kwargs, "teammates": team})
+        self._spec = spec
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
@@ -88,8 +105,13 @@ class Uniform:
         return self._weights
 
 
+def _is_live_model(policy: Any) -> bool:
+    has_weights = hasattr(policy, "state_dict") or hasattr(policy, "predict")
+    return has_weights and not isinstance(policy, type)
+
+
 def _resolve(policy: Any) -> PolicyFactory:
     """Names belong to the baselines, which the game reaches only through an entry point."""
-    if callable(policy):
+    if callable(policy) and not _is_live_model(policy):
         return policy
     return entry_points(group="coop_mab_env.policies")["baselines"].load()(policy)

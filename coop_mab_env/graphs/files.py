@@ -3,7 +3,8 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -96,6 +97,7 @@ def read_graph(
             else:
                 links = _read_text(plain, encoding, format, dialect, notes)
         links.check(undirected)
+        _warn_of_lookalikes(file, links.nodes if labels is None else ())
         description = "; ".join([*links.summary(), *notes])
         graph = links.graph()
     except ValueError as error:
@@ -103,6 +105,19 @@ def read_graph(
     graph.graph["description"] = description
     logging.getLogger(__name__).info("Read %s: %s.", file.name, description)
     return graph
+
+
+def _warn_of_lookalikes(file: Path, nodes: Sequence[Hashable]) -> None:
+    first_spelling: dict[str, str] = {}
+    for node in (node for node in nodes if isinstance(node, str) and len(node) > 2):
+        folded = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
+        if (other := first_spelling.setdefault(folded, node)) != node:
+            warnings.warn(
+                f"In {file.name}, {other!r} and {node!r} are two nodes. If they are one, spell "
+                "them alike; if not, labels='text' (--labels) silences this.",
+                stacklevel=1,
+            )
+            return
 
 
 def _read_arrays(file: Path, format: str | None, notes: list[str]) -> Links:

@@ -90,4 +90,5 @@ def test_a_seed_repeats_ppo_exactly():
 
 def test_sb3_evaluates_on_the_vec_env():
     env = CoopBanditVecEnv(1, losses=np.full((8, 3), 0.25))
-    assert evaluate_policy(PPO(ArmScorerPolicy, env), env, 6) == (-2, 0)
+    with pytest.warns(UserWarning, match="6 episodes are thus about 1 independent"):
+        assert evaluate_policy(PPO(ArmScorerPolicy, env), env, 6) == (-2, 0)

@@ -90,7 +90,8 @@ def test_uniform_play_has_the_regret_of_the_mean_arm():
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_policys_docstring_example(name):
-    assert doctest.testmod(importlib.import_module(policy_module(name))) == (0, 3)
+    failed, tried = doctest.testmod(importlib.import_module(policy_module(name)))
+    assert failed == 0 < tried
 
 
 def graph_name(text):

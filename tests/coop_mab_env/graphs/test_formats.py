@@ -281,3 +281,8 @@ def test_a_label_that_the_font_lacks_is_drawn_as_its_index(recwarn):
     assert not np.array_equal(picture("Köln"), picture("#1"))
     picture("大阪")
     assert [str(w.message)[:14] for w in recwarn] == ["The font lacks"]
+
+
+def test_labels_that_differ_only_in_case_stay_apart_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="'Bern' and 'BERN' are two nodes"):
+        assert len(read(tmp_path, "Bern,Wien\nWien,BERN\n")) == 3

@@ -1,0 +1,176 @@
+import copy
+import signal
+
+import gymnasium
+import numpy as np
+import pytest
+import supersuit
+import torch
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.torch_layers import FlattenExtractor
+from stable_baselines3.common.vec_env import VecNormalize
+from torch import nn
+from torchrl.envs import GymEnv
+
+from baselines import check_policy, make_team, simulate, team_actions
+from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv, as_policy, train, training
+from coop_mab_env import FeatureTracker, FeatureWrapper, parallel_env
+from tests.helpers import play
+
+ID = "coop_mab_env/CoopBandit-v0"
+GAME = {"graph": "star:4", "n_arms": 3, "horizon": 8, "delay": 2}
+
+
+def assert_plays(policy, distribution, **options):
+    """`distribution` maps all agents' features to what the model's own library would play."""
+    raw, wrapped = parallel_env(**GAME | options), FeatureWrapper(parallel_env(**GAME | options))
+    inboxes, features = raw.reset(seed=0)[0], wrapped.reset(seed=0)[0]
+    team = make_team(policy, raw)
+    while raw.agents:
+        actions = team_actions(team, inboxes)
+        with torch.no_grad():
+            wanted = distribution(torch.tensor(np.array(list(features.values()))))
+        played = [action["play"] if options else action for action in actions.values()]
+        assert np.array(played) == pytest.approx(wanted.numpy(), abs=1e-5)
+        inboxes, features = raw.step(actions)[0], wrapped.step(actions)[0]
+    result = simulate(policy, raw, runs=2)
+    assert result.path == "batched"
+    assert result.regret[1] == pytest.approx(play(policy, raw, 1))
+
+
+def opinionated(model):
+    """An untrained network is nearly uniform, whatever it is shown."""
+    torch.manual_seed(0)
+    for weights in model.policy.parameters():
+        nn.init.normal_(weights, std=0.3)
+    return model
+
+
+def probs_of(model):
+    return lambda features: model.policy.get_distribution(features).distribution.probs
+
+
+def test_a_normalised_model_gets_its_statistics_or_is_refused(tmp_path):
+    games = VecNormalize(CoopBanditVecEnv(2, **GAME))
+    model = opinionated(PPO("MlpPolicy", games, n_steps=8, batch_size=64, seed=0).learn(128))
+
+    def wanted(features):
+        return probs_of(model)(torch.tensor(games.normalize_obs(features.numpy())))
+
+    assert_plays(model, wanted)
+    model.save(tmp_path / "m.zip")
+    for orphan in (tmp_path / "m.zip", PPO.load(tmp_path / "m.zip")):
+        with pytest.raises(ValueError, match="behind VecNormalize.*normalize="):
+            simulate(orphan, parallel_env(**GAME))
+    games.save(tmp_path / "m.vecnormalize.pkl")
+    assert_plays(tmp_path / "m.zip", wanted)
+    assert_plays(as_policy(model.policy, normalize=tmp_path / "m.vecnormalize.pkl"), wanted)
+
+
+def test_maskable_ppo_and_a_bare_policy_file_play_their_distribution(tmp_path):
+    for algorithm in (MaskablePPO, PPO):
+        model = opinionated(algorithm("MlpPolicy", CoopBanditVecEnv(1, **GAME)))
+        model.save(tmp_path / "m.zip")
+        model.policy.save(tmp_path / "policy.pth")
+        for form in (model, model.policy, tmp_path / "m.zip", tmp_path / "policy.pth"):
+            assert_plays(form, probs_of(model))
+
+
+def test_a_recurrent_model_has_a_state_for_each_agent():
+    small = {"lstm_hidden_size": 8}
+    model = RecurrentPPO("MlpLstmPolicy", CoopBanditVecEnv(1, **GAME), policy_kwargs=small)
+    state = [(torch.zeros(1, 4, 8), torch.zeros(1, 4, 8))]
+
+    def wanted(features):
+        chosen, state[0] = model.policy.get_distribution(features, state[0], torch.zeros(4))
+        return chosen.distribution.probs
+
+    assert_plays(opinionated(model), wanted)
+    assert check_policy(model, parallel_env(**GAME)) is None
+
+
+def test_a_torch_module_plays_its_softmax_or_its_best_arm():
+    torch.manual_seed(0)
+    module = nn.Sequential(nn.Linear(13, 8), nn.Dropout(), nn.Linear(8, 3))
+    policy, greedy = as_policy(module), as_policy(module, deterministic=True)
+    assert module.training
+    assert_plays(policy, lambda features: module.eval()(features).softmax(1))
+    assert_plays(greedy, lambda features: module(features).argmax(1))
+    with pytest.raises(ValueError, match=r"features \(rows, 41\) to logits \(rows, 10\)"):
+        simulate(module, parallel_env())
+    with pytest.raises(ValueError, match="probabilities, not logits"):
+        simulate(module.append(nn.Softmax(1)), parallel_env(**GAME))
+
+
+def test_a_model_that_writes_messages_plays_as_trained():
+    options = {"message_size": 2, "share": ()}
+    model = opinionated(PPO("MlpPolicy", CoopBanditVecEnv(1, **GAME | options)))
+    assert_plays(model, lambda x: model.policy.get_distribution(x).distribution[0].probs, **options)
+    with pytest.raises(ValueError, match="message_size=2"):
+        simulate(model, parallel_env(**GAME))
+
+
+def test_the_vec_env_carries_messages_as_the_parallel_game_does():
+    options = GAME | {"message_size": 1, "share": ("arm",), "hops": 2, "independent": True}
+    vec, env = CoopBanditVecEnv(1, **options), parallel_env(**options)
+    vec.reset()
+    tracker = FeatureTracker([env.seat(agent) for agent in env.possible_agents])
+    tracker.update(list(env.reset(seed=vec.episode_seeds[0])[0].values()))
+    for actions in np.random.default_rng(0).integers(3, size=(7, 4, 2)):
+        each = ({"play": arm, "message": [level - 1.0]} for arm, level in actions)
+        inboxes = env.step(dict(zip(env.agents, each, strict=True)))[0]
+        assert np.array_equal(vec.step(actions)[0], tracker.update(list(inboxes.values())))
+
+
+class Doubling(FlattenExtractor):
+    def forward(self, features):
+        return 2 * features
+
+
+def test_arm_scorer_keeps_or_refuses_what_the_user_adds():
+    games = CoopBanditVecEnv(1, **GAME)
+    model = PPO(ArmScorerPolicy, games, policy_kwargs={"features_extractor_class": Doubling})
+    assert_plays(opinionated(model), probs_of(model))
+    with pytest.warns(UserWarning, match="ignores net_arch"):
+        PPO(ArmScorerPolicy, games, policy_kwargs={"net_arch": [8]})
+    with pytest.raises(ValueError, match="ArmScorerPolicy.*features"):
+        PPO(ArmScorerPolicy, gymnasium.make("CartPole-v1"))
+
+
+def test_set_attr_changes_the_next_episode():
+    games = CoopBanditVecEnv(1, horizon=2)
+    games.reset()
+    games.set_attr("losses", np.full((2, 10), 0.25))
+    rewards = [games.step(np.zeros(6, int))[1][0] for _ in range(4)]
+    assert rewards[2:] == [-0.25, -0.25] != rewards[:2]
+    with pytest.raises(ValueError, match="changes the spaces"):
+        games.set_attr("graph", "cycle:7")
+
+
+def test_other_libraries_take_the_game():
+    assert len(GymEnv(ID, horizon=20).rollout(5)) == 5
+    env = supersuit.black_death_v3(FeatureWrapper(parallel_env(horizon=2)))
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step(dict.fromkeys(env.agents, 0))
+    assert not env.agents
+
+
+def test_a_seat_with_model_teammates_copies():
+    model = PPO("MlpPolicy", gymnasium.make(ID, **GAME), n_steps=64, seed=0).learn(64)
+    seat = gymnasium.make(ID, teammates={"agent_1": nn.Linear(13, 3), "*": model}, **GAME)
+    seat.reset(seed=0)
+    seat.step(0)
+    twin = copy.deepcopy(seat)
+    np.testing.assert_equal([twin.step(1) for _ in range(7)], [seat.step(1) for _ in range(7)])
+
+
+def test_ctrl_c_during_saving_waits_for_the_file(tmp_path, monkeypatch):
+    as_bytes = training.model_bytes
+    monkeypatch.setattr(
+        training, "model_bytes", lambda *args: signal.raise_signal(signal.SIGINT) or as_bytes(*args)
+    )
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "m.zip", steps=1, progress=False)
+    assert simulate(tmp_path / "m.zip", parallel_env(horizon=5), runs=1).regret.shape == (1, 6)
