@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from baselines.policies.uniform import Uniform
     from baselines.theory import center_partition, regret_bounds
     from baselines.toolkit.marking import jit
-    from coop_mab_env.faces.teams import team_actions
+    from coop_mab_env.backend import team_actions
 
 __all__ = [
     "CFTRL",
@@ -79,7 +79,7 @@ _HOMES = {
     "stress": "baselines.experiments.ranking.stress",
     "tune": "baselines.experiments.ranking.tune",
     "sweep": "baselines.experiments.workflows",
-    "team_actions": "coop_mab_env.faces.teams",
+    "team_actions": "coop_mab_env.backend",
     **{entry.class_name: policy_module(name) for name, entry in POLICIES.items()},
 }
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from timing import median_seconds, print_head, print_row
 
-from baselines import jit, simulate
+from baselines import FedExp3, jit, simulate
 from baselines.toolkit import Estimator, hybrid, softmax, tsallis
 from coop_mab_env import parallel_env
 
@@ -133,6 +133,15 @@ def jitted():
         )
 
 
+def gossip():
+    game = {"graph": "grid:4,4", "n_arms": 20, "delay": 0, "message_size": 20, "share": ()}
+    long, short = (parallel_env(horizon=t, independent=True, **game) for t in (3000, 300))
+    never_compiled = lambda seat: FedExp3(seat)  # noqa: E731
+    tasks = {"jit": ("fedexp3", long, 5, {}), "stepped": (never_compiled, short, 1, {})}
+    fast, stepped = nanoseconds(tasks)
+    print_row("Stepped `fedexp3` over compiled, on `grid:4,4` with K = 20", f"{stepped / fast:.0f}")
+
+
 def batched_and_mixed():
     mixed = {"agent_0": "cftrl", "agent_1": "exp3", "agent_2": "coop-ucb", "*": "dftrl"}
     batched, stepped, team, slowest = nanoseconds(
@@ -151,3 +160,4 @@ def batched_and_mixed():
 if __name__ == "__main__":
     jitted()
     batched_and_mixed()
+    gossip()

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import gymnasium
 import mpe2  # noqa: F401  # registers its environments
 import numpy as np
 import pettingzoo
@@ -15,6 +16,7 @@ from coop_mab_env import FeatureWrapper, parallel_env
 
 ROUNDS = 200
 N_GAMES = 16
+ID = "coop_mab_env/CoopBandit-v0"
 
 
 def play_arms(env: Any) -> None:
@@ -42,7 +44,12 @@ def against_libraries() -> None:
     spread = pettingzoo.make("parallel", "mpe/simple_spread-v4", N=6, max_cycles=ROUNDS)
     agents = supersuit.pettingzoo_env_to_vec_env_v1(FeatureWrapper(parallel_env(horizon=ROUNDS)))
     wrapped = supersuit.concat_vec_envs_v1(agents, N_GAMES, base_class="stable_baselines3")
+    seats = [
+        gymnasium.make_vec(ID, 64, vectorization_mode=mode, horizon=ROUNDS)
+        for mode in (None, "sync")
+    ]
     pairs = {
+        ("`make_vec`, 64 seats", "`SyncVectorEnv`"): (play_vec, *seats),
         ("`env.step`", "MPE2's `simple_spread`"): (play_arms, parallel_env(horizon=ROUNDS), spread),
         ("`CoopBanditVecEnv`", "SuperSuit"): (
             play_vec,

@@ -5,7 +5,9 @@ import sys
 
 import pytest
 
+from baselines import simulate
 from baselines.experiments.sweeps.sweep_file import sweep_plan
+from coop_mab_env import parallel_env
 from tests.helpers import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,11 +61,34 @@ def test_mixed_team(example):
     assert copying > max(learning)
 
 
-@pytest.mark.parametrize(("name", "lines"), [("ppo_one_seat", 2), ("shared_policy", 3)])
-def test_training(example, name, lines):
-    regrets = [numbers[-1] for numbers in example(name, "2000")]
-    assert len(regrets) == lines
-    assert all(0 < regret < 100 for regret in regrets)
+@pytest.mark.parametrize(("name", "steps"), [("ppo_one_seat", "6000"), ("shared_policy", "20000")])
+def test_training_gets_well_below_uniform_play(example, name, steps):
+    uniform = 200 * (0.5 - 0.1)
+    assert 0 < example(name, steps)[0][-1] < 0.6 * uniform
+
+
+def test_cleanrl_ppo_learns():
+    actor = runpy.run_path(str(EXAMPLES / "cleanrl_ppo.py"))["train"](20_000)
+    assert simulate(actor, parallel_env(horizon=200)).mean_regret < 0.6 * 80
+
+
+def test_learning_to_talk_beats_uniform_play_with_and_without_its_channel(example):
+    _, (_, *figures) = example("learning_to_talk", "80000", "1")
+    assert max(figures[::2]) < 0.8 * 30 * 0.2
+
+
+def test_event_triggered(example):
+    (always, _, all_messages), (on_news, _, messages), (never, _, none) = example("event_triggered")
+    assert never - on_news > 0.9 * (never - always) > 0
+    assert none == 0 < messages < all_messages / 10
+
+
+def test_the_demo_tunes_below_the_theorems_rates(example, tmp_path):
+    rows = [numbers for numbers in example("demo") if len(numbers) == 5]
+    assert len(rows) == 5
+    assert all(tuned < theorem for theorem, _, tuned, *_ in rows)
+    assert max(row[2] for row in rows[:4]) < rows[4][2]
+    assert (tmp_path / "results" / "demo.png").exists()
 
 
 def test_learned_among_cftrl(example):

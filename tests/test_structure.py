@@ -47,6 +47,8 @@ def test_imports_run_one_way(layer):
             package, _, inside = module.partition(".")
             assert layer_of(module) <= LAYERS.index(layer), (file, module)
             assert package != "baselines" or inside not in baselines.__all__, (file, module)
+            if package == "coop_mab_env" != layer:
+                assert inside.partition(".")[0] in ("", "backend", *coop_mab_env.__all__), file
             if package in ("torch", "stable_baselines3", "sb3_contrib"):
                 assert layer == "baselines.learned", file
 

@@ -127,7 +127,7 @@ class GameOptions:
         return {**self.env_without_losses(), "losses": adversaries[0]}
 
     def env_without_losses(self) -> dict[str, Any]:
-        from coop_mab_env.graphs import names_a_file
+        from coop_mab_env.backend import graphs
 
         graph: Any = self.graph
         reading = {
@@ -140,7 +140,7 @@ class GameOptions:
             "labels": self.labels,
             "decimal": self.graph_decimal,
         }
-        if names_a_file(graph):
+        if graphs.names_a_file(graph):
             reading |= {"undirected": self.undirected or None, "encoding": self.encoding}
             graph = _with_options(
                 graph,
@@ -165,7 +165,7 @@ class GameOptions:
         return {name: value for name, value in options.items() if value is not None}
 
     def adversaries(self) -> list[Any]:
-        from coop_mab_env.losses import names_a_file
+        from coop_mab_env.backend import losses
 
         reading = {
             "rewards": self.rewards or None,
@@ -178,10 +178,12 @@ class GameOptions:
             "sheet": self.sheet,
         }
         names = self.losses or ["bernoulli"]
-        if not any(map(names_a_file, names)):
+        if not any(map(losses.names_a_file, names)):
             _refuse_without_file(reading, "loss", "--losses")
         reading["encoding"] = self.encoding
-        return [_with_options(name, **reading) if names_a_file(name) else name for name in names]
+        return [
+            _with_options(name, **reading) if losses.names_a_file(name) else name for name in names
+        ]
 
 
 def _refuse_without_file(reading: dict[str, Any], kind: str, flag: str) -> None:

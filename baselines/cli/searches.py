@@ -43,7 +43,9 @@ def stress(
     if game.losses:
         raise ValueError("stress searches for the losses itself. Leave --losses out.")
     picture = out.with_suffix(".png")
-    params = _fixed(param) | ({} if learning_rate is None else {"learning_rate": learning_rate})
+    params = _fixed(param)
+    if learning_rate is not None:
+        params["learning_rate"] = learning_rate
     (env,) = _envs(game)
     for path in (out, picture):
         check_writable(path)
@@ -93,7 +95,7 @@ def tune(
     from baselines.engine.executors import worker_count
     from baselines.experiments.ranking.tune import DEFAULT_BUDGET, tune
     from baselines.experiments.report.page import with_interval
-    from coop_mab_env.losses.synthetic import ADVERSARIES
+    from coop_mab_env.backend import ADVERSARIES
 
     names = game.losses or list(ADVERSARIES)
     envs = _envs(dataclasses.replace(game, losses=names))
@@ -114,7 +116,7 @@ def tune(
 
 def _envs(game: options.GameOptions) -> list[Any]:
     from baselines.experiments.sweeps.games import GameBuilder
-    from coop_mab_env.faces.parallel import CoopBanditEnv
+    from coop_mab_env.backend import CoopBanditEnv
 
     builder, env = GameBuilder(), game.env_without_losses()
     return [CoopBanditEnv(*builder.build({**env, "losses": each})) for each in game.adversaries()]

@@ -18,14 +18,19 @@ from baselines.engine.team import Group, Team
 from baselines.errors import explain
 from baselines.toolkit.kernels.reach import is_library
 from coop_mab_env import Seat, parallel_env
-from coop_mab_env.arrays import Floats, Observation
-from coop_mab_env.core.actions import to_choices
-from coop_mab_env.core.draws import policy_rng
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.messages import checked_action
-from coop_mab_env.core.settings import Settings
-from coop_mab_env.faces.parallel import CoopBanditEnv
-from coop_mab_env.faces.teams import build_policies, is_batched, team_actions
+from coop_mab_env.backend import (
+    CoopBanditEnv,
+    Floats,
+    Game,
+    Observation,
+    Settings,
+    build_policies,
+    checked_action,
+    is_batched,
+    policy_rng,
+    team_actions,
+    to_choices,
+)
 
 _HORIZON = 300
 _MAX_ROUNDS = 2000

@@ -8,11 +8,14 @@ from baselines.engine.executors import Task
 from baselines.engine.result import CURVE_POINTS, Run
 from baselines.engine.stepped import play_stepped
 from baselines.engine.team import Team
-from coop_mab_env import checks
-from coop_mab_env.core.draws import block_bytes
-from coop_mab_env.core.game import Game, message_bytes
-from coop_mab_env.core.post import check_inbox_size
-from coop_mab_env.losses import is_builtin_adversary
+from coop_mab_env.backend import (
+    Game,
+    block_bytes,
+    check_inbox_size,
+    checks,
+    is_builtin_adversary,
+    message_bytes,
+)
 
 MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.abc import Loader
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
@@ -14,10 +15,8 @@ from typing import Any
 
 from baselines.engine.models import is_model
 from baselines.errors import is_users
-from coop_mab_env import Policy, checks
-from coop_mab_env.core.seat import PolicyFactory
-from coop_mab_env.faces.teams import is_batched
-from coop_mab_env.reading.sources import checked_file
+from coop_mab_env import Policy
+from coop_mab_env.backend import PolicyFactory, checked_file, checks, is_batched
 
 _MAX_SOURCE_BYTES = 2**24
 _latest: dict[Path, "PolicyFile"] = {}
@@ -68,7 +67,7 @@ class SourcePolicy:
 
 def attribute_of(module: ModuleType, name: str, where: str) -> PolicyFactory:
     try:
-        found = functools.reduce(getattr, name.split("."), module)
+        found: Any = functools.reduce(getattr, name.split("."), module)
     except AttributeError:
         classes = [key for key, value in vars(module).items() if hasattr(value, "act")]
         raise checks.unknown_name(f"class in {where}:", name, classes) from None
@@ -77,7 +76,7 @@ def attribute_of(module: ModuleType, name: str, where: str) -> PolicyFactory:
     return found
 
 
-class PolicyFile:
+class PolicyFile(Loader):
     """One loading of a file: a private package, and the finder and loader of its siblings.
 
     It is pickled as the text of what it has loaded, so a worker needs no shared disk.

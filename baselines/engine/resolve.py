@@ -13,8 +13,7 @@ from baselines.engine.models import adapters, is_model
 from baselines.engine.policy_file import SourcePolicy, attribute_of
 from baselines.policies.builtin import BuiltinPolicy
 from baselines.policies.catalog import POLICIES, builtin_name, policy_class
-from coop_mab_env import checks
-from coop_mab_env.core.seat import PolicyFactory
+from coop_mab_env.backend import PolicyFactory, checks
 
 _CODE = re.compile(r"(.+):([^\W\d][\w.]*)")
 

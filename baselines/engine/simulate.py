@@ -8,9 +8,7 @@ from baselines.engine.executors import Executor, Inline, Processes, Threads, run
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.result import Result, Run
 from baselines.engine.team import Team
-from coop_mab_env.core.game import Game
-from coop_mab_env.faces.aec import CoopBanditAEC
-from coop_mab_env.faces.parallel import CoopBanditEnv, unwrapped
+from coop_mab_env.backend import CoopBanditAEC, CoopBanditEnv, Game, unwrapped
 
 
 def simulate(

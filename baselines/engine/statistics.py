@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 _RESAMPLES = 2000
 

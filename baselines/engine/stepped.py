@@ -6,11 +6,7 @@ import numpy as np
 
 from baselines.engine.result import Run, curve_rounds
 from baselines.engine.team import Team
-from coop_mab_env.arrays import Ints, Observation
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.settings import Settings
-from coop_mab_env.faces.parallel import CoopBanditEnv
-from coop_mab_env.faces.teams import team_actions
+from coop_mab_env.backend import CoopBanditEnv, Game, Ints, Observation, Settings, team_actions
 
 
 def play_stepped(

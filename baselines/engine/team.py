@@ -13,10 +13,16 @@ from baselines.policies.catalog import builtin_name
 from baselines.toolkit.kernels.compiling import JIT_DISABLED
 from baselines.toolkit.marking import acting_alike, is_jit
 from coop_mab_env import Policy, Seat
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.seat import PolicyFactory
-from coop_mab_env.faces.parallel import CoopBanditEnv, agent_names, unwrapped
-from coop_mab_env.faces.teams import is_batched, line_up, seat_team
+from coop_mab_env.backend import (
+    CoopBanditEnv,
+    Game,
+    PolicyFactory,
+    agent_names,
+    is_batched,
+    line_up,
+    seat_team,
+    unwrapped,
+)
 
 
 @dataclass(frozen=True, eq=False)

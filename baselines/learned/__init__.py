@@ -1,6 +1,6 @@
 """All that imports torch or Stable-Baselines3. It needs the `rl` extra."""
 
-from coop_mab_env import checks
+from coop_mab_env.backend import checks
 
 checks.import_extra("stable_baselines3", "rl", "Training or playing a model")
 

@@ -13,7 +13,7 @@ from baselines.policies.adaptive_ftrl import AdaptiveFTRL, Memory
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 _OF_AN_ARM, _OF_THE_GAME, _HIDDEN = 7, 4, 4
 _ROW = _OF_AN_ARM + _OF_THE_GAME + 1

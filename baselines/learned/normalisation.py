@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from stable_baselines3.common.vec_env import VecNormalize
 
-from coop_mab_env.arrays import Floats
-from coop_mab_env.core.features import Features
-from coop_mab_env.reading.sources import checked_file
+from coop_mab_env.backend import Features, Floats, checked_file
 
 _MAX_BYTES = 2**28
 

@@ -14,8 +14,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from baselines.learned.flat_actions import level_values, unflattened
 from baselines.learned.network import ArmScorer, bare_scorer
 from coop_mab_env import Seat
-from coop_mab_env.core.actions import draw_arms
-from coop_mab_env.core.features import ARM_FEATURES, Features, feature_space, n_features
+from coop_mab_env.backend import ARM_FEATURES, Features, draw_arms, feature_space, n_features
 
 Memory = list[np.ndarray]
 """A recurrent network's state: arrays whose second axis is the agents."""

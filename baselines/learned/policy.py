@@ -15,12 +15,18 @@ from baselines.learned.model_file import MAX_MODEL_BYTES, read_model
 from baselines.learned.normalisation import Scaling, scaling_for
 from baselines.learned.players import Player, player_for
 from baselines.learned.threads import one_thread
-from coop_mab_env import FeatureTracker, Seat, checks
-from coop_mab_env.arrays import Ints, Observation
-from coop_mab_env.core.batches import unbatched
-from coop_mab_env.core.features import end_to_end, n_features
-from coop_mab_env.core.seat import check_next_round, round_of
-from coop_mab_env.reading.sources import checked_file
+from coop_mab_env import FeatureTracker, Seat
+from coop_mab_env.backend import (
+    Ints,
+    Observation,
+    check_next_round,
+    checked_file,
+    checks,
+    end_to_end,
+    n_features,
+    round_of,
+    unbatched,
+)
 
 
 def as_policy(model: Any, *, normalize: Any = None, deterministic: bool = False) -> Any:
@@ -34,7 +40,8 @@ def as_policy(model: Any, *, normalize: Any = None, deterministic: bool = False)
         deterministic: Play the likeliest arm, not the distribution.
     """
     deterministic = checks.flag("deterministic", deterministic)
-    file, name, saved = None, type(model).__name__, {}
+    file, name = None, type(model).__name__
+    saved: Mapping[str, Any] = {}
     with torch.random.fork_rng(devices=[]):  # building a network draws from torch's generator
         if isinstance(model, str | os.PathLike):
             file = checked_file(model, "model file", MAX_MODEL_BYTES)

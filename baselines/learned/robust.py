@@ -15,10 +15,8 @@ from baselines.engine.simulate import executor_for, play_jobs
 from baselines.engine.team import Team
 from baselines.learned.corrected import N_WEIGHTS, RobustModel, first_weights
 from baselines.theory.bounds import score_unit
-from coop_mab_env import Adversary
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.settings import Settings
-from coop_mab_env.losses.synthetic import ADVERSARIES, HiddenArm
+from coop_mab_env import Adversary, HiddenArm
+from coop_mab_env.backend import ADVERSARIES, Game, Settings
 
 DEFAULT_STEPS = 700_000_000
 _PAIRS = 48
@@ -129,7 +127,7 @@ class Trainer:
         return Job(Team.of(model, {}, game.n_agents), game, False, range(seed, seed + 1))
 
     def _pick(self, choices: Sequence[Any]) -> Any:
-        return choices[self._rng.integers(len(choices))]
+        return choices[int(self._rng.integers(len(choices)))]
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**40))

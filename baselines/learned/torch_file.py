@@ -12,7 +12,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
 from baselines.learned.network import ArmScorerPolicy
-from coop_mab_env import checks
+from coop_mab_env.backend import checks
 
 
 class Refusal(ValueError):

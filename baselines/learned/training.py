@@ -18,9 +18,7 @@ from baselines.learned.threads import one_thread
 from baselines.learned.vec_env import CoopBanditVecEnv
 from baselines.progress import progress_bar
 from baselines.saving import check_writable, uninterrupted, write_keeping_old
-from coop_mab_env import checks
-from coop_mab_env.graphs import load_graph
-from coop_mab_env.losses import load_adversary
+from coop_mab_env.backend import checks, load_adversary, load_graph
 
 DEFAULT_STEPS = 600_000
 _HORIZON = 200

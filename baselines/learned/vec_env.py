@@ -12,19 +12,30 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from baselines.learned.flat_actions import flat_space, unflattened
-from coop_mab_env import FeatureTracker, Seat, checks
-from coop_mab_env.core.actions import as_array
-from coop_mab_env.core.batches import read_batch
-from coop_mab_env.core.draws import Stream, derived_seed, fresh_seed
-from coop_mab_env.core.episodes import Episodes, check_lockstep_size
-from coop_mab_env.core.features import Features, Slots, feature_space
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.messages import read_actions
-from coop_mab_env.core.post import InboxLayout, check_inbox_size
-from coop_mab_env.core.settings import ARGUMENTS, Settings
-from coop_mab_env.faces.parallel import NOT_STARTED, agent_names
-from coop_mab_env.faces.spaces import action_space
-from coop_mab_env.losses import load_adversary
+from coop_mab_env import FeatureTracker, Seat
+from coop_mab_env.backend import (
+    ARGUMENTS,
+    NOT_STARTED,
+    Episodes,
+    Features,
+    Game,
+    InboxLayout,
+    Settings,
+    Slots,
+    Stream,
+    action_space,
+    agent_names,
+    as_array,
+    check_inbox_size,
+    check_lockstep_size,
+    checks,
+    derived_seed,
+    feature_space,
+    fresh_seed,
+    load_adversary,
+    read_actions,
+    read_batch,
+)
 
 MAX_GAMES = 4096
 _OPTIONS = [*ARGUMENTS, "adversaries"]

@@ -20,8 +20,7 @@ from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.lanes import copy_lanes, padded
 from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
 from baselines.toolkit.kernels.tsallis import solve_tsallis, tsallis_start
-from coop_mab_env import checks
-from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.backend import Floats, Ints, checks
 
 _BASELINE_RATE = 0.1
 

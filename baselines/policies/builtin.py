@@ -16,12 +16,18 @@ from baselines.toolkit.kernels.inbox import INBOX_TYPE, file_inbox, own_mail, ty
 from baselines.toolkit.kernels.lanes import padded
 from baselines.toolkit.kernels.mail import Mail, check_mail_size, ring_length
 from coop_mab_env import Seat
-from coop_mab_env.arrays import Floats, Ints, Observation
-from coop_mab_env.core.draws import policy_rng
-from coop_mab_env.core.game import Game, rounds_in_flight
-from coop_mab_env.core.network import Network
-from coop_mab_env.core.seat import check_next_round, round_of
-from coop_mab_env.core.settings import FACTS
+from coop_mab_env.backend import (
+    FACTS,
+    Floats,
+    Game,
+    Ints,
+    Network,
+    Observation,
+    check_next_round,
+    policy_rng,
+    round_of,
+    rounds_in_flight,
+)
 
 
 @dataclass(frozen=True)

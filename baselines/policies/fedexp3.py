@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.toolkit import gossip_weights, require, softmax
 from baselines.toolkit.marking import jit
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Observation
+from coop_mab_env import Seat
+from coop_mab_env.backend import Observation, checks
 
 
 @jit

@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.toolkit import require
 from baselines.toolkit.marking import jit
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Floats, Observation
+from coop_mab_env import Seat
+from coop_mab_env.backend import Floats, Observation, checks
 
 
 @jit
@@ -54,7 +54,7 @@ class GosInE:
         self.in_phase[arm] += 1
         send = np.zeros(self.degree, np.bool_)
         if self.degree and t == max(self.phase**3 - 1, 1):
-            self.asked = self.rng.integers(0, self.degree)
+            self.asked = int(self.rng.integers(0, self.degree))
             send[self.asked] = True
         if t == self.phase**3:
             send[:] = (observation["mask"][1 : 1 + self.degree] == 1) | (t == 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 
 class Fixed(NamedTuple):

@@ -8,9 +8,7 @@ import numpy as np
 from baselines.theory import rates
 from baselines.theory.centers import partition
 from baselines.theory.independence import independence_number
-from coop_mab_env.arrays import Floats
-from coop_mab_env.core.game import Game
-from coop_mab_env.core.settings import FACTS
+from coop_mab_env.backend import FACTS, Floats, Game
 
 
 @dataclass(frozen=True)

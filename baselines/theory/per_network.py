@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from coop_mab_env.collector import collector_paused
-from coop_mab_env.core.network import Network
+from coop_mab_env.backend import Network, collector_paused
 
 T = TypeVar("T")
 

@@ -14,8 +14,7 @@ from baselines.toolkit.kernels.estimator import add_estimate
 from baselines.toolkit.kernels.inbox import INBOX_TYPE, file_inbox, own_mail, typed_inbox
 from baselines.toolkit.kernels.mail import Mail, empty_mail, row_of
 from coop_mab_env import Seat
-from coop_mab_env.arrays import Floats, Ints, Observation
-from coop_mab_env.core.settings import FACTS
+from coop_mab_env.backend import FACTS, Floats, Ints, Observation
 
 
 class Estimator:
@@ -67,7 +66,7 @@ def _take_in(mail: Any, charged: Any, totals: Any, played: Any, wait: Any, obser
     return _entry()(mail, charged, totals, played, wait, inbox)
 
 
-@overload(_take_in, jit_options={"_nrt": True})  # type: ignore[typeddict-unknown-key]
+@overload(_take_in, jit_options={"_nrt": True})
 def _take_in_compiled(mail, charged, totals, played, wait, observation):  # type: ignore[no-untyped-def]
     def take_in(mail, charged, totals, played, wait, observation):  # type: ignore[no-untyped-def]
         inbox = observation["mask"], observation["arm"], observation["loss"], observation["probs"]

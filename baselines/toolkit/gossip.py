@@ -4,9 +4,8 @@ import networkx as nx
 import numpy as np
 
 from baselines.theory.per_network import once_per_network
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Floats
-from coop_mab_env.core.network import Network
+from coop_mab_env import Seat
+from coop_mab_env.backend import Floats, Network, checks
 
 
 def gossip_weights(seat: Seat) -> Floats:

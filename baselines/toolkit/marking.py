@@ -22,7 +22,7 @@ def jit(cls: T) -> T:
     if getattr(cls, "batched", False):
         raise ValueError(f"{cls.__name__} is batched, so it cannot also be jit. Choose one.")
     names = {name: getattr(cls, name) for name in ("__module__", "__qualname__", "__doc__")}
-    return type(cls)(cls.__name__, (cls,), {**names, _MARK: True})  # type: ignore[misc]
+    return type(cls)(cls.__name__, (cls,), {**names, _MARK: True})
 
 
 def is_jit(factory: Any) -> bool:

@@ -12,7 +12,7 @@ from baselines.toolkit.kernels.hybrid import guess_hybrid, solve_hybrid
 from baselines.toolkit.kernels.lanes import least, padded_length
 from baselines.toolkit.kernels.softmax import update_softmax
 from baselines.toolkit.kernels.tsallis import MAX_STEPS, solve_tsallis
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 
 def softmax(totals: ArrayLike, eta: float) -> Floats:

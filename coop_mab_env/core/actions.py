@@ -57,8 +57,8 @@ def to_weights(action: Any, agent: str, n_arms: int) -> Floats:
     elif array.ndim == 1 and len(array) not in (0, 1, n_arms):
         cause = f", which has {len(array)} values"
     raise ValueError(
-        f"The action of {agent} is {shown(action)}{cause}. Give an integer arm from 0 to {n_arms - 1}, "
-        f"or {n_arms} finite, non-negative weights."
+        f"The action of {agent} is {shown(action)}{cause}. Give an integer arm from 0 to "
+        f"{n_arms - 1}, or {n_arms} finite, non-negative weights."
     )
 
 

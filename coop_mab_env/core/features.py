@@ -105,7 +105,7 @@ class FeatureTracker:
         def per_arm(slots: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
             return np.bincount(cell[slots], weights, count.size).reshape(count.shape)
 
-        new = np.flatnonzero(known if self._hears_losses else known & ~from_others)
+        new: Ints = np.flatnonzero(known if self._hears_losses else known & ~from_others)
         if len(self._counted_round):
             new = self._first_reports(new, row * count.shape[1] + arm, sent_at)
         new_count, new_total = per_arm(new), per_arm(new, loss[new])

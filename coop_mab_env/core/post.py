@@ -1,6 +1,6 @@
 """Messages in flight, and their delivery."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -137,7 +137,8 @@ class Post:
                 self._repeating[now % self._n_rounds] = messages
         if by_agent:
             messages = messages.reshape(self._n_senders, -1)
-        inboxes = Inboxes(*[field.take(messages, 0) for field in self._fields])
+        fields: list[Any] = [field.take(messages, 0) for field in self._fields]
+        inboxes = Inboxes(*fields)
         for fact in self._withheld:
             from_others = self._layout.from_others.reshape(messages.shape)
             getattr(inboxes, fact)[from_others] = EMPTY_SLOT[fact]

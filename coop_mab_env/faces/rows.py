@@ -53,7 +53,7 @@ class Rows:
         ]
 
 
-def merged(parts: Sequence[tuple[Ints, Any]], names: np.ndarray, game: Game) -> Choices:
+def merged(parts: Sequence[tuple[Ints, Any]], names: Any, game: Game) -> Choices:
     """Everyone's choices, from some rows and their actions, and the others and theirs."""
     if all(isinstance(actions, np.ndarray) for _, actions in parts):
         probs = np.empty((len(names), game.n_arms))

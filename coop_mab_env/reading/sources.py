@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import re
 import tempfile
 import zipfile
@@ -26,7 +27,7 @@ class Refusal(ValueError):
     """A sound file that we do not take, as opposed to a library's complaint."""
 
 
-def checked_file(path: str | Path, kind: str, max_bytes: int) -> Path:
+def checked_file(path: str | os.PathLike, kind: str, max_bytes: int) -> Path:
     file = Path(path).expanduser()
     if not file.is_file():
         cause = "is a folder" if file.is_dir() else "does not exist"

@@ -9,7 +9,7 @@ from coop_mab_env.text import printable
 
 def in_flight(episodes: Episodes) -> Ints:
     """How many messages are on their way to each slot."""
-    were_all_sent = np.minimum(episodes.game.network.delay, episodes.round)
+    were_all_sent: Ints = np.minimum(episodes.game.network.delay, episodes.round)
     return were_all_sent - episodes.post.n_unsent_in_flight(episodes.round)
 
 

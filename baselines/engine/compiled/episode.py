@@ -18,8 +18,7 @@ from baselines.engine.result import Run, curve_rounds
 from baselines.engine.team import Group, Team
 from baselines.toolkit.kernels.compiling import compiled, for_types, kernel
 from coop_mab_env import Seat
-from coop_mab_env.core.draws import Draws, policy_rng
-from coop_mab_env.core.game import Game
+from coop_mab_env.backend import Draws, Game, policy_rng
 
 
 class ActError(Exception):

@@ -14,9 +14,7 @@ from baselines.engine.compiler.inbox import Inbox, inbox_cells, view_of
 from baselines.engine.compiler.pointers import caller, contents
 from baselines.toolkit.kernels.compiling import compiled, kernel
 from baselines.toolkit.kernels.mail import arrived, row_of
-from coop_mab_env.arrays import Floats
-from coop_mab_env.core.actions import ROUNDING
-from coop_mab_env.core.messages import LARGEST
+from coop_mab_env.backend import LARGEST, ROUNDING, Floats
 
 _act = caller(ACTION)
 

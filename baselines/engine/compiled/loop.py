@@ -11,8 +11,7 @@ from baselines.engine.compiler.pointers import caller
 from baselines.toolkit.kernels.compiling import compiled, kernel
 from baselines.toolkit.kernels.lanes import copy_lanes
 from baselines.toolkit.kernels.mail import row_of
-from coop_mab_env.arrays import Floats, Ints
-from coop_mab_env.core.draws import Block
+from coop_mab_env.backend import Block, Floats, Ints
 
 _decide = caller(types.none)
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from baselines.toolkit.kernels.lanes import padded
 from baselines.toolkit.kernels.mail import Mail, check_mail_size, empty_mail
-from coop_mab_env.arrays import Bools, Floats, Ints
-from coop_mab_env.core.game import Game
+from coop_mab_env.backend import Bools, Floats, Game, Ints
 
 
 class Table(NamedTuple):

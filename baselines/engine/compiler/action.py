@@ -8,7 +8,7 @@ from numba.core.errors import TypingError
 from numba.extending import overload, register_jitable
 
 from baselines.engine.compiler.pointers import intrinsic
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 _ROW = types.float64[::1]
 

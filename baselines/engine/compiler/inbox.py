@@ -12,7 +12,7 @@ from numba.np.arrayobj import populate_array
 
 from baselines.engine.compiler.pointers import intrinsic
 from baselines.toolkit.kernels.compiling import kernel
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 # Each key's type, and which of Inbox's sizes its shape is made of. They lie in this order.
 _FIELDS = {

@@ -46,7 +46,7 @@ class _Program:
 
     def dispatcher_for(self, function: Any) -> Any:
         if function not in self._dispatchers:
-            compile_it: Any = numba.njit(pipeline_class=self._pipeline, **_OPTIONS)  # type: ignore[call-overload]
+            compile_it: Any = numba.njit(pipeline_class=self._pipeline, **_OPTIONS)
             self._dispatchers[function] = compile_it(function)
         return self._dispatchers[function]
 

@@ -14,7 +14,7 @@ from baselines.engine.compiler import numpy_gaps
 from baselines.engine.compiler.action import as_action, as_dict_action
 from baselines.toolkit.kernels.reach import MISSING, function_of, is_library
 from baselines.toolkit.solvers import COMPILED_FORMS
-from coop_mab_env.core.messages import ACTION_KEYS
+from coop_mab_env.backend import ACTION_KEYS
 
 
 class _Super(NamedTuple):

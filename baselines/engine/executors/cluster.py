@@ -7,7 +7,7 @@ import coop_mab_env
 from baselines.engine.executors.child import Child
 from baselines.engine.executors.packing import Packer, Reply, answer
 from baselines.engine.executors.tasks import SchedulerLostError, Task, WorkerDiedError, this_thread
-from coop_mab_env import checks
+from coop_mab_env.backend import checks
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 300

@@ -9,7 +9,7 @@ import loky
 from baselines.engine.executors.child import Child
 from baselines.engine.executors.packing import Packer
 from baselines.engine.executors.tasks import Task, this_thread
-from coop_mab_env import checks
+from coop_mab_env.backend import checks
 
 MAX_WORKERS = 1024
 

@@ -63,7 +63,7 @@ def run_tasks(tasks: Iterable[tuple[Hashable, Task]], executor: Executor) -> Ite
             if isinstance(outcome, UnsendableError):
                 if not told:
                     logger.info("Playing in this process what cannot be sent (%s).", outcome)
-                outcome, told = attempt(task), True
+                outcome, told = attempt(task.__call__), True
             yield name, outcome
 
 

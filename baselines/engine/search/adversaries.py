@@ -12,9 +12,7 @@ from baselines.engine.jobs import Job
 from baselines.engine.search.climbing import Search
 from baselines.engine.simulate import play_jobs
 from coop_mab_env import Segments
-from coop_mab_env.arrays import Floats
-from coop_mab_env.core.game import Game
-from coop_mab_env.losses.synthetic import ADVERSARIES, Held
+from coop_mab_env.backend import ADVERSARIES, Floats, Game, Held
 
 _SEGMENTS = 4
 _STEP = 0.1

@@ -13,8 +13,7 @@ import numpy as np
 from baselines.engine.jobs import run_seeds
 from baselines.engine.statistics import standard_error
 from baselines.progress import progress_bar
-from coop_mab_env import checks
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats, checks
 
 MAX_BUDGET = 100_000
 _FEWEST_RUNS, _MOST_RUNS = 2, 6

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.engine.statistics import bootstrap_margin, resampling_weights
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 
 class Estimate(NamedTuple):

@@ -15,7 +15,7 @@ from baselines.experiments.ranking.stress import DEFAULT_BUDGET, worst_case
 from baselines.experiments.store.results import Stored
 from baselines.experiments.sweeps.plan import Contender, Plan
 from baselines.policies.catalog import CLASSIC_POLICIES
-from coop_mab_env import checks
+from coop_mab_env.backend import checks
 
 logger = logging.getLogger(__name__)
 

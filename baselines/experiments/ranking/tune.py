@@ -19,8 +19,7 @@ from baselines.engine.simulate import executor_for, game_of, outcomes_of, play_j
 from baselines.engine.team import Team
 from baselines.errors import explain
 from baselines.theory.bounds import score_unit
-from coop_mab_env import checks
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats, checks
 
 DEFAULT_BUDGET = 40
 _STEP = 0.12

@@ -17,11 +17,9 @@ import numpy as np
 from baselines.policies.catalog import builtin_name
 from baselines.toolkit.kernels.reach import Reach
 from coop_mab_env import Adversary, LossTable
-from coop_mab_env.core.network import Network
-from coop_mab_env.losses import is_builtin_adversary
-from coop_mab_env.losses.synthetic import ADVERSARIES
+from coop_mab_env.backend import ADVERSARIES, Network, is_builtin_adversary
 
-_ADVERSARY_NAMES = {kind: name for name, kind in ADVERSARIES.items()}
+_ADVERSARY_NAMES: dict[type, str] = {kind: name for name, kind in ADVERSARIES.items()}
 _MAX_DEPTH = 20
 
 

@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from baselines.experiments.store.keys import digest
-from coop_mab_env import checks, graphs, losses, read_graph, read_losses
-from coop_mab_env.core.game import Game, network_of
-from coop_mab_env.core.settings import Settings
-from coop_mab_env.faces.parallel import ENV_ID
-from coop_mab_env.losses.segments import read_segments
-from coop_mab_env.losses.synthetic import ADVERSARIES
+from coop_mab_env import read_graph, read_losses
+from coop_mab_env.backend import (
+    ADVERSARIES,
+    ENV_ID,
+    Game,
+    Settings,
+    checks,
+    graphs,
+    losses,
+    network_of,
+)
 
 
 class GameBuilder:
@@ -61,7 +66,7 @@ class GameBuilder:
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
         if "name" not in choice:
             if losses.is_json(choice.get("file", "")):
-                return self._read(read_segments, "losses", {"shuffle": shuffle, **choice})
+                return self._read(losses.read_segments, "losses", {"shuffle": shuffle, **choice})
             return self._read(read_losses, "losses", choice)
         options = {**({} if shuffle else {"shuffle": False}), **choice}
         name = options.pop("name")

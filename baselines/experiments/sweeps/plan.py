@@ -15,7 +15,7 @@ from baselines.experiments.store.describe import describe
 from baselines.experiments.store.keys import digest
 from baselines.experiments.sweeps.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
-from coop_mab_env.core.game import Game
+from coop_mab_env.backend import Game
 
 MAX_CELLS = 20_000
 

@@ -9,7 +9,7 @@ from baselines.policies.builtin import Seats
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.estimator import either
 from baselines.toolkit.kernels.mail import Mail, check_mail_size
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 _UNSEEN = -1.0
 _BASELINE_CLIP = 0.5

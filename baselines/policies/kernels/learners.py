@@ -12,8 +12,7 @@ from baselines.toolkit.kernels.estimator import add_estimate
 from baselines.toolkit.kernels.lanes import copy_lanes, padded
 from baselines.toolkit.kernels.mail import Mail, arrived, row_of
 from baselines.toolkit.kernels.tsallis import tsallis_start
-from coop_mab_env import checks
-from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.backend import Floats, Ints, checks
 
 LEARNS = 0
 """The origin of an agent that follows nobody is its own slot."""

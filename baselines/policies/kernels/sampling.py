@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from baselines.toolkit.kernels.compiling import kernel
-from coop_mab_env.arrays import Ints
+from coop_mab_env.backend import Ints
 
 
 @kernel

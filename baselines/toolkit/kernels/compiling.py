@@ -16,7 +16,7 @@ from baselines.toolkit.kernels.reach import Reach
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-JIT_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+JIT_DISABLED = bool(numba.config.DISABLE_JIT)
 # Kernels never allocate, so reference counting is off: it costs more than the arithmetic.
 # No fastmath: all paths must round alike, or their arms would drift apart.
 KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}

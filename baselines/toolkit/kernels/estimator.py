@@ -2,7 +2,7 @@
 
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail, arrived, slots_of
-from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.backend import Floats, Ints
 
 
 @kernel

@@ -23,7 +23,7 @@ from baselines.toolkit.kernels.lanes import (
     total,
 )
 from baselines.toolkit.kernels.tsallis import LAST_STEP, MAX_STEPS
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 _TRACKING_STEPS = 10
 _ROUGHLY = 0.05

@@ -8,7 +8,7 @@ from numba import types
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail, empty_mail, row_of
 from coop_mab_env import Seat
-from coop_mab_env.arrays import Observation
+from coop_mab_env.backend import Observation
 
 INBOX_TYPE = types.Tuple((types.int8[:], types.int64[:], types.float64[:], types.float64[:, :]))
 

@@ -11,9 +11,15 @@ import numpy as np
 
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.lanes import padded
-from coop_mab_env import checks
-from coop_mab_env.arrays import Bools, Floats, Ints
-from coop_mab_env.core.game import SMALLER_GAME, message_bytes, rounds_in_flight
+from coop_mab_env.backend import (
+    SMALLER_GAME,
+    Bools,
+    Floats,
+    Ints,
+    checks,
+    message_bytes,
+    rounds_in_flight,
+)
 
 
 class Mail(NamedTuple):

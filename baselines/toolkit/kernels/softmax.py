@@ -5,7 +5,7 @@ from typing import Any
 
 from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
-from coop_mab_env.arrays import Floats
+from coop_mab_env.backend import Floats
 
 _REBASE_BELOW = 1e-3
 

@@ -63,14 +63,15 @@ class Block:
         """Whether rows and columns bear the same names, in any order."""
         if self.rows is None or self.columns is None:
             return False
-        return np.array_equal(*(np.sort(self.grid.keys(c)) for c in (self.rows, self.columns)))
+        rows, columns = (np.sort(self.grid.keys(codes)) for codes in (self.rows, self.columns))
+        return np.array_equal(rows, columns)
 
     def fits(self) -> list[str]:
         """The readings that suit it. An edge list is listed only beside a matrix."""
         values = self.values
         n_rows, n_columns = values.shape
         labelled = self.rows is not None and self.grid.is_text[self.rows].all()
-        binary = np.isin(values, [-1, 0, 1]).all()
+        binary = bool(np.isin(values, [-1, 0, 1]).all())
         square = n_rows == n_columns
         hollow = square and not values.diagonal().any()
         symmetric = square and np.array_equal(values, values.T)

@@ -44,7 +44,7 @@ def _unified(words: list[str], dialect: Dialect, notes: list[str]) -> list[str]:
     if all(map(_INTEGER.fullmatch, words)):
         return words
     plain = [_plain_integer(word, dialect.labels == "numbers") for word in words]
-    spellings = defaultdict(list)
+    spellings: dict[str, list[str]] = defaultdict(list)
     for word, integer in zip(words, plain, strict=True):
         spellings[integer or (str(int(word)) if _PADDED_INTEGER.fullmatch(word) else word)] += [
             word

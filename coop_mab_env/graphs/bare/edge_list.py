@@ -67,7 +67,7 @@ def edge_list_links(
 def _check_rows(
     body: Grid, cells: Ints, columns: tuple[int, int], names: list[str] | None, dialect: Dialect
 ) -> None:
-    def refuse(rows: np.ndarray, complaint: str) -> None:
+    def refuse(rows: Any, complaint: str) -> None:
         if rows.any():
             raise ValueError(f"row {body.lines[rows.argmax()]} {complaint}")
 

@@ -88,7 +88,7 @@ def _is_new(grid: Grid, row: int, below: int, n_cells: int = 2) -> bool:
     """Whether none of the words that open this row recurs from row `below` on."""
     opening = grid.row_codes(row)[:n_cells]
     words = opening[grid.is_text[opening]]
-    rest = grid.codes[grid.start[below] :] if below < len(grid) else []
+    rest = grid.codes[grid.start[below] if below < len(grid) else len(grid.codes) :]
     return not np.isin(words, rest).any()
 
 

@@ -199,7 +199,7 @@ def _check_stray_commas(grid: Grid, lines: dict[int, str]) -> None:
         return
     numeric = body[~np.isnan(body.values[body.column(2)])]
     if len(numeric) and np.ptp(numeric.widths) and grid.widths.min() > 2:
-        short, long = numeric.widths.argmin(), numeric.widths.argmax()
+        short, long = int(numeric.widths.argmin()), int(numeric.widths.argmax())
         commas = [lines[numeric.lines[row]].count(",") for row in (short, long)]
         named = grid.is_text[grid.row_codes(0)].all() and grid.widths[0] >= numeric.widths[long]
         if commas[0] < commas[1] and numeric.row(long)[-1].isdecimal() and not named:

@@ -62,7 +62,7 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
             return True
         if _is_a_count(cells, 3) and name != "T":
             return True
-        unsure = (ordered and (np.ptp(cells) > 0 or len(name) > 1)) or (
+        unsure = (ordered and (bool(np.ptp(cells)) or len(name) > 1)) or (
             whole and is_auto and name != "T"
         )
     elif name is not None and _ID_NAME.fullmatch(name):

@@ -110,6 +110,14 @@ def test_benchmark_ranks_the_policies_named():
         ("report .", "not a results folder"),
         ("show --out a.gif", "--gif"),
         ("train --out model", ".zip"),
+        ("train --recipe robus", "Did you mean 'robust'"),
+        ("run --format adjlist", "graph file"),
+        ("run --policy fedexp3", "message_size=10"),
+        ("run --share arm,los", "Did you mean 'loss'"),
+        ("stress --policy exp3 --budget 0", "budget"),
+        ("tune --policy exp3 --space learning_rate=1:0.1", "low < high"),
+        ("benchmark --suite 3", "suite"),
+        ("benchmark --stress", "--suite 2"),
     ],
 )
 def test_a_mistake_gets_a_remedy_and_no_traceback(line, message, tmp_path):
@@ -146,3 +154,61 @@ def test_a_missing_extra_says_what_to_install(module, line, extra):
     done = subprocess.run([COMMAND[0], "-c", code, *line.split()], capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (1, False)
     assert f"[{extra}]" in done.stderr
+
+
+POOLING = """
+import numpy as np
+class Pooling:
+    def __init__(self, seat): Pooling.pool = np.zeros(seat.n_arms)
+    def act(self, observation):
+        Pooling.pool[observation["arm"][0]] += observation["loss"][0]
+        return np.exp(Pooling.pool.min() - Pooling.pool)
+"""
+
+
+def test_a_policy_that_pools_its_memory_fails_the_check_and_is_marked(tmp_path):
+    (tmp_path / "pool.py").write_text(POOLING)
+    coop_mab("check mine.py:Chatty")
+    failed = CliRunner().invoke(app, ["check", "pool.py:Pooling"])
+    assert failed.exit_code
+    assert "Pooling.pool" in failed.stderr
+    board = coop_mab("benchmark --quick --only --runs 1 --policy pool.py:Pooling --policy exp3")
+    assert "pool.py:Pooling [fails check]" in board.stdout
+    assert "exp3 [" not in board.stdout
+    assert "Pooling.pool" in board.stderr
+
+
+def test_the_wider_game_reaches_the_results_and_their_pictures():
+    line = "run --policy fedexp3 --policy gosine --delay 0 --message-size 10 --share none"
+    coop_mab(f"{line} --independent --measure pseudo --horizon 30 --runs 2 --out out")
+    env = parallel_env(
+        horizon=30, delay=0, message_size=10, share=(), independent=True, measure="pseudo"
+    )
+    for name, runs in pd.read_csv("out/results.csv").groupby("policy"):
+        wanted = simulate(name, env, 2)
+        assert runs.regret.mean() == pytest.approx(wanted.mean_regret)
+        assert (runs.messages.mean(), runs.bits.mean()) == (wanted.messages, wanted.bits)
+    assert Image.open("out/figures/regret-against-bits.png").width > 800
+
+
+def test_a_graph_files_options_reach_its_reader(tmp_path):
+    (tmp_path / "g.txt").write_text("0 1 2\n1 0 3\n2 3 0\n")
+    line = "run --graph g.txt --policy uniform --horizon 2"
+    assert "--format" in coop_mab(line, code=2).stderr
+    coop_mab(f"{line} --format adjacency --out three")
+    coop_mab(f"{line} --link-columns 1,2 --out four")
+    assert [len(pd.read_csv(f"{out}/agents.csv")) for out in ("three", "four")] == [3, 4]
+
+
+def test_a_worst_case_is_saved_drawn_and_replayed():
+    game = "--policy coop-ucb --horizon 200 --json"
+    found = json.loads(coop_mab(f"stress {game} --budget 40 --out worst.json").stdout)
+    again = json.loads(coop_mab(f"run {game} --losses worst.json --runs 40").stdout)
+    low, high = again["policies"]["coop-ucb"]["interval"]
+    assert max(low, found["interval"][0]) < min(high, found["interval"][1])
+    assert Image.open("worst.png").width > 800
+
+
+def test_tune_prints_a_choice_from_its_space():
+    line = "tune --policy exp3 --horizon 200 --losses bernoulli --space learning_rate=1e-4,0.1"
+    assert "learning_rate = 0.1" in coop_mab(line).stdout

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from baselines import toolkit
 from baselines.policies.kernels.sampling import beta
 from baselines.toolkit.kernels.hybrid import hybrid_start, solve_hybrid
 from baselines.toolkit.kernels.lanes import padded
@@ -114,3 +115,34 @@ def test_beta_variates_have_scipys_distribution(shape):
     state = np.array([1], np.uint64)
     samples = [beta_kernel(state, *map(float, shape)) for _ in range(50_000)]
     assert stats.kstest(samples, stats.beta(*shape).cdf).pvalue > 1e-3
+
+
+TOTALS = st.lists(st.floats(-1e4, 1e4), min_size=2, max_size=20).map(np.array)
+RATES = st.floats(1e-3, 3)
+
+
+@given(TOTALS, RATES, RATES)
+def test_the_public_solvers_meet_their_optimality_conditions(totals, eta, zeta):
+    """totals + f′(p) is the same for every arm."""
+    gradients = [
+        (toolkit.tsallis(totals, eta), lambda p: -1 / np.sqrt(p) / eta),
+        (toolkit.softmax(totals, eta), lambda p: np.log(p) / eta),
+        (toolkit.hybrid(totals, eta, zeta), lambda p: -1 / np.sqrt(p) / eta + np.log(p) / zeta),
+        (toolkit.ftrl(totals, eta, lambda p: -1 / p, lambda y: -1 / y), lambda p: -1 / p / eta),
+    ]
+    for probs, gradient in gradients:
+        assert probs.sum() == pytest.approx(1, abs=1e-9)
+        played = probs > 1e-100
+        assert np.ptp(totals[played] + gradient(probs[played])) < 1e-6 * (np.ptp(totals) + 1 / eta)
+
+
+@given(TOTALS, RATES)
+def test_ftrl_with_the_tsallis_entropy_is_equation_1(totals, eta):
+    probs = toolkit.ftrl(totals, eta, lambda p: -(p**-0.5), lambda y: y**-2.0)
+    assert probs == pytest.approx(toolkit.tsallis(totals, eta), abs=1e-9)
+
+
+@pytest.mark.parametrize(("totals", "eta"), [([0, np.nan], 1), ([0, 1], 0), ([[0, 1]], 1)])
+def test_a_solver_refuses_what_has_no_solution(totals, eta):
+    with pytest.raises(ValueError, match="totals|eta"):
+        toolkit.tsallis(totals, eta)
