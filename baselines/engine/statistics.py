@@ -1,10 +1,14 @@
 """Uncertainty over runs."""
 
+import functools
+
 import numpy as np
 
 from coop_mab_env.backend import Floats
 
 _RESAMPLES = 2000
+_MOST_REMEMBERED = 100
+"""Every entry of a board is resampled alike, and drawing outlasts all else."""
 
 
 def t_quantile(degrees_of_freedom: float) -> float:
@@ -28,7 +32,14 @@ def half_width(samples: Floats) -> Floats:
 
 def resampling_weights(runs: int, *key: int) -> Floats:
     """A row for each bootstrap sample: the weight of each run in its mean."""
+    return (_remembered_weights if runs <= _MOST_REMEMBERED else _weights)(runs, *key)
+
+
+def _weights(runs: int, *key: int) -> Floats:
     return np.random.default_rng(key).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES) / runs
+
+
+_remembered_weights = functools.lru_cache(128)(_weights)
 
 
 def bootstrap_margin(resampled: Floats, runs: int) -> float:
