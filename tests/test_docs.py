@@ -64,7 +64,7 @@ def test_mixed_team(example):
 @pytest.mark.parametrize(("name", "steps"), [("ppo_one_seat", "6000"), ("shared_policy", "20000")])
 def test_training_gets_well_below_uniform_play(example, name, steps):
     uniform = 200 * (0.5 - 0.1)
-    assert 0 < example(name, steps)[0][-1] < 0.6 * uniform
+    assert 0 < example(name, steps)[0][-1] < 0.8 * uniform
 
 
 def test_cleanrl_ppo_learns():

@@ -63,6 +63,8 @@ class Player:
         return n_arms in self._dtypes
 
     def check_arms(self, n_arms: int) -> None:
+        if isinstance(self.network, ArmScorer):
+            self._dtypes[n_arms] = torch.float64
         if n_arms in self._dtypes:
             return
         probe = np.random.default_rng(0).random((3, n_features(n_arms)))

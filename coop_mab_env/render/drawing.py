@@ -29,7 +29,9 @@ class Drawing:
 def short_labels(network: Network, length: int = 16) -> list[str]:
     texts = (printable(label) for label in network.labels)
     short = (text if len(text) <= length else text[: length - 1] + "…" for text in texts)
-    return [f"#{agent}" if lacking(text) else text for agent, text in enumerate(short)]
+    return [
+        f"#{agent}" if lacking(text, network.labels) else text for agent, text in enumerate(short)
+    ]
 
 
 def draw_network(axes: Axes, network: Network) -> Drawing:

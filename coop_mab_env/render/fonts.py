@@ -2,13 +2,14 @@
 
 import functools
 import warnings
+from collections.abc import Hashable
 from pathlib import Path
 
 from matplotlib import font_manager, rcParams
 
 
-def lacking(text: str) -> set[str]:
-    """The characters of `text` that would be drawn as empty boxes. Warns once if there are any."""
+def lacking(text: str, among: Hashable = None) -> set[str]:
+    """The characters that would be drawn as empty boxes. Warns once for all `among` one set."""
     if text.isascii():
         return set()
     fonts = tuple(
@@ -17,7 +18,7 @@ def lacking(text: str) -> set[str]:
     )
     missing = {char for char in text if not any(ord(char) in _covered(font) for font in fonts)}
     if missing:
-        _warn_once(fonts)
+        _warn_once(among)
     return missing
 
 
@@ -26,8 +27,8 @@ def _covered(font: Path) -> frozenset[int]:
     return frozenset(font_manager.get_font(font).get_charmap())
 
 
-@functools.cache
-def _warn_once(fonts: tuple[str, ...]) -> None:
+@functools.lru_cache(16)
+def _warn_once(among: Hashable) -> None:
     warnings.warn(
         "The font lacks the script of some labels, so pictures show such a node by its index, and "
         "other text by its code points. To see them, add a font that has the script to "

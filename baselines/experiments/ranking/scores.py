@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.engine.statistics import bootstrap_margin, resampling_weights
+from baselines.engine.statistics import bootstrap_margin, resampling_weights, standard_error
 from coop_mab_env.backend import Floats
 
 
@@ -34,8 +34,10 @@ def halves(runs: Floats) -> tuple[Floats, Floats]:
 def worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
     """`scores` is (runs, scenarios). The interval also counts the doubt about which is worst."""
     choosing, measuring = halves(scores)
-    worst = int(choosing.mean(axis=0).argmax())
-    chosen = _resampled_means(choosing, scenarios, 0).argmax(axis=1)
+    # Less a standard error, or a mild scenario would often be chosen for its noise.
+    doubt = np.nan_to_num(standard_error(choosing))
+    worst = int((choosing.mean(axis=0) - doubt).argmax())
+    chosen = (_resampled_means(choosing, scenarios, 0) - doubt).argmax(axis=1)
     resampled = _resampled_means(measuring, scenarios, 1)[np.arange(len(chosen)), chosen]
     return worst, Estimate(float(measuring[:, worst].mean()), resampled, len(measuring))
 

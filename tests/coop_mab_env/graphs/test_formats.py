@@ -279,7 +279,7 @@ def test_a_label_that_the_font_lacks_is_drawn_as_its_index(recwarn):
 
     assert np.array_equal(picture("東京"), picture("#1"))
     assert not np.array_equal(picture("Köln"), picture("#1"))
-    picture("大阪")
+    picture("東京")
     assert [str(w.message)[:14] for w in recwarn] == ["The font lacks"]
 
 

@@ -20,7 +20,7 @@ def test_a_format_1_adversary_plays_its_means():
         ('"format_version": 1', '"format_version": 2', "Upgrade"),
         ('"hold"', '"hodl"', "Did you mean 'hold'"),
         ("[0, 1]", "[0, 1.5]", "mean of segment 1"),
-        ('"until": 1,', '"until": 0.1,', "until"),
+        ('"until": 1,', '"until": 0.1,', "Make them rise"),
         ('"hold": 2', '"hold": 2, "hold": 3', "twice"),
         ("]\n}", "]", "not valid JSON"),
     ],

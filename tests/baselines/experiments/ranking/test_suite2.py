@@ -4,6 +4,7 @@ from stable_baselines3 import PPO
 
 from baselines import benchmark, load_results, regret_bounds
 from baselines.engine.jobs import run_seeds
+from baselines.experiments import workflows
 from baselines.experiments.paper.verdicts import fit_exponent
 from baselines.experiments.ranking import scores, suite2, suites
 from baselines.learned import CoopBanditVecEnv
@@ -12,9 +13,15 @@ from coop_mab_env import parallel_env
 SMALL = {"suite": 2, "only": True, "runs": 4, "progress": False}
 
 
+@pytest.fixture(autouse=True)
+def _shorter_games(monkeypatch):
+    options = suite2.game_options
+    monkeypatch.setattr(suite2, "game_options", lambda *args: options(*args) | {"horizon": 60})
+
+
 def test_the_board_follows_from_the_stored_runs_and_a_new_entry_moves_no_other(tmp_path):
-    board = benchmark(["coop-ucb", "cftrl-tuned"], out=tmp_path, **SMALL).set_index("policy")
-    assert board["rank"].to_dict() == {"cftrl-tuned": 1, "coop-ucb": 2}
+    board = benchmark(["uniform", "adaptive-ftrl"], out=tmp_path, **SMALL).set_index("policy")
+    assert board.index.tolist() == ["adaptive-ftrl", "uniform"]
     runs = load_results(tmp_path)
     units = {
         name: regret_bounds(parallel_env(**suite2.game_options(name))).lower_order.mean()
@@ -23,13 +30,14 @@ def test_the_board_follows_from_the_stored_runs_and_a_new_entry_moves_no_other(t
     runs["score"] = runs.regret / runs.graph.map(units)
     runs["scenario"] = runs.graph + " " + runs.losses
     for policy, own in runs.groupby("policy"):
-        worst = own[own.run < 2].groupby("scenario").score.mean().idxmax()
+        choosing = own[own.run < 2].groupby("scenario").score
+        worst = (choosing.mean() - choosing.sem()).idxmax()
         measured = own[(own.run >= 2) & (own.scenario == worst)].score.mean()
         typical = own.groupby("scenario").score.mean().clip(lower=0).mean()
         row = board.loc[policy]
         assert row.worst_scenario == worst
         assert [row.worst_score, row.typical_score] == pytest.approx([measured, typical])
-    alone = benchmark("coop-ucb", **SMALL).set_index("policy")
+    alone = benchmark("uniform", **SMALL).set_index("policy")
     assert alone.drop(columns="rank").equals(board.drop(columns="rank")[1:])
     for name in ("heat-map", "differences", "profile", "regret-against-bound"):
         assert (tmp_path / "figures" / f"{name}.png").stat().st_size > 10_000
@@ -39,17 +47,15 @@ def test_the_board_follows_from_the_stored_runs_and_a_new_entry_moves_no_other(t
 
 def test_a_fresh_search_counts_against_its_own_entry_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(suites, "DEFAULT_BUDGET", 1)
-    monkeypatch.setattr(suite2, "HORIZON", 100)
-    plain, stressed = (
-        benchmark("exp3", stress=s, out=tmp_path / str(s), **SMALL) for s in (False, True)
-    )
-    fresh = load_results(tmp_path / "True").query("losses == 'fresh against exp3'")
+    monkeypatch.setattr(workflows, "write_report", print)
+    plain = benchmark("exp3", **SMALL)
+    stressed = benchmark("exp3", stress=True, out=tmp_path, **SMALL)
+    fresh = load_results(tmp_path).query("losses == 'fresh against exp3'")
     assert set(fresh.graph) == set(suite2.NETWORKS)
     assert plain.typical_score[0] == stressed.typical_score[0]
 
 
-def test_a_model_for_one_k_is_listed_apart_as_partial(monkeypatch):
-    monkeypatch.setattr(suite2, "HORIZON", 30)
+def test_a_model_for_one_k_is_listed_apart_as_partial():
     model = PPO("MlpPolicy", CoopBanditVecEnv(1, n_arms=40))
     board = benchmark([model, "uniform"], **SMALL)
     assert board.partial.tolist() == [False, True]

@@ -1,0 +1,53 @@
+"""The robust recipe on three seeds, and two other designs, on suite 2.
+
+Usage: python benchmarks/robust.py [FOLDER]. Models already in FOLDER are not trained again.
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+from timing import print_head, print_row
+
+from baselines import benchmark
+from baselines.learned import robust, train
+from baselines.learned.corrected import RobustModel
+from coop_mab_env.losses.synthetic import ADVERSARIES
+
+SEEDS = (0, 1, 2)
+
+
+def trained(file: Path, **options) -> str:
+    if not file.exists():
+        started = time.perf_counter()
+        train(file, progress=False, **options)
+        print(f"{file.name} trained in {time.perf_counter() - started:.0f} s", flush=True)
+    return str(file)
+
+
+def without_the_ftrl_step(file: Path) -> RobustModel:
+    if not file.exists():
+        trainer = robust.Trainer(0, {}, None, corrects=False)
+        trainer.learn(robust.DEFAULT_STEPS, lambda _: None)
+        file.write_text(json.dumps(trainer.model.weights))
+    return RobustModel.of(json.loads(file.read_text()), corrects=False)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1] if sys.argv[1:] else "results/models")
+    entries = {
+        f"robust, seed {seed}": trained(folder / f"robust-{seed}.zip", recipe="robust", seed=seed)
+        for seed in SEEDS
+    }
+    entries["features alone"] = without_the_ftrl_step(folder / "features-alone.json")
+    entries["default PPO"] = trained(folder / "model-0.zip")
+    mixed = {"adversaries": list(ADVERSARIES), "horizon": 1000, "steps": 3_000_000}
+    entries["PPO on five adversaries"] = trained(folder / "mixed.zip", **mixed)
+    listed = [{"label": label, "name": policy} for label, policy in entries.items()]
+    board = benchmark([*listed, "adaptive-ftrl", "cftrl-tuned"], suite=2, only=True)
+    print_head("Entry", "Worst score", "Typical score", "Worst scenario")
+    for row in board.itertuples():
+        worst = f"{row.worst_score:.2f} ± {row.worst_score_ci:.2f}"
+        typical = f"{row.typical_score:.3f} ± {row.typical_score_ci:.3f}"
+        print_row(row.policy, worst, typical, row.worst_scenario)
