@@ -2,6 +2,7 @@
 
 import os
 import traceback
+from itertools import pairwise
 from pathlib import Path
 
 _NOT_THE_USERS = (
@@ -30,6 +31,8 @@ def users_line(error: BaseException) -> str:
     # A worker sends its traceback as text.
     lines = "".join(traceback.format_exception(error)).splitlines()
     frames = [line.strip() for line in lines if line.lstrip().startswith('File "')]
+    # A dataclass's generated __init__ has no file either.
+    frames = [a for a, b in pairwise([*frames, ""]) if not b.endswith("in __post_init__")]
     return next((frame.removeprefix("File ") for frame in reversed(frames) if is_users(frame)), "")
 
 

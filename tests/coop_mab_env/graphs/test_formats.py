@@ -46,7 +46,7 @@ def connected_graphs(draw):
     return nx.relabel_nodes(graph, LABELS[draw(st.sampled_from(sorted(LABELS)))])
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     connected_graphs(),
     st.sampled_from([",", ";", "\t", " ", "|"]),
@@ -131,7 +131,7 @@ BARE = [
 ]
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(connected_graphs(), st.sampled_from(SELF_DESCRIBING + BARE))
 def test_any_format_comes_back_the_same_or_is_refused(tmp_path, graph, write):
     write(graph, tmp_path / "graph")

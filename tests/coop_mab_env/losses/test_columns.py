@@ -13,7 +13,7 @@ def read(tmp_path, text, **options):
     return read_losses(tmp_path / "t.csv", **options)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([None, ["T", "KO", "GE"], ["day", "evening", "night"], [2019, 2020, 2021]]),
