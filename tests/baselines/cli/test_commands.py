@@ -105,6 +105,7 @@ def test_benchmark_ranks_the_policies_named():
         ("run --policy uniform --learning-rate 1", "no learning rate"),
         ("run --out mine.py", "is a file"),
         ("run --rewards", "loss file"),
+        ("sweep", "Missing argument"),
         ("sweep none.toml", "none.toml"),
         ("reproduce arm", "Did you mean 'arms'"),
         ("report .", "not a results folder"),
