@@ -13,11 +13,11 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from baselines import simulate
 from baselines.learned import CoopBanditVecEnv
-from coop_mab_env import Bernoulli, parallel_env
+from coop_mab_env import HiddenArm, parallel_env
 
 N_AGENTS = 4
 GAME = {"graph": f"complete:{N_AGENTS}", "n_arms": 2, "horizon": 30, "delay": 0}
-GAME |= {"losses": Bernoulli([0.3, 0.7]), "independent": True, "measure": "pseudo"}
+GAME |= {"losses": HiddenArm(0.3), "independent": True, "measure": "pseudo"}
 GAME |= {"message_size": 1, "share": ()}
 
 
@@ -39,7 +39,7 @@ def trained(steps: int, seed: int, drop_probability: float) -> PPO:
 
 
 if __name__ == "__main__":
-    steps = int(sys.argv[1]) if sys.argv[1:] else 1_500_000
+    steps = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
     torch.set_num_threads(1)
     print("Pseudo-regret: trained and played with the channel; that model, cut off; without it")
     for seed in range(int(sys.argv[2]) if sys.argv[2:] else 3):

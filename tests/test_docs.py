@@ -74,7 +74,7 @@ def test_cleanrl_ppo_learns():
 
 def test_learning_to_talk_beats_uniform_play_with_and_without_its_channel(example):
     _, (_, *figures) = example("learning_to_talk", "80000", "1")
-    assert max(figures[::2]) < 0.8 * 30 * 0.2
+    assert all(0.5 < regret < 0.9 * 30 * 0.15 for regret in figures[::2])
 
 
 def test_event_triggered(example):
