@@ -5,6 +5,7 @@ Usage: python benchmarks/intervals.py [FOLDER]. Runs already in FOLDER are not p
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
 from timing import print_head, print_row
@@ -21,7 +22,7 @@ FRAGILE = 5
 if __name__ == "__main__":
     folder = sys.argv[1] if sys.argv[1:] else "results/pool"
     benchmark(suite=2, runs=POOL, seed=2, out=folder)
-    entries = standings(read_folder(folder))
+    entries = standings(read_folder(Path(folder)))
     pool, names = np.array([entry.scores for entry in entries]), entries[0].scenarios
     worst, typical = pool.mean(axis=1).max(axis=1), pool.mean(axis=1).clip(0).mean(axis=1)
     rng = np.random.default_rng(1)
