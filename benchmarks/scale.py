@@ -16,6 +16,7 @@ import numpy as np
 from timing import median_seconds, print_head, print_row
 
 from baselines import center_partition, simulate
+from baselines.policies.catalog import CLASSIC_POLICIES
 from baselines.theory.independence import independence_number
 from coop_mab_env import parallel_env, read_graph, read_losses
 from coop_mab_env.graphs.limits import MAX_LINKS
@@ -56,7 +57,7 @@ def policies() -> None:
         "10× rounds": ((100, 10, 2000), (100, 10, 20_000)),
     }
     print_head("Policy", "100,000 agents, s", "Peak MB", *growths, "Memory, 10× rounds")
-    for name in ("cftrl", "dftrl", "adaptive-ftrl"):
+    for name in CLASSIC_POLICIES:
         game = partial(play, name)
         tasks = {size: partial(game, *size) for pair in growths.values() for size in pair}
         seconds = median_seconds(tasks, repeats=3)

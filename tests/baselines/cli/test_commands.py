@@ -18,6 +18,9 @@ class Chatty:
     def __init__(self, seat): print("hello")
     def act(self, observation): return 0
 
+class Silent(Chatty):
+    def act(self, observation): return {"play": 0, "send": False}
+
 class Wrong(Chatty):
     def act(self, observation): return 99
 """
@@ -180,7 +183,7 @@ def test_a_policy_that_pools_its_memory_fails_the_check_and_is_marked(tmp_path):
 
 
 def test_the_wider_game_reaches_the_results_and_their_pictures():
-    line = "run --policy fedexp3 --policy gosine --delay 0 --message-size 10 --share none"
+    line = "run --policy exp3 --policy mine.py:Silent --delay 0 --message-size 10 --share none"
     coop_mab(f"{line} --independent --measure pseudo --horizon 30 --runs 2 --out out")
     env = parallel_env(
         horizon=30, delay=0, message_size=10, share=(), independent=True, measure="pseudo"

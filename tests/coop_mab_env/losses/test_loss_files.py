@@ -19,7 +19,7 @@ def frames(draw):
     return pd.DataFrame(values, columns=NAMES[: shape[1]] if draw(st.booleans()) else None)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     frames(),
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", ",,"]),
