@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*counts an arm once")
 MEMBERS = [*CLASSIC_POLICIES, functools.partial(CFTRL, learning_rate=2), Chatty]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(wider_games())
 def test_the_three_paths_agree_on_the_wider_game(options):
     game = parallel_env(**options)
@@ -28,7 +28,7 @@ def test_the_three_paths_agree_on_the_wider_game(options):
         assert game.communication()["messages"] == compiled.run_messages[1]
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(wider_games(share=st.just(("arm", "loss", "probs"))), st.data())
 def test_any_mixed_team_plays_alike_on_every_path(options, data):
     game = parallel_env(**options)

@@ -136,6 +136,10 @@ def test_a_stopped_sweep_resumes_to_the_same_bytes(tmp_path, stop, code):
     ) as process:
         while process.poll() is None and not (tmp_path / "stalled").exists():
             time.sleep(0.05)
+        for _ in range(600):  # the other worker may still be on its way
+            if len(load_results(out)) >= 8:
+                break
+            time.sleep(0.1)
         with pytest.raises(ValueError, match="Another process is writing"):
             play(file, out)
         process.send_signal(getattr(signal, stop))
