@@ -48,7 +48,7 @@ def ufunc_at(ufunc: np.ufunc) -> Callable[..., None]:
     """`np.add.at` and its kin."""
 
     def at(array, indices, values):
-        """The overload below."""
+        raise NotImplementedError  # only the overload below runs
 
     @overload(at, jit_options={"boundscheck": True})
     def choose(array, indices, values):
@@ -84,7 +84,7 @@ def reduction(name: str) -> Callable[..., Any]:
     whole = getattr(np, name)
 
     def along(array, axis):
-        """The overload below."""
+        raise NotImplementedError  # only the overload below runs
 
     @overload(along)
     def choose(array, axis):

@@ -118,6 +118,7 @@ class Rewriter:
         return usable
 
     def _numba_knows(self, function: Any) -> bool:
+        self._state.typingctx.refresh()  # its overload may have been made just now
         try:
             return self._state.typingctx.resolve_value_type(function) is not None
         except ValueError:

@@ -8,6 +8,7 @@ import pytest
 from baselines import DFTRL, jit, simulate
 from baselines.toolkit import Estimator, ftrl, softmax, tsallis
 from coop_mab_env import parallel_env
+from tests.helpers import run_python
 
 GAME = parallel_env("star:4", 5, 60, drop_probability=0.2)
 BONUS = 0.25
@@ -195,3 +196,25 @@ def test_jit_leaves_its_class_alone_and_a_changed_subclass_is_plain_again():
     assert np.array_equal(renamed.regret, simulate("dftrl", GAME, 2).regret)
     with pytest.raises(ValueError, match="takes a class with an act"):
         jit(squash)
+
+
+def test_the_first_compile_of_a_process_is_right_too():
+    code = """
+import numpy as np
+from baselines import jit, simulate
+from coop_mab_env import parallel_env
+
+class Mine:
+    def __init__(self, seat):
+        self.score = np.zeros(seat.n_arms)
+
+    def act(self, observation):
+        np.add.at(self.score, observation["arm"], 0.7 - observation["loss"])
+        np.minimum.at(self.score, observation["arm"], 5.0)
+        return np.exp(self.score) + np.max(observation["probs"], axis=0)
+
+for policy in (jit(Mine), Mine):
+    print(simulate(policy, parallel_env(horizon=50), 1).mean_regret)
+"""
+    fast, plain = map(float, run_python(code).split())
+    assert fast == pytest.approx(plain)
