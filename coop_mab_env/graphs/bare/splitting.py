@@ -17,6 +17,7 @@ from coop_mab_env.reading.text import SPACES, Row, split_rows
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 10_000
+_NUMBERS = re.compile(r"\d+[\s,;|]+\d[\d\s,;|.]*")
 _INLINE_COMMENT = re.compile(r"\s#\s[^\"'}]*$")
 _ATTRIBUTES = re.compile(r"[\s,;]\"?(\{.*\})\"?\s*$")
 
@@ -81,6 +82,9 @@ def _sort_lines(text: str, dialect: Dialect) -> Lines:
             lines.data[number] = line
         if number > MAX_LINKS:
             check_graph_size(0, max(len(lines.data) - MAX_HEADING, len(lines.comments)))
+    on_top = islice(lines.data.values(), MAX_HEADING)
+    may_be_heading = sum(not _NUMBERS.fullmatch(line) or str(MAX_LINKS) in line for line in on_top)
+    check_graph_size(0, len(lines.data) - may_be_heading)
     return lines
 
 
