@@ -116,6 +116,8 @@ def draw_against_bits(axes: Axes, results: Sequence[tuple[str, Result]], styles:
     least = min(filter(None, bits))
     if max(bits) > 8 * least:  # a symmetric log scale also has a place for silence
         axes.set_xscale("log" if all(bits) else "symlog", **{} if all(bits) else _from(least))
+        if all(bits) and max(bits) < 300 * least:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set_xlabel("Bits sent in a run")
