@@ -17,7 +17,8 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from baselines.learned.corrected import RobustModel
 from baselines.learned.network import ArmScorer
-from baselines.learned.torch_file import Refusal, read_torch_file
+from baselines.learned.torch_file import read_torch_file
+from coop_mab_env.backend import Refusal
 
 FORMAT_VERSION = FEATURES_VERSION = 2
 MAX_MODEL_BYTES = 2**30

@@ -12,11 +12,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
 from baselines.learned.network import ArmScorerPolicy
-from coop_mab_env.backend import checks
-
-
-class Refusal(ValueError):
-    """A sound file that we do not take."""
+from coop_mab_env.backend import Refusal, checks
 
 
 def read_torch_file(content: bytes, archive: zipfile.ZipFile) -> torch.nn.Module:

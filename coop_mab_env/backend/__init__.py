@@ -47,7 +47,7 @@ from coop_mab_env.graphs.named import FAMILIES
 from coop_mab_env.graphs.topozoo import topozoo_files
 from coop_mab_env.losses import is_builtin_adversary, load_adversary
 from coop_mab_env.losses.synthetic import ADVERSARIES, Held
-from coop_mab_env.reading.sources import checked_file
+from coop_mab_env.reading.sources import Refusal, checked_file
 from coop_mab_env.reading.text import read_text
 from coop_mab_env.text import printable
 
@@ -79,6 +79,7 @@ __all__ = [
     "Network",
     "Observation",
     "PolicyFactory",
+    "Refusal",
     "Rows",
     "Settings",
     "Slots",

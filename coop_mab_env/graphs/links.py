@@ -11,6 +11,8 @@ import numpy as np
 from coop_mab_env.arrays import Ints
 from coop_mab_env.graphs.limits import check_graph_size
 
+NO_NODE = "it holds no node. A graph needs at least one."
+
 
 @dataclass
 class Links:
@@ -36,7 +38,7 @@ class Links:
 
     def check(self, undirected: bool) -> None:
         if not len(self.nodes):
-            raise ValueError("it holds no node. A graph needs at least one.")
+            raise ValueError(NO_NODE)
         check_graph_size(len(self.nodes), len(self.ends))
         if undirected or not np.any(self.one_way):
             return
@@ -68,7 +70,7 @@ class Links:
             return self.parsed
         graph = nx.MultiGraph()
         graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in self.nodes)
-        # add_edge takes three times as long as filling networkx's dicts of dicts.
+        # Filling networkx's dicts of dicts spares add_edge's work for each link.
         nodes = np.fromiter(self.nodes, object)
         neighbours = np.fromiter(graph._adj.values(), object)
         first, second = self.ends.T

@@ -28,8 +28,11 @@ class _Collected:
 
     def declare(self, n_nodes: str, n_links: str = "0") -> None:
         self.n_nodes = int(n_nodes)
+        self._check_size(int(n_links))
+
+    def _check_size(self, n_links: int) -> None:
         try:
-            check_graph_size(self.n_nodes, int(n_links))
+            check_graph_size(self.n_nodes, n_links)
         except ValueError as error:
             raise Refusal(str(error)) from None
 
@@ -41,7 +44,7 @@ class _Collected:
         self._weights.append(float(weight[0]) if weight and NUMBER.match(weight[0]) else np.nan)
         self._one_way.append(one_way)
         if len(self) > MAX_LINKS:
-            self.declare("0", str(len(self)))
+            self._check_size(len(self))
 
     def __len__(self) -> int:
         return len(self._weights)

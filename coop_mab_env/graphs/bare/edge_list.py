@@ -15,7 +15,7 @@ from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.heading import COUNT_WORD, find_heading
 from coop_mab_env.graphs.bare.splitting import Lines
 from coop_mab_env.graphs.limits import check_graph_size
-from coop_mab_env.graphs.links import Links
+from coop_mab_env.graphs.links import NO_NODE, Links
 from coop_mab_env.reading.text import SPACES
 
 _DIRECTION = re.compile(
@@ -39,7 +39,7 @@ def edge_list_links(
             notes.append(f"{repeats.sum():,} repeated header(s) skipped")
             body = body[~repeats]
     if not len(body):
-        raise ValueError("it holds no node. A graph needs at least one.")
+        raise ValueError(NO_NODE)
     check_graph_size(0, len(body))
     above = [text for line, text in lines.comments.items() if line < body.lines[0]]
     columns = find_ends(body, names, above[-1] if above else "", dialect, two_sides is not None)

@@ -95,9 +95,9 @@ def _is_new(grid: Grid, row: int, below: int, n_cells: int = 2) -> bool:
 def _count_titles(grid: Grid) -> int:
     """Rows that cannot be links, by their words or their length."""
     body = grid[min(len(grid) // 2, MAX_HEADING) :]
+    numbered = body.is_numeric(0) and body.is_numeric(1)
     for row in range(min(len(grid) - 1, MAX_HEADING)):
         cells, is_text = grid.row(row), grid.is_text[grid.row_codes(row)]
-        numbered = body.is_numeric(0) and body.is_numeric(1)
         if len(cells) == 1:
             is_title = is_text[0] and (grid.delimiter != SPACES or numbered)
         elif COUNT_WORD.fullmatch(cells[0]) and cells[1].isdecimal():

@@ -12,6 +12,7 @@ from coop_mab_env.graphs.bare.dialect import COMMENTS_REMEDY, Dialect
 from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.heading import MAX_HEADING, end_columns
 from coop_mab_env.graphs.limits import MAX_LINKS, check_graph_size
+from coop_mab_env.graphs.links import NO_NODE
 from coop_mab_env.reading.numerals import NUMBER
 from coop_mab_env.reading.text import SPACES, Row, split_rows
 
@@ -43,7 +44,7 @@ def split_text(
     lines = _sort_lines(text, dialect)
     if not lines.data:
         hint = f" Every line is a comment. {COMMENTS_REMEDY}" if lines.comments else ""
-        raise ValueError(f"it holds no node. A graph needs at least one.{hint}")
+        raise ValueError(NO_NODE + hint)
     # A list's rows may be single labels, which hide the delimiter; its labels hold no tab.
     is_list = format in ("adjlist", "sif") or lines.signed_by_networkx
     tabbed = is_list and any("\t" in line.strip() for line in lines.data.values())
@@ -56,7 +57,7 @@ def split_text(
             lines.data.update((number, lines.comments.pop(number)) for number in links)
             grid = _grid(dict(sorted(lines.data.items())), delimiter)
     if not len(grid):
-        raise ValueError("it holds no node. A graph needs at least one.")
+        raise ValueError(NO_NODE)
     if delimiter == "," and format in (None, "edgelist", "bipartite"):
         _check_stray_commas(grid, lines.data)
     if n_comments := len(lines.comments) + len(lines.inline):
