@@ -18,8 +18,20 @@ class PolicyError(RuntimeError):
     """A policy raised an error, or gave an action that the game refused."""
 
 
-class GameMismatchWarning(UserWarning):
+class ProofError(ValueError):
+    """A `jit` class does not act the same when it is compiled."""
+
+
+class PolicyWarning(UserWarning):
+    """A doubt about a policy's results. A worker passes it on to the process that asked."""
+
+
+class GameMismatchWarning(PolicyWarning):
     """The policy can play the game, but was made for another."""
+
+
+class RoundingWarning(PolicyWarning):
+    """A `jit` class acts the same when it is compiled, except where rounding decides."""
 
 
 def is_users(file: str) -> bool:

@@ -5,17 +5,18 @@ import pickle
 import random
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from baselines.engine.compiler.failures import CompileError
-from baselines.engine.jobs import Job
+from baselines.engine.jobs import Job, Proof
+from baselines.engine.proof.actions import Move
 from baselines.engine.simulate import game_of
 from baselines.engine.team import Group, Team
-from baselines.errors import explain
+from baselines.errors import ProofError, explain
 from baselines.toolkit.kernels.reach import is_library
 from coop_mab_env import Seat, parallel_env
 from coop_mab_env.backend import (
@@ -25,11 +26,9 @@ from coop_mab_env.backend import (
     Observation,
     Settings,
     build_policies,
-    checked_action,
     is_batched,
     policy_rng,
     team_actions,
-    to_choices,
 )
 
 _HORIZON = 300
@@ -65,7 +64,7 @@ def check_team(team: Team, game: Game, pad_inbox: bool) -> None:
     before = [_surroundings(group) for group in team.groups]
     try:
         fault = _first_fault(team, game, pad_inbox, before)
-    except CompileError:
+    except (CompileError, ProofError):
         raise
     except (Exception, SystemExit) as error:
         raise ValueError(f"The policy failed {explain(error)}") from error
@@ -87,7 +86,7 @@ def _first_fault(team: Team, game: Game, pad_inbox: bool, before: list[Any]) -> 
     spread = [np.linspace(0, len(g.agents) - 1, _MAX_REPLAYED).astype(int) for g in team.groups]
     watched = {g.agents[i]: n for n, g in enumerate(team.groups) for i in spread[n]}
     played = [_play(team, game, pad_inbox, seed, list(watched)) for seed in _SEEDS]
-    for record in (record for records, _ in played for record in records):
+    for record in (record for records in played for record in records):
         group = team.groups[watched[record.agent]]
         alone = _replay(group, game, record)
         if (first := _first_difference(record.actions, alone)) is not None:
@@ -98,19 +97,11 @@ def _first_fault(team: Team, game: Game, pad_inbox: bool, before: list[Any]) -> 
                 f"differently in round {first + 1}."
             )
     if team.path == "compiled" and not team.ours:
-        short = replace(game, horizon=min(game.horizon, _HORIZON))
-        (run,) = Job(team, short, pad_inbox, range(1)).play()
-        if not np.allclose(run.regret, _play(team, short, pad_inbox, 0, [])[1], atol=_TOLERANCE):
-            return (
-                "The policy plays differently when compiled. Look for ties that rounding "
-                "decides, integers past 64 bits, and randomness not drawn from seat.rng."
-            )
+        Job(team, game, pad_inbox, range(1), Proof.FORCED).play()
     return None
 
 
-def _play(
-    team: Team, game: Game, pad_inbox: bool, seed: int, agents: list[int]
-) -> tuple[list[_Record], Floats]:
+def _play(team: Team, game: Game, pad_inbox: bool, seed: int, agents: list[int]) -> list[_Record]:
     env = CoopBanditEnv(game, Settings(pad_inbox=pad_inbox))
     observations, _ = env.reset(seed=seed)
     policies = team.seated(env)
@@ -122,7 +113,7 @@ def _play(
         for name, record in records.items():
             record.actions.append(_as_numbers(actions[name], record.agent, game))
         observations = env.step(actions)[0]
-    return list(records.values()), np.fromiter(env.regret().values(), float)
+    return list(records.values())
 
 
 def _replay(group: Group, game: Game, record: _Record) -> list[Floats]:
@@ -133,12 +124,7 @@ def _replay(group: Group, game: Game, record: _Record) -> list[Floats]:
 
 
 def _as_numbers(action: Any, agent: int, game: Game) -> Floats:
-    name = f"agent_{agent}"
-    whole = action if isinstance(action, Mapping) else {"play": action}
-    parts = checked_action(whole, name, agent, game)
-    probs = to_choices([parts["play"]], [name], game.n_arms).probs[0]
-    flags = np.broadcast_to(parts["send"], game.network.sizes[agent] - 1)
-    return np.concatenate([probs, parts["message"], flags])
+    return np.concatenate(Move.of(action, agent, game))
 
 
 def _first_difference(actions: list[Floats], again: list[Floats]) -> int | None:

@@ -1,18 +1,25 @@
 """A batch of runs: the unit of work that threads, processes and clusters are given."""
 
 import dataclasses
+import enum
+import warnings
 
 from baselines.engine.batched import play_batched
-from baselines.engine.compiled.episode import ActError, play_compiled
+from baselines.engine.compiled.episode import play_compiled
 from baselines.engine.executors import Task
+from baselines.engine.proof.claims import Claim
+from baselines.engine.proof.sharing import SharedState
 from baselines.engine.result import CURVE_POINTS, Run
 from baselines.engine.stepped import play_stepped
 from baselines.engine.team import Team
+from baselines.errors import PolicyWarning
+from baselines.toolkit.marking import needs_proof
 from coop_mab_env.backend import (
     Game,
     block_bytes,
     check_inbox_size,
     checks,
+    inboxes_fit,
     is_builtin_adversary,
     message_bytes,
 )
@@ -27,7 +34,6 @@ _STEPPED_SLOWDOWN = 50
 _MAX_RUNS_A_JOB = 100
 _ROWS_A_BATCH = 1024
 _BYTES_A_BATCH = 2**28
-_ACTS_WORTH_REPLAYING = 500_000
 
 
 def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1, start: int = 0) -> range:
@@ -44,22 +50,61 @@ def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1, start: int
     return range(first, first + count)
 
 
+class Proof(enum.Enum):
+    """When a job proves its `jit` classes."""
+
+    NONE = enum.auto()
+    """Another job has done so."""
+    ONCE = enum.auto()
+    """Unless this process has done so, for the same parameters and network."""
+    AGAIN = enum.auto()
+    FORCED = enum.auto()
+    """Also those that opt out."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Job:
     team: Team
     game: Game
     pad_inbox: bool
     seeds: range
+    proof: Proof = Proof.ONCE
+
+    @property
+    def path(self) -> str:
+        """A batch pads its inboxes. A trained model can do without, so it is stepped if it must."""
+        path, groups = self.team.path, self.team.groups
+        if path != "batched" or self.pad_inbox or inboxes_fit(self.game, padded=True):
+            return path
+        can_step = all(hasattr(g.factory, "for_seats") for g in groups if g.path == "batched")
+        return "stepped" if can_step else path
+
+    def claims(self) -> tuple[Claim, ...]:
+        """What its first run must prove."""
+        if self.proof is Proof.NONE or self.path != "compiled":
+            return ()
+        classes = dict.fromkeys(group.target for group in self.team.groups if not group.builtin)
+        claims = (
+            Claim.of(cls, self.team, self.game, self.pad_inbox)
+            for cls in classes
+            if self.proof is Proof.FORCED or needs_proof(cls)
+        )
+        return tuple(c for c in claims if self.proof is not Proof.ONCE or not c.is_proved)
 
     def check(self) -> None:
         """Raise what can be known without playing."""
         self.team.check_game(self.game)
         if not all(group.builtin for group in self.team.groups):
-            check_inbox_size(self.game, self.pad_inbox or self.team.path == "batched")
+            check_inbox_size(self.game, self.pad_inbox)
+        if self.path == "batched" and not inboxes_fit(self.game, padded=True):
+            raise ValueError(
+                f"A batched class gets every inbox padded to {self.game.network.widest:,} slots, "
+                "which is past the limit of memory. Write it as a plain or a jit class."
+            )
 
     def split(self, at_least: int = 1) -> list["Job"]:
         """Jobs of a fraction of a second each, or of one run, or of one batch."""
-        size = self._batch_size() if self.team.path == "batched" else self._size(at_least)
+        size = self._batch_size() if self.path == "batched" else self._size(at_least)
         return [
             dataclasses.replace(self, seeds=self.seeds[first : first + size])
             for first in range(0, len(self.seeds), size)
@@ -67,9 +112,7 @@ class Job:
 
     def _size(self, at_least: int) -> int:
         cost = self.game.horizon * len(self.game.network.sender) * self.game.n_arms
-        size = _ARM_STEPS_A_JOB // (
-            cost * (1 if self.team.path == "compiled" else _STEPPED_SLOWDOWN)
-        )
+        size = _ARM_STEPS_A_JOB // (cost * (1 if self.path == "compiled" else _STEPPED_SLOWDOWN))
         return max(1, min(size, _MAX_RUNS_A_JOB, len(self.seeds) // at_least))
 
     def _batch_size(self) -> int:
@@ -84,28 +127,26 @@ class Job:
     @property
     def task(self) -> Task:
         ours = self.team.ours and is_builtin_adversary(self.game.adversary)
-        return Task(_play, (self.team, self.game, self.pad_inbox, self.seeds), ours)
+        return Task(_play, (self.team, self.game, self.pad_inbox, self.seeds, self.proof), ours)
 
     def play(self) -> list[Run]:
         playing = self.team, self.game, self.pad_inbox
-        if self.team.path == "batched":
-            return play_batched(*playing, self.seeds)
-        if self.team.path == "stepped":
-            return [play_stepped(*playing, seed) for seed in self.seeds]
-        try:
-            return play_compiled(*playing, self.seeds)
-        except ActError as raised:
-            failure = raised
-        if failure.played * self.game.n_agents <= _ACTS_WORTH_REPLAYING:
-            play_stepped(*playing, failure.seed, failure.played + 1)  # Python names the line
-        error = failure.__cause__
-        assert error is not None
-        error.add_note(
-            f"It was agent_{failure.agent}, in round {failure.played + 1} of seed {failure.seed}. "
-            "Run the class without jit to see the line."
-        )
-        raise error
+        if self.path == "compiled":
+            return play_compiled(*playing, self.seeds, self.claims())
+        parameters = SharedState.in_parameters(group.params for group in self.team.groups)
+        if self.path == "batched":
+            runs = play_batched(*playing, self.seeds)
+        else:
+            runs = [play_stepped(*playing, seed) for seed in self.seeds]
+        if changed := parameters.changed():
+            warnings.warn(
+                f"The policy changes {changed}, which all agents and episodes share, so results "
+                "may depend on the runs before. Copy that array in __init__.",
+                PolicyWarning,
+                stacklevel=1,
+            )
+        return runs
 
 
-def _play(team: Team, game: Game, pad_inbox: bool, seeds: range) -> list[Run]:
-    return Job(team, game, pad_inbox, seeds).play()
+def _play(team: Team, game: Game, pad_inbox: bool, seeds: range, proof: Proof) -> list[Run]:
+    return Job(team, game, pad_inbox, seeds, proof).play()

@@ -1,12 +1,13 @@
 """Many runs of one policy on one game."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
-from baselines.engine.executors import Executor, Inline, Processes, Threads, run_tasks, worker_count
+from baselines.engine.executors import Executor, Inline, Processes, Threads, worker_count
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.result import Result, Run
+from baselines.engine.scheduling import run_jobs
 from baselines.engine.team import Team
 from coop_mab_env.backend import CoopBanditAEC, CoopBanditEnv, Game, unwrapped
 
@@ -17,7 +18,8 @@ def simulate(
     """Play `runs` episodes of `env`'s game, leaving `env` itself untouched.
 
     Built-in and `jit` policies run compiled, batched ones in lockstep, and anything else through
-    `env.step`. All give the same regret for the same seed, on any number of workers.
+    `env.step`. All give the same regret for the same seed, on any number of workers, up to
+    rounding. A `jit` class first proves that it acts as it does in plain Python.
 
     Args:
         policy: Whatever `make_team` takes.
@@ -69,19 +71,21 @@ def outcomes_of(
     wholes: Sequence[Job], executor: Executor
 ) -> Iterator[tuple[int, Result | BaseException]]:
     """Each job's position, with its result or its errors, as they come."""
-    parts = [whole.split(-(-executor.width // len(wholes))) for whole in wholes]
-    tasks = (((i, j), job.task) for i, jobs in enumerate(parts) for j, job in enumerate(jobs))
-    played: list[dict[int, list[Run]]] = [{} for _ in wholes]
-    for (i, j), outcome in run_tasks(tasks, executor):
+    pieces = -(-executor.width // len(wholes))
+    parts = [(number, job) for number, whole in enumerate(wholes) for job in whole.split(pieces)]
+    played: list[dict[int, Run]] = [{} for _ in wholes]
+    for part, seeds, outcome in run_jobs([job for _, job in parts], executor):
+        number = parts[part][0]
         if isinstance(outcome, BaseException):
-            yield i, outcome
+            yield number, outcome
             continue
-        played[i][j] = outcome
-        if len(played[i]) == len(parts[i]):
-            yield i, _result(wholes[i], [run for j in sorted(played[i]) for run in played[i][j]])
+        played[number].update(zip(seeds, outcome, strict=True))
+        if len(played[number]) == len(wholes[number].seeds):
+            yield number, result_of(wholes[number], played[number])
 
 
-def _result(job: Job, runs: list[Run]) -> Result:
-    game = job.game
-    about = {"nodes": game.network.nodes, "path": job.team.path}
-    return Result.of(runs, job.seeds, game.horizon, game.message_bits, **about)
+def result_of(job: Job, runs: Mapping[int, Run]) -> Result:
+    """From the runs of some or all of its seeds."""
+    game, seeds = job.game, sorted(runs)
+    about = {"nodes": game.network.nodes, "path": job.path}
+    return Result.of([runs[s] for s in seeds], seeds, game.horizon, game.message_bits, **about)

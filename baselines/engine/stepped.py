@@ -9,13 +9,11 @@ from baselines.engine.team import Team
 from coop_mab_env.backend import CoopBanditEnv, Game, Ints, Observation, Settings, team_actions
 
 
-def play_stepped(
-    team: Team, game: Game, pad_inbox: bool, seed: int, until: int | None = None
-) -> Run:
+def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:
     env = CoopBanditEnv(game, Settings(pad_inbox=pad_inbox))
     observations, _ = env.reset(seed=seed)
     curve = []
-    for _ in pausing_at(curve_rounds(until or game.horizon), env, team, observations):
+    for _ in pausing_at(curve_rounds(game.horizon), env, team, observations):
         regret = np.fromiter(env.regret().values(), float)
         curve.append(regret.mean())
     return Run(regret, np.array(curve), env.communication()["messages"])

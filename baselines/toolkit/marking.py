@@ -1,9 +1,14 @@
 """The `jit` decorator. It only marks a class: the engine compiles it when it is simulated."""
 
-from typing import Any, TypeVar
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+from coop_mab_env.backend import checks
 
 T = TypeVar("T", bound=type)
 _MARK = "__jit__"
+"""The attribute that marks a class. Its value is `verify`."""
 _NO_BEHAVIOUR = {
     *("__module__", "__qualname__", "__doc__", "__annotations__", "__annotate_func__"),
     *("__dict__", "__weakref__", "__firstlineno__", "__static_attributes__", "__slotnames__"),
@@ -11,23 +16,43 @@ _NO_BEHAVIOUR = {
 }
 
 
-def jit(cls: T) -> T:
+@overload
+def jit(cls: T, *, verify: bool = True) -> T: ...
+@overload
+def jit(*, verify: bool = True) -> Callable[[T], T]: ...
+
+
+def jit(cls: Any = ..., *, verify: bool = True) -> Any:
     """A new class, like `cls`, that `simulate` plays inside the compiled loop.
 
     `__init__` is any Python. `act`, and all that it calls, is numpy and loops. In your own
     `env.step` loop it runs as plain Python, which is where to debug it.
+
+    Args:
+        verify: Before the first result, replay a few agents as plain Python, and raise an error
+            if they act differently. Write `@jit(verify=False)` to trust the compiled code as it is.
     """
+    verify = checks.flag("verify", verify)
+    if cls is ...:
+        return functools.partial(jit, verify=verify)
     if not isinstance(cls, type) or not callable(getattr(cls, "act", None)):
         raise ValueError(f"jit takes a class with an act(self, observation) method, not {cls!r}.")
     if getattr(cls, "batched", False):
         raise ValueError(f"{cls.__name__} is batched, so it cannot also be jit. Choose one.")
     names = {name: getattr(cls, name) for name in ("__module__", "__qualname__", "__doc__")}
-    return type(cls)(cls.__name__, (cls,), {**names, _MARK: True})
+    return type(cls)(cls.__name__, (cls,), {**names, _MARK: verify})
 
 
 def is_jit(factory: Any) -> bool:
     """A subclass that changes anything is plain Python again, until it is marked itself."""
     return any(_MARK in vars(cls) for cls in acting_alike(factory))
+
+
+def needs_proof(cls: type) -> bool:
+    """Whether a `jit` class must prove itself. The tests do that for the package's own."""
+    alike = acting_alike(cls)
+    verify = next(vars(each)[_MARK] for each in alike if _MARK in vars(each))
+    return verify and not alike[-1].__module__.startswith("baselines.policies.")
 
 
 def acting_alike(factory: Any) -> list[type]:

@@ -27,7 +27,7 @@ from coop_mab_env.core.features import (
 from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes, network_of, rounds_in_flight
 from coop_mab_env.core.messages import ACTION_KEYS, LARGEST, checked_action, read_actions
 from coop_mab_env.core.network import Network
-from coop_mab_env.core.post import InboxLayout, check_inbox_size
+from coop_mab_env.core.post import InboxLayout, check_inbox_size, inboxes_fit
 from coop_mab_env.core.seat import PolicyFactory, check_next_round, round_of
 from coop_mab_env.core.settings import ARGUMENTS, FACTS, Settings
 from coop_mab_env.faces.aec import CoopBanditAEC
@@ -46,7 +46,7 @@ from coop_mab_env.graphs import load_graph
 from coop_mab_env.graphs.named import FAMILIES
 from coop_mab_env.graphs.topozoo import topozoo_files
 from coop_mab_env.losses import is_builtin_adversary, load_adversary
-from coop_mab_env.losses.synthetic import ADVERSARIES, Held
+from coop_mab_env.losses.synthetic import ADVERSARIES, Held, Synthetic
 from coop_mab_env.reading.sources import Refusal, checked_file
 from coop_mab_env.reading.text import read_text
 from coop_mab_env.text import printable
@@ -84,6 +84,7 @@ __all__ = [
     "Settings",
     "Slots",
     "Stream",
+    "Synthetic",
     "action_space",
     "agent_names",
     "as_array",
@@ -102,6 +103,7 @@ __all__ = [
     "feature_space",
     "fresh_seed",
     "graphs",
+    "inboxes_fit",
     "is_batched",
     "is_builtin_adversary",
     "is_number",

@@ -69,6 +69,9 @@ class Block(NamedTuple):
     lost: Bools
     """Whether the message sent to each slot is lost. No columns when links are reliable."""
 
+    def rows(self, start: int, stop: int | None = None) -> "Block":
+        return Block._make(part[start:stop] for part in self)
+
 
 def block_bytes(game: Game) -> int:
     """About how much memory an episode's `Draws` holds."""

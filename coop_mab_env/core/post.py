@@ -26,17 +26,25 @@ class Inboxes(NamedTuple):
     """Only where the game has a `message_size`."""
 
 
+def _inbox_slots_and_bytes(game: Game, padded: bool, n_games: int) -> tuple[int, int]:
+    network = game.network
+    n_slots = n_games * (network.widest * network.n_agents if padded else len(network.sender))
+    return n_slots, n_slots * message_bytes(game.n_arms + game.message_size)
+
+
+def inboxes_fit(game: Game, padded: bool, n_games: int = 1) -> bool:
+    return _inbox_slots_and_bytes(game, padded, n_games)[1] <= checks.MAX_BYTES
+
+
 def check_inbox_size(game: Game, padded: bool, n_games: int = 1) -> int:
     """The number of slots in one round's inboxes, if they fit in memory."""
-    network = game.network
     remedy = "Use fewer arms, a smaller message_size or a sparser graph."
     if padded:
         remedy = (
-            f"They are padded to {network.widest:,} slots each: "
+            f"They are padded to {game.network.widest:,} slots each: "
             "pass pad_inbox=False (--no-pad-inbox)."
         )
-    n_slots = n_games * (network.widest * network.n_agents if padded else len(network.sender))
-    size = n_slots * message_bytes(game.n_arms + game.message_size)
+    n_slots, size = _inbox_slots_and_bytes(game, padded, n_games)
     checks.within_memory_limit("One round's inboxes", size, remedy)
     return n_slots
 

@@ -3,40 +3,50 @@
 This mirrors `Post.deliver` and `read_actions`, and tests hold them equal.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import register_jitable
 
 from baselines.engine.compiled.table import Table
 from baselines.engine.compiler.action import ACTION, Action
 from baselines.engine.compiler.inbox import Inbox, inbox_cells, view_of
-from baselines.engine.compiler.pointers import caller, contents
-from baselines.toolkit.kernels.compiling import compiled, kernel
+from baselines.engine.compiler.pointers import caller, contents, pointer_to
+from baselines.engine.proof.actions import Move
+from baselines.toolkit.kernels.compiling import compiled, for_types, kernel
 from baselines.toolkit.kernels.mail import arrived, row_of
-from coop_mab_env.backend import LARGEST, ROUNDING, Floats
+from coop_mab_env.backend import LARGEST, ROUNDING, Floats, Observation
 
 _act = caller(ACTION)
 
 
 def _decide(group: Any, played: int) -> None:
     table, act, agents, policies = contents(group)
-    n_arms, message_size = table.n_arms, table.written.shape[1]
     for member in range(len(agents)):
         v = agents[member]
         table.acting[0], table.acting[1] = v, played
-        n_slots = max(np.int64(table.mail.start[v + 1] - table.mail.start[v]), table.padded_slots)
-        # A fresh buffer each round, since a policy may keep what it is given.
-        cells = np.zeros(inbox_cells(int(n_slots), n_arms, message_size))
-        inbox = Inbox(cells, n_slots, n_arms, message_size)  # type: ignore[arg-type]
-        _deliver(table, v, played, inbox)
-        action = _act(act, policies[member], inbox)
-        if not _take_play(action, table.probs[v, :n_arms]):
+        action = _act(act, policies[member], _new_inbox(table, v, played))
+        if not _take_play(action, table.probs[v, : table.n_arms]):
             raise ValueError("The action is neither an arm nor K finite, non-negative weights.")
         if not _take_message(action, table.written[v]):
             raise ValueError("The message is not message_size finite numbers.")
         if not _take_flags(action, table, v):
             raise ValueError("send is neither one bool nor one for each neighbour.")
+
+
+@register_jitable(forceinline=True)
+def _new_inbox(table: Table, v: int, played: int) -> Inbox:
+    """In a fresh buffer, since a policy may keep what it is given."""
+    n_arms, message_size = table.n_arms, table.written.shape[1]
+    n_slots: Any = max(np.int64(table.mail.start[v + 1] - table.mail.start[v]), table.padded_slots)
+    cells = np.zeros(inbox_cells(int(n_slots), n_arms, message_size))
+    inbox = Inbox(cells, n_slots, n_arms, message_size)
+    _deliver(table, v, played, inbox)
+    return inbox
 
 
 @kernel
@@ -122,4 +132,43 @@ def _take_flags(action: Action, table: Table, v: int) -> bool:
     return valid
 
 
+def _inbox_arrays(table: Table, v: int, played: int) -> tuple[Any, ...]:
+    inbox = _new_inbox(table, v, played)
+    return (
+        view_of(inbox, "round"),
+        view_of(inbox, "mask"),
+        view_of(inbox, "sender"),
+        view_of(inbox, "sent_at"),
+        view_of(inbox, "arm"),
+        view_of(inbox, "loss"),
+        view_of(inbox, "probs"),
+        view_of(inbox, "message"),
+    )
+
+
 decide_jit = compiled(_decide, allocates=True)
+_compiled_inbox_arrays = compiled(_inbox_arrays, allocates=True)
+
+
+def inbox_reader(table: Table) -> Callable[[int, int], Observation]:
+    """A function from the rounds played and an agent to its observation, as `env.step` gives it."""
+    (kind,) = pointer_to((table,)).types
+    arrays = for_types(_compiled_inbox_arrays, kind, types.int64, types.int64)
+    keys = ["round", "mask", "sender", "sent_at", "arm", "loss", "probs"]
+    keys += ["message"] * bool(table.written.shape[1])
+    return lambda played, v: dict(zip(keys, arrays(table, v, played), strict=False))
+
+
+def move_reader(table: Table) -> Callable[[int], Move]:
+    """A function from an agent to what it did in the round just played."""
+
+    @functools.cache
+    def views(v: int) -> tuple[Any, ...]:
+        slots = table.reverse[table.mail.start[v] + 1 : table.mail.start[v + 1]]
+        return table.probs[v, : table.n_arms], table.written[v], slots
+
+    def move_of(v: int) -> Move:
+        probs, message, slots = views(v)
+        return Move(probs, message, ~table.silent[slots])
+
+    return move_of

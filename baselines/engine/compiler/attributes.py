@@ -21,6 +21,10 @@ from coop_mab_env import Seat
 _LONGEST_TUPLE = 16
 _NUMBERS = {bool: types.boolean, int: types.int64, float: types.float64, type(None): types.none}
 _USE_ARRAYS = "Keep what act needs in numbers, arrays or lists of numbers"
+_MAY_START_EMPTY = (
+    *(types.Number, types.Boolean, types.NoneType, types.Optional, types.Dispatcher),
+    *(types.Array, types.List, types.BaseTuple, Instance),
+)
 _fill = numba.njit(fill_or_release)
 
 
@@ -58,6 +62,8 @@ class Attributes:
     def widen(self, owner: Instance, name: str, kind: Any) -> bool:
         """Note that `kind` is assigned to an attribute, and say whether that needs a new layout."""
         held = owner.attributes.get(name)
+        if held is None and not isinstance(kind, _MAY_START_EMPTY):
+            raise Unsupported("is first set in act. Give it a first value in __init__")
         wider = kind if held is None else widest(held, kind)
         assigned = self._assigned.setdefault(owner.cls, {})
         if wider in (held, assigned.get(name)):
@@ -180,7 +186,7 @@ def stored(value: Any, kind: Any, store: Store, known: dict[Any, Any]) -> Any:
     if not isinstance(kind, types.Array | Instance):
         if value is MISSING and kind != types.none:
             raise ValueError(
-                f"An attribute of type {kind} is first set in act. Set it in __init__."
+                f"Only some agents start with their {kind} attribute. Set it for all in __init__."
             )
         return value
     if (id(value), kind) not in known:

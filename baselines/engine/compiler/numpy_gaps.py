@@ -53,7 +53,6 @@ def ufunc_at(ufunc: np.ufunc) -> Callable[..., None]:
     @overload(at, jit_options={"boundscheck": True})
     def choose(array, indices, values):
         def by_mask(array, indices, values):
-            check_mask(array, indices)
             at(array, np.flatnonzero(indices), values)
 
         def by_pairs(array, indices, values):
@@ -119,13 +118,6 @@ def _clip(values, low, high):
     if isinstance(high, types.NoneType):
         return lambda values, low, high: np.maximum(values, low)
     return lambda values, low, high: np.minimum(np.maximum(values, low), high)
-
-
-@register_jitable(_nrt=False, forceinline=True)
-def check_mask(array: Any, mask: Any) -> None:
-    for axis in range(mask.ndim):
-        if mask.shape[axis] != array.shape[axis]:
-            raise IndexError("boolean index did not match indexed array")
 
 
 @register_jitable(_nrt=False, forceinline=True)

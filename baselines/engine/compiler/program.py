@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 from numba.core import compiler, typed_passes, untyped_passes
@@ -52,32 +52,43 @@ class _Program:
 
     def entry(self, kind: Any) -> int | Failure:
         if kind not in self._entries:
-            self.failure = None
             try:
                 with warnings.catch_warnings(action="ignore", category=NumbaWarning):
                     self._entries[kind] = address_of(self.dispatcher_for(_play), kind, INBOX)
             except Exception as error:
-                self._entries[kind] = self.failure or Failure.of(error, kind.cls.act, None)
+                failure = self.failure or Failure.of(error, kind.cls.act, None)
+                self._entries[kind], self.failure = failure.within(kind.cls.act), None
         return self._entries[kind]
+
+
+class Loaded(NamedTuple):
+    """Some agents of one class, ready for the compiled loop."""
+
+    act: int
+    """The address of the compiled `act`."""
+    addresses: list[int]
+    """Of each agent's attributes."""
+    kind: Any
+    names: set[str]
+    """Every attribute that `act` may read."""
 
 
 class Compiler:
     """Serves the episodes of one job, during which the user's code and constants stand still."""
 
     def __init__(self) -> None:
-        self._reach = Reach("act")
+        self.reach = Reach("act")
         self._program = _Program()
-        self._digest = self._reach.digest
+        self._digest = self.reach.digest
 
-    def load(self, policies: Sequence[Any], store: Store) -> tuple[int, list[int]]:
-        """The address of the compiled `act`, and that of each policy's attributes."""
+    def load(self, policies: Sequence[Any], store: Store) -> Loaded:
         name = type(policies[0]).__name__
         with _ONE_AT_A_TIME:
             while True:
-                n_names = len(self._reach.names)
+                n_names = len(self.reach.names)
                 try:
-                    kind = self._program.attributes.type_of(policies, self._reach)
-                    if n_names == len(self._reach.names) and not self._changed_program():
+                    kind = self._program.attributes.type_of(policies, self.reach)
+                    if n_names == len(self.reach.names) and not self._changed_program():
                         entry = self._program.entry(kind)
                         break
                 except _StartAgain:
@@ -87,10 +98,11 @@ class Compiler:
         if isinstance(entry, Failure):
             raise entry.error(name)
         known: dict[Any, Any] = {}
-        return entry, [stored(policy, kind, store, known) for policy in policies]
+        addresses = [stored(policy, kind, store, known) for policy in policies]
+        return Loaded(entry, addresses, kind, self.reach.names)
 
     def _changed_program(self) -> bool:
-        before, self._digest = self._digest, self._reach.digest
+        before, self._digest = self._digest, self.reach.digest
         if before != self._digest:
             self._program = _programs.setdefault(self._digest, _Program())
         return before != self._digest

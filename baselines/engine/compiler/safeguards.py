@@ -1,4 +1,4 @@
-"""Once types are known: close the gaps where numba would go on and numpy or Python would not."""
+"""Once types are known: widen the attributes, and keep numba within each array's memory."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from numba.core.errors import TypingError
 
 from baselines.engine.compiler.attributes import Attributes, Unsupported, widest
 from baselines.engine.compiler.instances import Instance
-from baselines.engine.compiler.numpy_gaps import check_in_place, check_mask
+from baselines.engine.compiler.numpy_gaps import check_in_place
 from baselines.engine.compiler.rewriting import call, define, rewrite_blocks, statements
 
 
@@ -72,12 +72,11 @@ def _is_list(kind: Any) -> bool:
 
 
 def add_shape_checks(state: Any) -> None:
-    """numba reads past a mask or an operand of the wrong length, without a word."""
+    """In `a += b`, numba reads past the end of a short `b`, even with its bounds checks on."""
     kinds = state.typemap
 
-    def is_array(variable: ir.Var, dtype: Any = None) -> bool:
-        kind = kinds[variable.name]
-        return isinstance(kind, types.Array) and dtype in (None, kind.dtype)
+    def is_array(variable: ir.Var) -> bool:
+        return isinstance(kinds[variable.name], types.Array)
 
     def checks(statement: Any) -> list[Any]:
         value: Any = getattr(statement, "value", None)
@@ -86,12 +85,6 @@ def add_shape_checks(state: Any) -> None:
             del state.calltypes[statement]  # the value is converted where it is stored
             given = types.unliteral(kinds[value.name])
             state.calltypes[statement] = types.void(kinds[statement.target.name], given)
-        elif isinstance(statement, ir.SetItem) or operation == "getitem":
-            array, index = (
-                (value.value, value.index) if operation else (statement.target, statement.index)
-            )
-            if is_array(array) and is_array(index, types.boolean):
-                return _typed_call(state, check_mask, array, index)
         elif operation == "inplace_binop" and is_array(value.lhs) and is_array(value.rhs):
             return _typed_call(state, check_in_place, value.lhs, value.rhs)
         return []

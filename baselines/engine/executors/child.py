@@ -19,7 +19,7 @@ import cloudpickle
 from baselines.engine.executors.packing import Reply, answer
 from baselines.engine.executors.tasks import WorkerDiedError
 from baselines.engine.policy_file import programs_path
-from baselines.errors import GameMismatchWarning
+from baselines.errors import PolicyWarning
 
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
 
@@ -75,20 +75,20 @@ def serve() -> None:
     if os.name == "posix":
         threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
     del sys.argv[1:]
-    mismatches: list[str] = []
+    doubts: list[Warning] = []
     show = warnings.showwarning
 
     def pass_on(message: Any, category: type[Warning], *place: Any) -> None:
-        if issubclass(category, GameMismatchWarning):
-            mismatches.append(str(message))
+        if issubclass(category, PolicyWarning):
+            doubts.append(message)
         else:
             show(message, category, *place)
 
     warnings.showwarning = pass_on  # type: ignore[assignment]
     with suppress(EOFError, BrokenPipeError):
         while True:
-            reply = answer(pickle.load(tasks))._replace(mismatches=tuple(mismatches))
-            mismatches.clear()
+            reply = answer(pickle.load(tasks))._replace(doubts=tuple(doubts))
+            doubts.clear()
             pickle.dump(cloudpickle.dumps(reply), replies)
             replies.flush()
 

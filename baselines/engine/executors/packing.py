@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from baselines.engine.executors.tasks import Task, UnsendableError, attempt
-from baselines.errors import GameMismatchWarning, is_users
+from baselines.errors import is_users
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -73,11 +73,11 @@ class _RemoteTraceback(Exception):
 class Reply(NamedTuple):
     outcome: Any
     trace: str = ""
-    mismatches: tuple[str, ...] = ()
+    doubts: tuple[Warning, ...] = ()
 
     def opened(self) -> Any:
-        for message in self.mismatches:
-            warnings.warn(message, GameMismatchWarning, stacklevel=1)
+        for warning in self.doubts:
+            warnings.warn(warning, stacklevel=1)
         if isinstance(self.outcome, BaseException):
             raise self.outcome from (_RemoteTraceback(self.trace) if self.trace else None)
         return self.outcome

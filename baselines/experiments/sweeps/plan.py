@@ -104,11 +104,13 @@ class Plan:
     kind: str
     config: Mapping[str, Any]
     cells: list[Cell]
+    failures: Mapping[str, str] = field(default_factory=dict)
+    """Why some entries have failed already. They are not played."""
 
     def manifest(self) -> dict[str, Any]:
         cells = [
             {"setting": c.columns, "policy": c.label, "key": c.key, "game": c.game_key}
-            | {"code": c.code, "path": c.job.team.path, "first_seed": c.job.seeds[0]}
+            | {"code": c.code, "path": c.job.path, "first_seed": c.job.seeds[0]}
             for c in self.cells
         ]
         first_seed = self.cells[0].job.seeds[0]

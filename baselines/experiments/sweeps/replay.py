@@ -84,7 +84,7 @@ def _replays(
             needed += [(cell, part, len(part)) for part in stored[cell.key]]
             continue
         part = stored[cell.key][0]
-        sample = cell, part, len(part) if cell.job.team.path == "batched" else 1
+        sample = cell, part, len(part) if cell.job.path == "batched" else 1
         values = {(cell.label, *item) for item in [("", ""), *cell.columns.items()]}
         grows = parts.missing_runs(stored[cell.key], len(cell.job.seeds))
         (needed if grows or values - seen else others).append(sample)
@@ -102,7 +102,7 @@ def _repeats(job: Job, played: list[Run]) -> bool:
 
 
 def _alike(runs: Sequence[Any], others: Sequence[Any], job: Job) -> bool:
-    rounding = _ROUNDING.get(job.team.path, 1e-9)
+    rounding = _ROUNDING.get(job.path, 1e-9)
     return all(
         np.shape(value) == np.shape(other) and np.allclose(value, other, rounding, rounding)
         for pair in zip(runs, others, strict=True)

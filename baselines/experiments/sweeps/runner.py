@@ -1,6 +1,5 @@
 """Playing what a results folder still lacks."""
 
-import dataclasses
 import logging
 import os
 import time
@@ -14,6 +13,7 @@ from baselines.engine.check import check_team
 from baselines.engine.executors import Executor, Processes, Task, run_tasks, worker_count
 from baselines.engine.executors.cluster import Cluster
 from baselines.engine.jobs import Job
+from baselines.engine.scheduling import run_jobs
 from baselines.errors import PolicyError, explain
 from baselines.experiments.store import folder as store
 from baselines.experiments.store import parts
@@ -26,7 +26,6 @@ from baselines.experiments.sweeps.resuming import continued
 from baselines.progress import progress_bar
 
 _SLOW_SECONDS = 5
-_CHECKED_ROUNDS = 300
 
 logger = logging.getLogger(__name__)
 
@@ -48,19 +47,20 @@ def run_plan(
         cells = list({cell.key: cell for cell in plan.cells}.values())
         held = {cell.key: parts.sound_parts(folder, cell.key) for cell in cells}
         code = {cell["key"]: cell.get("code") for cell in earlier["cells"]}
+        cells = [cell for cell in cells if cell.label not in plan.failures]
         held = reusable(folder, cells, held, code, executor)
         games = {cell.game_key: cell.job.game for cell in plan.cells}
         manifest = store.adopt(folder, plan.manifest(), games, earlier)
         if plan.kind == "benchmark":
             manifest["checks"] = _checks(cells, executor)
             store.write_manifest(folder, manifest)
-        pieces = -(-2 * n_workers // len(cells))
+        pieces = -(-2 * n_workers // max(len(cells), 1))
         work = [(cell, job) for cell in cells for job in _jobs_left(cell, held[cell.key], pieces)]
         total = len(cells) * plan.config["runs"]
         if done := total - sum(len(job.seeds) for _, job in work):
             logger.info("%s of %s runs are already in %s.", f"{done:,}", f"{total:,}", folder)
         with progress_bar("runs", total, done, progress) as advance:
-            manifest["failures"] = _play(folder, work, executor, advance)
+            manifest["failures"] = {**plan.failures, **_play(folder, work, executor, advance)}
         store.write_manifest(folder, manifest)
         stored = read_folder(folder)
         write_tables(stored)
@@ -84,22 +84,22 @@ def _play(
     """Store each job's runs, and return the first error of each policy that failed."""
     failures: dict[str, str] = {}
     slow_at = time.monotonic() + _SLOW_SECONDS
-    for index, outcome in run_tasks(enumerate(job.task for _, job in work), executor):
+    for index, seeds, outcome in run_jobs([job for _, job in work], executor):
         cell, job = work[index]
         if isinstance(outcome, BaseException):
             where = f"with {describe(cell.columns)} " if cell.columns else ""
             failures.setdefault(cell.label, where + explain(outcome))
         else:
-            first = job.seeds[0] - cell.job.seeds[0]
+            first = seeds[0] - cell.job.seeds[0]
             parts.write_part(folder, cell.key, range(first, first + len(outcome)), outcome)
-            if job.team.path == "stepped" and time.monotonic() > slow_at:
+            if job.path == "stepped" and time.monotonic() > slow_at:
                 slow_at = float("inf")
                 logger.info(
                     "%r is stepped in Python, which is slow. To speed it up 20 to 70 times, put "
                     "@baselines.jit above its class, or make it batched: see docs/policies.md.",
                     cell.label,
                 )
-        advance(len(job.seeds))
+        advance(len(seeds))
     return failures
 
 
@@ -108,9 +108,8 @@ def _checks(cells: Sequence[Cell], executor: Executor) -> Mapping[str, str]:
     tasks: dict[str, Task] = {}
     for cell in cells:
         if not cell.job.team.ours and cell.label not in tasks:
-            game = cell.job.game
-            short = dataclasses.replace(game, horizon=min(game.horizon, _CHECKED_ROUNDS))
-            tasks[cell.label] = Task(check_team, (cell.job.team, short, cell.job.pad_inbox))
+            job = cell.job
+            tasks[cell.label] = Task(check_team, (job.team, job.game, job.pad_inbox))
     faults = dict(run_tasks(tasks.items(), executor))
     for label in filter(faults.get, tasks):
         warnings.warn(f"{label!r} fails the check, and is marked. {faults[label]}", stacklevel=1)

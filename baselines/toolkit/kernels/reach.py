@@ -42,6 +42,15 @@ class Reach:
     def digest(self) -> str:
         return hashlib.sha256("\n".join(sorted({*self._functions.values()})).encode()).hexdigest()
 
+    def is_current(self) -> bool:
+        """Whether the same classes and functions would give the same digest now."""
+        now = Reach(*self.names)
+        for cls in self._classes:
+            now.add_class(cls)
+        for function in self._functions:
+            now.add_function(function)
+        return now.digest == self.digest
+
     def add_class(self, cls: type) -> None:
         """Take in those of its methods that are named, including what they override."""
         if cls in self._classes:

@@ -141,13 +141,10 @@ class Stray:
 
 
 @pytest.mark.parametrize("fault", range(9))
-def test_a_fault_is_the_error_that_python_gives(fault, monkeypatch):
+def test_a_fault_is_the_error_that_python_gives(fault):
     with pytest.raises((IndexError, ValueError)) as plain:
         simulate(Stray, GAME, 1, fault=fault)
     with pytest.raises(plain.type, match=re.escape(str(plain.value))):
-        simulate(FAST_STRAY, GAME, 1, fault=fault)
-    monkeypatch.setattr("baselines.engine.jobs._ACTS_WORTH_REPLAYING", -1)
-    with pytest.raises(plain.type, match="agent_0, in round"):
         simulate(FAST_STRAY, GAME, 1, fault=fault)
 
 
