@@ -1,13 +1,15 @@
 """Writing files so that a crash or a full disk loses nothing."""
 
+import json
 import os
 import signal
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 UNFINISHED = ".*.unfinished"
 """Matches what a killed writer leaves behind."""
@@ -64,3 +66,9 @@ def uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
     if held:
         usual(*held[0])
+
+
+def strict_json(content: Any, spell: Callable[[float], Any], **options: Any) -> str:
+    """JSON has no NaN or infinity, so `spell` gives what to write in place of each."""
+    loose = json.dumps(content, default=options.pop("default", None))
+    return json.dumps(json.loads(loose, parse_constant=lambda name: spell(float(name))), **options)

@@ -23,7 +23,7 @@ def check(
     from baselines.experiments.sweeps.games import GameBuilder
 
     env = game.env()
-    if game.graph == options.GameOptions.graph and game.horizon is None and not game.losses:
+    if game.given.isdisjoint({"graph", "horizon", "losses"}):
         env |= default_game()
     with redirect_stdout(sys.stderr), closing(Processes(1)) as executor:
         built, _ = GameBuilder().build(env)

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from baselines.errors import PolicyError, explain, users_line
 
@@ -118,6 +118,8 @@ class GameOptions:
     sheet: Annotated[str | None, Option(help="Loss file: the sheet, or the .npz array.")] = None
     decimal: Annotated[str | None, Option(help="Loss file: the decimal mark.")] = None
     encoding: Annotated[str | None, Option(help="The code page of a non-Unicode file.")] = None
+    given: frozenset[str] = frozenset()
+    """The options that the user typed, also those whose value is the default."""
 
     def env(self) -> dict[str, Any]:
         """A sweep's `[env]` table."""
@@ -226,14 +228,18 @@ def _range(text: str | None) -> Any:
 
 def with_game_options(command: Callable[..., None]) -> Callable[..., None]:
     """Spread the command's first parameter, a `GameOptions`, into one option for each field."""
-    shared = inspect.signature(GameOptions).parameters
+    shared = dict(inspect.signature(GameOptions).parameters)
+    del shared["given"]
 
     @functools.wraps(command)
-    def spread(**options: Any) -> None:
-        command(GameOptions(**{name: options.pop(name) for name in shared}), **options)
+    def spread(context: Context, **options: Any) -> None:
+        sources = {name: context.get_parameter_source(name) for name in shared}
+        given = frozenset(name for name, how in sources.items() if how and how.name != "DEFAULT")
+        command(GameOptions(**{name: options.pop(name) for name in shared}, given=given), **options)
 
     own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context)
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (context, *own, *shared.values())]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}
     return spread

@@ -1,12 +1,12 @@
 """Results go to standard output, and everything else to standard error. Text stays text."""
 
-import json
 import logging
-import math
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from baselines.saving import strict_json
 
 _WHEN_PIPED = 160
 
@@ -49,13 +49,5 @@ def print_table(rows: Sequence[Mapping[str, Any]], numeric: Sequence[str] = ()) 
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(_without_nan(content), indent=2, default=str))
-
-
-def _without_nan(value: Any) -> Any:
-    """JSON has no NaN, which is the interval of a single run."""
-    if isinstance(value, Mapping):
-        return {key: _without_nan(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_without_nan, value))
-    return None if isinstance(value, float) and math.isnan(value) else value
+    """The interval of a single run, and the score of a candidate that failed, are null."""
+    print(strict_json(content, lambda number: None, indent=2, default=str))

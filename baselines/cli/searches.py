@@ -34,9 +34,9 @@ def stress(
     """Search for the losses that hurt a policy most. Ctrl-C keeps the best so far."""
     from baselines.engine.executors import worker_count
     from baselines.experiments.ranking.stress import DEFAULT_BUDGET, stress
-    from baselines.experiments.report.page import figure_bytes, with_interval
+    from baselines.experiments.report.page import figure_bytes
     from baselines.experiments.report.worst_case import worst_case_figure
-    from baselines.saving import check_writable, write_keeping_old
+    from baselines.saving import check_writable, uninterrupted, write_keeping_old
 
     if out.suffix.lower() != ".json":
         raise ValueError(f"The adversary is saved as JSON, so name it {out.stem}.json.")
@@ -52,24 +52,22 @@ def stress(
     budget = DEFAULT_BUDGET if budget is None else budget
     with redirect_stdout(sys.stderr), options.as_policy_failure():
         case = stress(policy, env, budget=budget, seed=seed, jobs=worker_count(jobs), **params)
-    regret = with_interval(case.regret, case.interval[1] - case.regret)
+    regret = _regret(case)
     size = f"K = {env.n_arms}, T = {env.horizon}, delay {game.delay}"
-    kept = [
-        case.save(out, f"Found against {policy} on {game.graph}, {size}: regret {regret}"),
-        write_keeping_old(
-            picture, figure_bytes(worst_case_figure(case, policy, env.n_arms), "png")
-        ),
-    ]
+    with uninterrupted():
+        kept = [case.save(out, f"Found against {policy} on {game.graph}, {size}: regret {regret}")]
+    if n_runs := len(case.result.seeds):
+        figure = worst_case_figure(case, policy, env.n_arms)
+        kept.append(write_keeping_old(picture, figure_bytes(figure, "png")))
     for path in filter(None, kept):
         note(f"An earlier file is kept as {path}.")
     if as_json:
         print_json({"regret": case.regret, "interval": case.interval, "out": str(out)})
     else:
-        say(
-            f"Regret of {policy}: {regret}, on {len(case.result.seeds)} runs that it did not search"
-        )
+        say(f"Regret of {policy}: {regret}, on {n_runs} runs that it did not search")
         say(f"Adversary: {out}  (replay it with --losses {out}, on the same game)")
-        say(f"Picture:   {picture}")
+        if n_runs:
+            say(f"Picture:   {picture}")
     if case.interrupted:
         raise KeyboardInterrupt
 
@@ -94,7 +92,6 @@ def tune(
     """Find the parameters with the best worst score over --losses: by default, all five named."""
     from baselines.engine.executors import worker_count
     from baselines.experiments.ranking.tune import DEFAULT_BUDGET, tune
-    from baselines.experiments.report.page import with_interval
     from coop_mab_env.backend import ADVERSARIES
 
     names = game.losses or list(ADVERSARIES)
@@ -108,10 +105,18 @@ def tune(
         print_json({**{f: getattr(tuned, f) for f in fields}, "losses": names[tuned.worst_env]})
     else:
         say(*(f"{name} = {value!r}" for name, value in tuned.params.items()))
-        regret = with_interval(tuned.regret, tuned.interval[1] - tuned.regret)
+        regret = _regret(tuned)
         say(f"Regret on {names[tuned.worst_env]}, its worst: {regret} (score {tuned.score:.2f})")
     if tuned.interrupted:
         raise KeyboardInterrupt
+
+
+def _regret(found: Any) -> str:
+    from baselines.experiments.report.page import with_interval
+
+    if not len(found.result.seeds):
+        return "not measured"
+    return with_interval(found.regret, found.interval[1] - found.regret)
 
 
 def _envs(game: options.GameOptions) -> list[Any]:

@@ -27,9 +27,9 @@ def train(
 
     builder, env = GameBuilder(), game.env_without_losses()
     adversaries = [builder.adversary(choice) for choice in game.adversaries()]
-    if recipe == "robust":  # it draws whatever was left at its default
+    if recipe == "robust":  # it draws whatever the user has not named
         defaults = options.GameOptions().env_without_losses()
-        env = {name: value for name, value in env.items() if value != defaults.get(name)}
+        env = {name: env[name] for name in env if name in game.given or name not in defaults}
         adversaries = adversaries if game.losses else []
     if "graph" in env:
         env["graph"] = builder.graph(env["graph"])

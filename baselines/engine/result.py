@@ -51,11 +51,13 @@ class Result:
     def of(
         cls, runs: Sequence[Run], seeds: Any, horizon: int, message_bits: int, **others: Any
     ) -> "Result":
-        regret, curve, sent = map(np.array, zip(*runs, strict=True))
-        messages = int(sent[0]) if sent.min() == sent.max() else float(sent.mean())
+        regret = np.array([run.regret for run in runs]).reshape(-1, len(others["nodes"]))
+        curve = np.array([run.curve for run in runs]).reshape(-1, len(curve_rounds(horizon)))
+        sent = np.array([run.messages for run in runs], np.int64)
+        messages = int(sent[0]) if len(set(sent.tolist())) == 1 else _mean(sent)
         return cls(
             regret=regret,
-            seeds=np.array(seeds),
+            seeds=np.array(seeds, np.int64),
             rounds=curve_rounds(horizon),
             curve=curve,
             messages=messages,
@@ -67,7 +69,7 @@ class Result:
     @property
     def mean_regret(self) -> float:
         """Over agents and runs."""
-        return float(self.regret.mean())
+        return _mean(self.regret)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -78,8 +80,13 @@ class Result:
     @property
     def worst_regret(self) -> float:
         """The mean over runs of the largest regret of any agent in that run."""
-        return float(self.regret.max(axis=1).mean())
+        return _mean(self.regret.max(axis=1))
 
     def __repr__(self) -> str:
         runs, agents = self.regret.shape
         return f"Result(mean_regret={self.mean_regret:.6g}, runs={runs}, agents={agents})"
+
+
+def _mean(values: np.ndarray) -> float:
+    """NaN for a measurement that was interrupted before its first run."""
+    return float(values.mean()) if values.size else np.nan

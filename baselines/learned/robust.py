@@ -119,9 +119,10 @@ class Trainer:
             own = drawn["losses"] = self._pick(self._adversaries)
             drawn |= {"n_arms": own.fixed_arms or max(drawn["n_arms"], own.least_arms)}
             drawn |= {"horizon": own.max_horizon or drawn["horizon"]}
-        if "max_cycles" in self._options:
+        fixed = {name: value for name, value in self._options.items() if value is not None}
+        if "max_cycles" in fixed:
             del drawn["horizon"]
-        return Game.of(Settings.of(**drawn | self._options))
+        return Game.of(Settings.of(**drawn | fixed))
 
     def _job(self, model: RobustModel, game: Game, seed: int = 0) -> Job:
         return Job(Team.of(model, {}, game.n_agents), game, False, range(seed, seed + 1))

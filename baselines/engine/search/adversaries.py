@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.engine.executors import Executor
-from baselines.engine.jobs import Job
+from baselines.engine.jobs import Job, Proof
 from baselines.engine.search.climbing import Search
 from baselines.engine.simulate import play_jobs
 from coop_mab_env import Segments
@@ -29,7 +29,8 @@ def attack(
     shuffle = getattr(game.adversary, "shuffle", True) or game.adversary.fixed_arms is not None
 
     def against(adversary: Segments, seeds: range) -> Job:
-        return replace(job, game=replace(game, adversary=adversary), seeds=seeds)
+        proof = Proof.NONE if search.trials else Proof.ONCE
+        return replace(job, game=replace(game, adversary=adversary), seeds=seeds, proof=proof)
 
     def costs(adversaries: Sequence[Segments], seeds: range) -> Floats:
         results = play_jobs([against(adversary, seeds) for adversary in adversaries], executor)
@@ -39,7 +40,7 @@ def attack(
     named = [_as_segments(kind(shuffle=False), game, shuffle) for kind in ADVERSARIES.values()]
     against(named[0], range(1)).check()
     scouts = np.array([scout(search.rng) for _ in range(math.ceil(search.budget * 0.4))])
-    found = search.best(scouts, _STEP, named, progress)
+    found = search.finalists(scouts, _STEP, named, progress)[0]
     return against(found, search.measuring_seeds), search.interrupted
 
 

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.engine.jobs import run_seeds
+from baselines.engine.search.racing import FIRST_HEAT, race
 from baselines.engine.statistics import standard_error
 from baselines.progress import progress_bar
-from coop_mab_env.backend import Floats, checks
+from coop_mab_env.backend import Floats, Ints, checks
 
 MAX_BUDGET = 100_000
 _FEWEST_RUNS, _MOST_RUNS = 2, 6
@@ -49,6 +50,7 @@ class Search:
 
     def __post_init__(self) -> None:
         self.budget = checks.whole_number("budget", self.budget, 1, MAX_BUDGET)
+        self._asked_budget = self.budget  # a search over a short list lowers `budget`
         first = run_seeds(self.seed, 1, 1)[0]
         self.rng = np.random.default_rng(self.seed)
         self.measuring_seeds = range(first, first + _between(20, self.budget // 8, _MOST_MEASURED))
@@ -57,24 +59,35 @@ class Search:
         self._climbers: list[_Climber] = []
         self._starts: list[Floats] = []
 
-    def best(self, scouts: Floats, step: float, rivals: Sequence[Any], progress: bool) -> Any:
-        """Ctrl-C ends the search with the best so far.
+    def finalists(
+        self,
+        scouts: Floats,
+        step: float,
+        rivals: Sequence[Any],
+        progress: bool,
+        challengers: Callable[[Any], Sequence[Any]] = lambda winner: (),
+    ) -> list[Any]:
+        """The best few candidates, in order. Ctrl-C ends the search with the best so far.
 
         Args:
             scouts: The points to try first. The rest of the budget climbs from the best of them.
             rivals: Candidates that a found one must beat.
+            challengers: Gives the candidates that the winner must race at the end.
         """
         try:
             with progress_bar("candidates", self.budget, 0, progress) as advance:
                 self._scout(scouts, advance)
+                if all(trial.cost == np.inf for trial in self.trials):
+                    return []
                 self._climb(step, advance)
-            self._race(rivals)
+            self._final(rivals)
+            self._challenge([self._finalists[0], *challengers(self._finalists[0])])
         except KeyboardInterrupt:
-            if not self.trials:
+            if all(trial.cost == np.inf for trial in self.trials):
                 raise
             self.interrupted = True
             warnings.warn("Interrupted. Measuring the best candidate so far.", stacklevel=1)
-        return (self._finalists or self._leaders(1))[0]
+        return self._finalists or self._leaders(_FINALISTS)
 
     def fresh_seeds(self, count: int) -> range:
         self._next_seed += count
@@ -121,7 +134,7 @@ class Search:
         leaders = sorted(self.trials[since:], key=lambda trial: trial.doubted)[:count]
         return [self.candidate_at(trial.point) for trial in leaders]
 
-    def _race(self, rivals: Sequence[Any]) -> None:
+    def _final(self, rivals: Sequence[Any]) -> None:
         """Fewer and fewer candidates on more and more seeds. The best rival stays to the end."""
         count = _between(1, self.budget // 12, _FINALISTS)
         found = self._leaders(count) + self._leaders(count, len(self.trials) * 7 // 8)
@@ -132,6 +145,14 @@ class Search:
             self._finalists = [[*found, *rivals][place] for place in order]
             rivals = [rivals[place - len(found)] for place in order if place >= len(found)][:kept]
             found = [found[place] for place in order if place < len(found)][:kept]
+
+    def _challenge(self, candidates: Sequence[Any]) -> None:
+        def costs(places: Ints, runs: int) -> Floats:
+            return self.costs([candidates[place] for place in places], self.fresh_seeds(runs))
+
+        allowed = max(_MOST_RUNS * self._asked_budget, 3 * FIRST_HEAT * len(candidates))
+        for order in race(len(candidates), costs, allowed):
+            self._finalists = [*(candidates[place] for place in order), *self._finalists]
 
 
 def _heats(budget: int) -> Iterator[tuple[int, int]]:

@@ -51,7 +51,7 @@ def standings(stored: Stored) -> list[Standing]:
         planned = [cell["setting"] for cell in cells if cell["policy"] == policy]
         entries = [e for e in stored.select(policy) if len(e.regrets) == config["runs"]]
         n_shared = sum(not setting["losses"].startswith(FRESH) for setting in planned)
-        if len(entries) == len(planned):
+        if len(entries) == len(planned) and policy not in stored.failures:
             fault = stored.checks.get(policy)
             found.append(Standing(policy, entries, n_shared, n_shared < in_suite, fault))
     return found

@@ -10,7 +10,8 @@ from baselines.engine.executors import Executor
 from baselines.engine.jobs import Job
 from baselines.engine.result import Result
 from baselines.engine.search.adversaries import attack
-from baselines.engine.simulate import executor_for, game_of, play_jobs
+from baselines.engine.search.measuring import measure
+from baselines.engine.simulate import executor_for, game_of
 from baselines.engine.team import Team
 from baselines.saving import write_keeping_old
 from coop_mab_env import Segments
@@ -23,7 +24,7 @@ class WorstCase:
     adversary: Segments
     """It goes wherever `losses` does."""
     result: Result
-    """The policy against it, on seeds that the search never saw."""
+    """The policy against it, on seeds that the search never saw. Ctrl-C may leave it no run."""
     interrupted: bool = False
 
     @property
@@ -65,4 +66,5 @@ def stress(
 def worst_case(job: Job, budget: int, seed: int, executor: Executor, progress: bool) -> WorstCase:
     found, interrupted = attack(job, budget, seed, executor, progress)
     assert isinstance(found.game.adversary, Segments)
-    return WorstCase(found.game.adversary, play_jobs([found], executor)[0], interrupted)
+    result, cut_short = measure(found, executor)
+    return WorstCase(found.game.adversary, result, interrupted or cut_short)

@@ -21,7 +21,7 @@ from coop_mab_env.backend import ADVERSARIES, checks
 DATA_FILE = "suite2.json"
 HORIZON = 4000
 RUNS = 40
-_QUICK_RUNS = 10
+QUICK_RUNS = 10
 _MAX_RUNS = 10_000
 """Each scenario has this many seeds of its own, so that scenarios are independent."""
 _GAP_FACTOR = 3
@@ -80,7 +80,7 @@ def suite2_plan(
     own_scenarios: Sequence[tuple[Scenario, Contender]] = (),
 ) -> Plan:
     """Each of `own_scenarios` is played by one entry alone, so that it moves no other."""
-    runs = (_QUICK_RUNS if quick else RUNS) if runs is None else runs
+    runs = (QUICK_RUNS if quick else RUNS) if runs is None else runs
     if checks.whole_number("runs", runs, 1, _MAX_RUNS) < 2:
         raise ValueError("Suite 2 chooses on some runs and measures on others. Ask for 2 or more.")
     shared = scenarios(frozen()["found"])

@@ -1,6 +1,8 @@
 """From a user's entries to the plan of either suite, and from its runs to its board."""
 
+import dataclasses
 import logging
+import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from baselines.engine.executors import Processes, worker_count
-from baselines.errors import PolicyError, explain
+from baselines.errors import explain
 from baselines.experiments.ranking import board1, board2, suite1, suite2
 from baselines.experiments.ranking.standing import FRESH
 from baselines.experiments.ranking.stress import DEFAULT_BUDGET, worst_case
@@ -40,13 +42,25 @@ def suite_plan(
     built_in = suite2.built_in_entries(suite2.frozen()["rates"])
     entries = _entries(policies, built_in, only)
     plan = suite2.suite2_plan(entries, quick, runs, seed)
+    if len(entries) > 1 and (doubt := too_few_runs(plan.config["runs"])):
+        warnings.warn(doubt, stacklevel=1)
     if not stress:
         return plan
     if not policies:
         raise ValueError("The fresh search is against your entries. Name one with --policy.")
     attacked = _entries(policies, built_in, only=True)
-    found = _attacks(plan, attacked, DEFAULT_BUDGET // (10 if quick else 1), seed, jobs, progress)
-    return suite2.suite2_plan(entries, quick, runs, seed, found)
+    budget = DEFAULT_BUDGET // (10 if quick else 1)
+    found, failures = _attacks(plan, attacked, budget, seed, jobs, progress)
+    plan = suite2.suite2_plan(entries, quick, runs, seed, found)
+    return dataclasses.replace(plan, failures=failures)
+
+
+def too_few_runs(runs: int) -> str:
+    """What a reader of suite 2's board must be told, if anything."""
+    return (
+        f"With {runs} runs the intervals are too wide to tell most entries apart, so a shared "
+        f"rank is no tie. Ask for {suite2.QUICK_RUNS} runs or more."
+    ) * (runs < suite2.QUICK_RUNS)
 
 
 def _entries(policies: Sequence[Any], built_in: list[Contender], only: bool) -> list[Contender]:
@@ -60,10 +74,10 @@ def _entries(policies: Sequence[Any], built_in: list[Contender], only: bool) -> 
 
 def _attacks(
     plan: Plan, attacked: list[Contender], budget: int, seed: int, jobs: int | None, progress: bool
-) -> list[tuple[suite2.Scenario, Contender]]:
-    """A search on each network, as was made against each built-in entry."""
+) -> tuple[list[tuple[suite2.Scenario, Contender]], dict[str, str]]:
+    """A search on each network, as was made against each built-in entry; and why any failed."""
     games = {(cell.label, cell.columns["graph"]): cell.job for cell in plan.cells}
-    found = []
+    found, failures = [], {}
     with closing(Processes(worker_count(jobs))) as executor:
         for entry in attacked:
             for network in (n for n in suite2.NETWORKS if (entry.label, n) in games):
@@ -71,13 +85,12 @@ def _attacks(
                 try:
                     case = worst_case(games[entry.label, network], budget, seed, executor, progress)
                 except (Exception, SystemExit) as error:
-                    raise PolicyError(
-                        f"{entry.label!r} failed under stress {explain(error)}"
-                    ) from error
+                    failures[entry.label] = f"under stress on {network} {explain(error)}"
+                    break
                 if case.interrupted:
                     raise KeyboardInterrupt
                 found.append(((network, FRESH + entry.label, case.adversary), entry))
-    return found
+    return [pair for pair in found if pair[1].label not in failures], failures
 
 
 def is_suite2(stored: Stored) -> bool:

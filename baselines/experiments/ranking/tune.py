@@ -1,6 +1,5 @@
 """The search for a policy's best parameters."""
 
-import inspect
 import itertools
 import math
 import warnings
@@ -12,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from baselines.engine.executors import Executor
-from baselines.engine.jobs import Job
+from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Result
 from baselines.engine.search.climbing import Search
-from baselines.engine.simulate import executor_for, game_of, outcomes_of, play_jobs
+from baselines.engine.search.measuring import measure
+from baselines.engine.simulate import executor_for, game_of, outcomes_of, result_of
 from baselines.engine.team import Team
-from baselines.errors import explain
+from baselines.errors import ProofError, explain
+from baselines.experiments.ranking.spaces import Axis
 from baselines.theory.bounds import score_unit
-from coop_mab_env.backend import Floats, checks
+from coop_mab_env.backend import Floats, Game
 
 DEFAULT_BUDGET = 40
 _STEP = 0.12
+_MOST_MEASURED = 6
+"""If the winner fails on the seeds that measure it, so many finalists are tried."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Tuned:
     worst_env: int
     """That game's place in `envs`."""
     trials: list[dict[str, Any]] = field(repr=False)
-    """Each candidate's `params`, and its worst `score` on a few runs."""
+    """Each candidate's `params`, and its worst `score` on a few runs: infinite if it failed."""
     interrupted: bool = False
 
     @property
@@ -63,7 +66,7 @@ def tune(
         envs: One environment, or a list.
         space: For each parameter a range `(low, high)`, or a list of choices. A range that spans
             a factor of 10 is searched on a log scale.
-        budget: The candidates to try.
+        budget: The candidates to try. What a short list leaves over buys more runs of each.
         params: Passed to the policy as they are.
     """
     games = [*map(game_of, envs if isinstance(envs, list | tuple) else [envs])]
@@ -74,55 +77,113 @@ def tune(
     for name in space.keys() & params.keys():
         raise ValueError(f"{name} is both searched and fixed. Keep one.")
     team = Team.of(policy, params, games[0][0].n_agents)
-    axes = [_Axis.of(name, values, team) for name, values in space.items()]
-
-    def jobs_for(chosen: Mapping[str, Any], seeds: range) -> list[Job]:
-        given = {**params, **chosen}
-        return [Job(Team.of(policy, given, g.n_agents), g, pad, seeds) for g, pad in games]
+    axes = [Axis.of(name, values, team) for name, values in space.items()]
 
     def params_at(point: Floats) -> dict[str, Any]:
         return {axis.name: axis.at(place) for axis, place in zip(axes, point, strict=True)}
 
-    for turn in range(max(len(axis.values) for axis in axes)):
-        ends = {axis.name: axis.values[turn % len(axis.values)] for axis in axes}
-        for job in jobs_for(ends, range(1)):
+    with closing(executor_for(team, jobs)) as executor:
+        judge = _Judge(policy, params, games, executor)
+        for turn in range(max(len(axis.values) for axis in axes)):
+            judge.check({axis.name: axis.values[turn % len(axis.values)] for axis in axes})
+        search = Search(params_at, judge.costs, budget, seed)
+        scouts = _scouts(axes, search)
+
+        def challengers(winner: Mapping[str, Any]) -> list[dict[str, Any]]:
+            """A climb ranks a list's values by a few runs, so all get a fair race at the end."""
+            if len(scouts) == search.budget and all(axis.kind == "choice" for axis in axes):
+                others = [params_at(point) for point in scouts]
+            else:
+                lists = (a for a in axes if a.kind == "choice" and len(a.values) <= search.budget)
+                others = [{**winner, axis.name: value} for axis in lists for value in axis.values]
+            return [other for other in others if any(other[n] is not winner[n] for n in winner)]
+
+        finalists = search.finalists(scouts, _STEP, [], progress, challengers)
+        best, worst, result, cut_short = judge.measure_first_sound(finalists, search)
+    trials = [{"params": params_at(point), "score": cost} for point, cost, _ in search.trials]
+    score = result.mean_regret / float(judge.units[worst])
+    return Tuned(best, result, score, worst, trials, search.interrupted or cut_short)
+
+
+class _Judge:
+    """Plays candidates on every game. One that fails counts as the worst."""
+
+    def __init__(
+        self,
+        policy: Any,
+        fixed: Mapping[str, Any],
+        games: Sequence[tuple[Game, bool]],
+        executor: Executor,
+    ) -> None:
+        self._policy, self._fixed, self._games, self._executor = policy, fixed, games, executor
+        self.units = np.array([score_unit(game) for game, _ in games])
+        self._proved = False
+        self._errors: list[BaseException] = []
+
+    def check(self, candidate: Mapping[str, Any]) -> None:
+        for job in self._jobs(candidate, range(1), Proof.NONE):
             job.check()
             job.team.check_parameters(job.game)
-    units = np.array([score_unit(game) for game, _ in games])
-    with closing(executor_for(team, jobs)) as executor:
 
-        def costs(candidates: Sequence[Mapping[str, Any]], seeds: range) -> Floats:
-            played = [job for chosen in candidates for job in jobs_for(chosen, seeds)]
-            regrets = _regrets(played, executor).reshape(len(candidates), len(games), -1)
-            scores = regrets / units[:, None]
-            return scores[np.arange(len(candidates)), scores.mean(axis=2).argmax(axis=1)]
+    def costs(self, candidates: Sequence[Mapping[str, Any]], seeds: range) -> Floats:
+        """Each candidate's scores in its worst game."""
+        rows: list[Floats] = []
+        while len(rows) < len(candidates):
+            waiting = candidates[len(rows) :]
+            if self._proved:
+                rows += list(self._scores(waiting, seeds, Proof.NONE))
+            else:
+                rows += list(self._scores(waiting[:1], seeds, Proof.ONCE))
+                self._proved = bool(np.isfinite(rows[-1]).all())
+        return np.array([scores[scores.mean(axis=1).argmax()] for scores in rows])
 
-        search = Search(params_at, costs, budget, seed)
-        best = search.best(_scouts(axes, search), _STEP, [], progress)
-        choosing = jobs_for(best, search.fresh_seeds(20)) if len(games) > 1 else []
-        worst = int((_regrets(choosing, executor).mean(1) / units).argmax()) if choosing else 0
-        (result,) = play_jobs([jobs_for(best, search.measuring_seeds)[worst]], executor)
-    trials = [{"params": params_at(point), "score": cost} for point, cost, _ in search.trials]
-    score = result.mean_regret / float(units[worst])
-    return Tuned(best, result, score, worst, trials, search.interrupted)
+    def measure_first_sound(
+        self, finalists: Sequence[dict[str, Any]], search: Search
+    ) -> tuple[dict[str, Any], int, Result, bool]:
+        """The winner, its worst game, its result there, and whether Ctrl-C cut that short."""
+        for best in finalists[:_MOST_MEASURED]:
+            jobs, worst = self._jobs(best, search.measuring_seeds, Proof.AGAIN), 0
+            try:
+                if len(jobs) > 1:
+                    (scores,) = self._scores([best], search.fresh_seeds(20), Proof.AGAIN)
+                    if not np.isfinite(scores).all():
+                        continue
+                    worst = int(scores.mean(axis=1).argmax())
+                return best, worst, *measure(jobs[worst], self._executor)
+            except KeyboardInterrupt:
+                warnings.warn("Interrupted. The best candidate is kept, unmeasured.", stacklevel=1)
+                return best, worst, result_of(jobs[worst], {}), True
+            except (Exception, SystemExit) as error:
+                self._leave_out(error)
+        raise self._errors[-1 if finalists else 0]
+
+    def _jobs(self, candidate: Mapping[str, Any], seeds: range, proof: Proof) -> list[Job]:
+        given = {**self._fixed, **candidate}
+        return [
+            Job(Team.of(self._policy, given, game.n_agents), game, pad_inbox, seeds, proof)
+            for game, pad_inbox in self._games
+        ]
+
+    def _scores(self, candidates: Sequence[Any], seeds: range, proof: Proof) -> Floats:
+        """By candidate, game and run."""
+        jobs = [job for candidate in candidates for job in self._jobs(candidate, seeds, proof)]
+        regrets = np.full((len(jobs), len(seeds)), np.inf)
+        for number, outcome in outcomes_of(jobs, self._executor):
+            if isinstance(outcome, Result):
+                regrets[number] = outcome.regret.mean(axis=1)
+            else:
+                self._leave_out(outcome)
+        return regrets.reshape(len(candidates), len(self._games), -1) / self.units[:, None]
+
+    def _leave_out(self, error: BaseException) -> None:
+        if isinstance(error, ProofError):  # a fault of the class, and not of one candidate
+            raise error
+        if not self._errors:
+            warnings.warn(f"Some candidates are left out: they fail {explain(error)}", stacklevel=1)
+        self._errors = [*self._errors[:1], error]
 
 
-def _regrets(jobs: list[Job], executor: Executor) -> Floats:
-    """By job and run. A candidate that fails counts as the worst, unless all do."""
-    outcomes = dict(outcomes_of(jobs, executor))
-    errors = [outcome for outcome in outcomes.values() if isinstance(outcome, BaseException)]
-    if len(errors) == len(jobs):
-        raise errors[0]
-    if errors:
-        warnings.warn(f"Some candidates are left out: they fail {explain(errors[0])}", stacklevel=1)
-    regrets = np.full((len(jobs), len(jobs[0].seeds)), np.inf)
-    for number, outcome in outcomes.items():
-        if isinstance(outcome, Result):
-            regrets[number] = outcome.regret.mean(axis=1)
-    return regrets
-
-
-def _scouts(axes: list["_Axis"], search: Search) -> Floats:
+def _scouts(axes: list[Axis], search: Search) -> Floats:
     """Every combination, if all are choices and the budget allows; else a Latin hypercube."""
     sizes = [len(axis.values) if axis.kind == "choice" else math.inf for axis in axes]
     if math.prod(sizes) <= search.budget:
@@ -130,45 +191,3 @@ def _scouts(axes: list["_Axis"], search: Search) -> Floats:
         return np.array([*itertools.product(*((np.arange(n) + 0.5) / n for n in sizes))])
     count = math.ceil(search.budget * 0.4)
     return np.transpose([(search.rng.permutation(count) + 0.5) / count for _ in axes])
-
-
-@dataclass(frozen=True)
-class _Axis:
-    name: str
-    values: Sequence[Any]
-    kind: str
-
-    @classmethod
-    def of(cls, name: str, values: Any, team: Team) -> "_Axis":
-        if isinstance(values, list | range | np.ndarray) and len(values):
-            return cls(
-                name, values.tolist() if isinstance(values, np.ndarray) else values, "choice"
-            )
-        pair = isinstance(values, tuple) and len(values) == 2 and all(map(checks.is_number, values))
-        if not pair or not values[0] < values[1]:
-            raise ValueError(
-                f"The space of {name} is {values!r:.200}. Give a range (low, high) of finite "
-                "numbers with low < high, or a list of choices."
-            )
-        whole = all(isinstance(end, int) for end in values) and _takes_integers(team, name)
-        return cls(name, values, "whole" if whole else "real")
-
-    def at(self, place: float) -> Any:
-        if self.kind == "choice":
-            return self.values[min(int(place * len(self.values)), len(self.values) - 1)]
-        low, high = self.values
-        logarithmic = 0 < 10 * low <= high
-        value = low * (high / low) ** place if logarithmic else low + (high - low) * place
-        if self.kind == "whole":
-            return round(value)
-        digits = 3 + max(0, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)) - 0.5))
-        return min(max(float(f"{value:.{digits}g}"), float(low)), float(high))
-
-
-def _takes_integers(team: Team, name: str) -> bool:
-    """Unless the policy says that it takes a float, whole ends mean whole numbers."""
-    if team.groups[0].builtin:
-        return False
-    parameter = inspect.signature(team.groups[0].target).parameters.get(name)
-    hint = f"{type(parameter.default)} {parameter.annotation}" if parameter else ""
-    return "float" not in hint

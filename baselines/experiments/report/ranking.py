@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from baselines.experiments.ranking import board1, board2
-from baselines.experiments.ranking.suites import is_suite2
+from baselines.experiments.ranking.suites import is_suite2, too_few_runs
 from baselines.experiments.report import ranking_plots
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store.results import Stored
@@ -27,7 +27,8 @@ _PARTIAL = " A partial entry plays only some scenarios, so it cannot be compared
 
 def how_to_read(stored: Stored) -> str:
     partial = any(row["partial"] for row in _board(stored).rows(stored))
-    return (_SUITE2 if is_suite2(stored) else _SUITE1) + _PARTIAL * partial
+    suite2 = f"{_SUITE2} {too_few_runs(stored.manifest['config']['runs'])}".rstrip()
+    return (suite2 if is_suite2(stored) else _SUITE1) + _PARTIAL * partial
 
 
 def _board(stored: Stored) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
-from baselines.saving import UNFINISHED, write_atomically
+from baselines.saving import UNFINISHED, strict_json, write_atomically
 from baselines.theory.bounds import game_bounds, uncovered
 from coop_mab_env import Segments
 from coop_mab_env.backend import Game
@@ -107,7 +107,7 @@ def _segments(adversary: Any) -> Any:
 
 
 def _write_json(file: Path, content: Any, indent: int | None = None) -> None:
-    text = json.dumps(content, indent=indent, default=_as_json).encode()
+    text = strict_json(content, str, indent=indent, default=_as_json).encode()
     if not file.is_file() or file.read_bytes() != text:
         write_atomically(file, text)
 
