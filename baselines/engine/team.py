@@ -1,6 +1,7 @@
 """Policies with their parameters, seated in a game."""
 
 import functools
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -79,7 +80,7 @@ class Team:
     def check_game(self, game: Game) -> None:
         """Refuse, or warn of, a game that a policy was not made for, before any work."""
         for group in self.groups:
-            if hasattr(group.target, "check_game"):
+            if _has_hook(group.target, "check_game"):
                 group.target.check_game(Seat.of(game, group.agents[0], np.random.default_rng(0)))
 
     def plays(self, n_arms: int) -> bool:
@@ -98,6 +99,14 @@ class Team:
             agents = [env.possible_agents[v] for v in group.agents]
             team |= seat_team([(group.factory, agents)], env, group.params)
         return {agent: team[agent] for agent in env.possible_agents}
+
+
+def _has_hook(target: Any, name: str) -> bool:
+    """An ordinary method of a class is the agent's own business, whatever it is called."""
+    is_method = isinstance(target, type) and inspect.isfunction(
+        inspect.getattr_static(target, name, None)
+    )
+    return callable(getattr(target, name, None)) and not is_method
 
 
 def make_team(policy: Any, env: Any, **params: Any) -> dict[str, Policy]:

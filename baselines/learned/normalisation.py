@@ -1,18 +1,23 @@
 """Models that were trained behind `VecNormalize`."""
 
+import functools
 import os
 import pickle
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common import base_class
 from stable_baselines3.common.vec_env import VecNormalize
 
 from coop_mab_env.backend import Features, Floats, checked_file
 
 _MAX_BYTES = 2**28
+_NOTE = "_coop_mab_normalised"
 
 
 class Scaling(NamedTuple):
@@ -27,6 +32,13 @@ class Scaling(NamedTuple):
 
 def scaling_for(normalize: Any, saved: Mapping[str, Any], name: str, file: Path | None) -> Any:
     """How to scale a model's features, or None. `saved` holds the model's own attributes."""
+    if normalize is None and _was_normalised(saved) is None:
+        warnings.warn(
+            f"The model {name} no longer shows whether it was trained behind VecNormalize, and "
+            "plays on raw features. To settle it, pass the VecNormalize or False to "
+            "baselines.learned.as_policy(model, normalize=...).",
+            stacklevel=1,
+        )
     if normalize is None and _was_normalised(saved):
         places = _statistics_files(file) if file else []
         found = [place for place in places if place.is_file()]
@@ -41,13 +53,45 @@ def scaling_for(normalize: Any, saved: Mapping[str, Any], name: str, file: Path 
     return None if normalize is None or normalize is False else _scaling(normalize)
 
 
-def _was_normalised(saved: Mapping[str, Any]) -> bool:
-    """Raw features lie in [0, 1], and only `VecNormalize` makes a model keep two kinds."""
+def _was_normalised(saved: Mapping[str, Any]) -> bool | None:
+    """None if nothing shows it. Raw features lie in [0, 1], and normalised ones do not."""
     last = saved.get("_last_obs")
     if isinstance(last, np.ndarray):
         return bool(last.min() < 0 or last.max() > 1)
-    on_policy = "n_steps" in saved and "buffer_size" not in saved
-    return on_policy and saved.get("_last_original_obs") is not None
+    if _NOTE in saved or saved.get("_last_original_obs") is None:
+        return saved.get(_NOTE, False)
+    # An off-policy model always keeps original observations, and any other only behind the wrapper.
+    return None if "buffer_size" in saved else True
+
+
+def _note_normalisation(saved: dict[str, Any]) -> None:
+    space, last = saved.get("observation_space"), saved.get("_last_obs")
+    like_features = isinstance(space, Box) and (space.low == 0).all() and (space.high == 1).all()
+    if like_features and isinstance(last, np.ndarray) and last.ndim == 2:
+        saved[_NOTE] = _was_normalised(saved)
+
+
+def keep_signs_of_normalisation() -> None:
+    """Have Stable-Baselines3 note what `_last_obs` shows, before it drops that.
+
+    `load(env=...)` and `set_env` drop it. Nothing else in a model tells whether its features were
+    normalised, and the library has no hook there. Both work as before, but for one more attribute.
+    """
+    read_zip, set_env = base_class.load_from_zip_file, base_class.BaseAlgorithm.set_env
+
+    @functools.wraps(read_zip)
+    def noting_read(*args: Any, **options: Any) -> Any:
+        loaded = read_zip(*args, **options)
+        _note_normalisation(loaded[0] or {})
+        return loaded
+
+    @functools.wraps(set_env)
+    def noting_set_env(model: Any, *args: Any, **options: Any) -> None:
+        _note_normalisation(vars(model))
+        set_env(model, *args, **options)
+
+    base_class.load_from_zip_file = noting_read
+    base_class.BaseAlgorithm.set_env = noting_set_env  # type: ignore[method-assign, assignment]
 
 
 def _statistics_files(model: Path) -> list[Path]:

@@ -10,12 +10,15 @@ import torch
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch.overrides import TorchFunctionMode
 
+from baselines.learned.centralised import rows_read_each_other
 from baselines.learned.flat_actions import level_values, unflattened
 from baselines.learned.network import ArmScorer, bare_scorer
 from coop_mab_env import Seat
 from coop_mab_env.backend import ARM_FEATURES, Features, draw_arms, feature_space, n_features
 
+PROBED_ROWS = 3
 Memory = list[np.ndarray]
 """A recurrent network's state: arrays whose second axis is the agents."""
 
@@ -33,17 +36,19 @@ def player_for(network: Any, name: str, deterministic: bool) -> "Player":
 
 def _snapshot(network: Any) -> Any:
     """Without the optimiser, and with what is left of the last forward pass cut from its graph."""
-    memo: dict[int, Any] = {}
-    for module in network.modules():
-        for value in vars(module).values():
-            last = getattr(value, "distribution", None), getattr(value, "distributions", None)
-            memo |= {id(part): None for part in last if part}
-            if isinstance(value, torch.optim.Optimizer):
-                memo[id(value)] = None
-            for tensor in (value, *getattr(value, "__dict__", {}).values()):
-                if isinstance(tensor, torch.Tensor) and not tensor.is_leaf:
-                    memo[id(tensor)] = tensor.detach()
-    return copy.deepcopy(network, memo)
+    held = (value for module in network.modules() for value in vars(module).values())
+    memo = {id(value): None for value in held if isinstance(value, torch.optim.Optimizer)}
+    with _Detaching():
+        return copy.deepcopy(network, memo)
+
+
+class _Detaching(TorchFunctionMode):
+    """torch refuses to copy a tensor that is part of a graph, wherever a network keeps one."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func is torch.Tensor.__deepcopy__ and not args[0].is_leaf:
+            return args[0].detach().clone()
+        return func(*args, **kwargs or {})
 
 
 class Player:
@@ -53,6 +58,7 @@ class Player:
 
     def __init__(self, network: Any, name: str, deterministic: bool) -> None:
         self.network, self.name, self.deterministic = network, name, deterministic
+        self._rows_apart: set[tuple[int, int]] = set()
         self._dtypes: dict[int, Any] = {}
         # In double precision, the size of a batch does not move the probabilities enough to matter.
         self._by_dtype = {torch.float64: copy.deepcopy(network).double(), torch.float32: network}
@@ -67,7 +73,7 @@ class Player:
             self._dtypes[n_arms] = torch.float64
         if n_arms in self._dtypes:
             return
-        probe = np.random.default_rng(0).random((3, n_features(n_arms)))
+        probe = np.random.default_rng(0).random((PROBED_ROWS, n_features(n_arms)))
         wanted = f"take features (rows, {probe.shape[1]}) to logits (rows, {n_arms})"
         for dtype in self._by_dtype:
             try:
@@ -80,7 +86,7 @@ class Player:
                 f"With {n_arms} arms the module {self.name} must {wanted}, but it fails "
                 f"({cause}). Play it with the arms it was trained for, and pass only its actor."
             )
-        if not isinstance(logits, torch.Tensor) or logits.shape != (3, n_arms):
+        if not isinstance(logits, torch.Tensor) or logits.shape != (PROBED_ROWS, n_arms):
             returned = getattr(logits, "shape", f"a {type(logits).__name__}")
             raise ValueError(
                 f"The module {self.name} must {wanted}, but returns {returned}. Pass its actor."
@@ -90,6 +96,27 @@ class Player:
                 f"The module {self.name} returns probabilities, not logits. Leave out its softmax."
             )
         self._dtypes[n_arms] = dtype
+
+    def check_rows_apart(self, n_rows: int, seat: Seat) -> None:
+        """Refuse a network in which one agent's features move another's action."""
+        if isinstance(self.network, ArmScorer) or (n_rows, seat.n_arms) in self._rows_apart:
+            return
+        shape = n_rows, n_features(seat.n_arms, self.message_size)
+        if rows_read_each_other(lambda rows: self._scores(rows, seat.n_arms), shape):
+            raise ValueError(
+                f"The model {self.name} is centralised: one agent's features change another's "
+                "action, so its agents would learn without messages. Give a network that treats "
+                "each row on its own, with no attention, recurrence or statistics across rows."
+            )
+        self._rows_apart.add((n_rows, seat.n_arms))
+
+    def _scores(self, features: Features, n_arms: int) -> np.ndarray:
+        """From a copy, since a module may keep a state of its own."""
+        dtype = self._dtypes[n_arms]
+        with torch.no_grad():
+            return copy.deepcopy(self._by_dtype[dtype])(
+                torch.from_numpy(features).to(dtype)
+            ).numpy()
 
     def first_memory(self, n_rows: int) -> Memory:
         return []
@@ -111,6 +138,7 @@ class LibraryPlayer(Player):
 
     def __init__(self, network: Any, name: str, deterministic: bool) -> None:
         self.network, self.name, self.deterministic = network, name, deterministic
+        self._rows_apart: set[tuple[int, int]] = set()
         self.n_arms, self.message_size = _sizes(network, name)
         precise = copy.deepcopy(network).double()
         for module in precise.modules():
@@ -152,6 +180,10 @@ class LibraryPlayer(Player):
             draws = np.array([seat.rng.random(len(numbers)) for seat in seats])
             numbers = [*map(draw_arms, numbers, draws.T)]
         return {"play": play, "message": level_values(np.transpose(numbers), space.nvec[1:])}
+
+    def _scores(self, features: Features, n_arms: int) -> np.ndarray:
+        output = self._output(features, self.first_memory(len(features)))
+        return output if isinstance(output, np.ndarray) else torch.cat(output, dim=1).numpy()
 
     @torch.no_grad()
     def _output(self, features: Features, memory: Memory) -> Any:

@@ -13,7 +13,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from baselines.learned.corrected import RobustModel
 from baselines.learned.model_file import MAX_MODEL_BYTES, read_model
 from baselines.learned.normalisation import Scaling, scaling_for
-from baselines.learned.players import Player, player_for
+from baselines.learned.players import PROBED_ROWS, Player, player_for
 from baselines.learned.threads import one_thread
 from coop_mab_env import FeatureTracker, Seat
 from coop_mab_env.backend import (
@@ -93,6 +93,8 @@ class LearnedPolicy:
                 f"The model {self.name} was trained with message_size={size}, but the game has "
                 f"{seat.message_size}. Set message_size={size} (--message-size)."
             )
+        with one_thread():
+            self.player.check_rows_apart(PROBED_ROWS, seat)
         width = n_features(seat.n_arms, size)
         if self.scaling and self.scaling.mean.shape != (width,):
             raise ValueError(
@@ -116,6 +118,8 @@ class _Rows:
 
     def __init__(self, policy: LearnedPolicy, seats: Sequence[Seat]) -> None:
         policy.check_game(seats[0])
+        with one_thread():
+            policy.player.check_rows_apart(len(seats), seats[0])
         self._policy, self.seats = policy, seats
         self._tracker = FeatureTracker(seats)
         self._memory = policy.player.first_memory(len(seats))

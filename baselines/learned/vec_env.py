@@ -1,6 +1,5 @@
 """A Stable-Baselines3 `VecEnv` in which every agent of many games is one environment."""
 
-import dataclasses
 import inspect
 import time
 import warnings
@@ -32,7 +31,7 @@ from coop_mab_env.backend import (
     derived_seed,
     feature_space,
     fresh_seed,
-    load_adversary,
+    games_of,
     read_actions,
     read_batch,
 )
@@ -59,7 +58,7 @@ class CoopBanditVecEnv(VecEnv):
     def __init__(
         self, n_games: int = 8, *, adversaries: Sequence[Any] | None = None, **options: Any
     ) -> None:
-        self.n_games = checks.whole_number("n_games", n_games, 1, MAX_GAMES)
+        self.n_games = self._n_games = checks.whole_number("n_games", n_games, 1, MAX_GAMES)
         self._arguments = {
             **options,
             **({} if adversaries is None else {"adversaries": adversaries}),
@@ -67,7 +66,7 @@ class CoopBanditVecEnv(VecEnv):
         self._settings, self._games = self._checked(self._arguments)
         self.game = game = self._games[0]
         agents = agent_names(game.n_agents)
-        self._names = [f"{agent} in game {n}" for n in range(self.n_games) for agent in agents]
+        self._names = [f"{agent} in game {n}" for n in range(self._n_games) for agent in agents]
         self._episodes: Episodes | None = None
         self._base_seed: int | None = None
         self._games_started = 0
@@ -82,16 +81,20 @@ class CoopBanditVecEnv(VecEnv):
             raise ValueError("The VecEnv does not render. Play the model in parallel_env to watch.")
         if "adversaries" in options and "losses" in options:
             raise ValueError("adversaries takes the place of losses. Give only one.")
-        games = _games(settings, options.get("adversaries", [settings.losses]))
-        check_lockstep_size(games[0], self.n_games, "Lower n_games.")
-        check_inbox_size(games[0], False, self.n_games)
+        choices = options.get("adversaries", [settings.losses])
+        if isinstance(choices, str) or not len(choices):
+            raise ValueError(f"adversaries must be a list of one or more, not {choices!r}.")
+        games = games_of(settings, choices)
+        for game in games:
+            check_lockstep_size(game, self._n_games, "Lower n_games.")
+        check_inbox_size(games[0], False, self._n_games)
         return settings, games
 
     def _shape(self, settings: Settings, game: Game) -> tuple[int, Any, Any]:
         actions = action_space(game, settings.action_type)
         if game.message_size:
             actions = flat_space(game.n_arms, game.message_size, settings.action_type)
-        return self.n_games * game.n_agents, feature_space(game.n_arms, game.message_size), actions
+        return self._n_games * game.n_agents, feature_space(game.n_arms, game.message_size), actions
 
     def reset(self) -> Features:
         self._warn_if_evaluated()
@@ -118,14 +121,16 @@ class CoopBanditVecEnv(VecEnv):
             self._games_started = 0
             self._reset_seeds()
         base = fresh_seed() if self._base_seed is None else self._base_seed
-        numbers = range(self._games_started, self._games_started + self.n_games)
-        self._games_started += self.n_games
+        numbers = range(self._games_started, self._games_started + self._n_games)
+        self._games_started += self._n_games
         self.episode_seeds = [derived_seed(base, Stream.COPIES, n) for n in numbers]
         self.game = game = self._games[0]
-        self._layout = InboxLayout(game, padded=False, n_games=self.n_games)
+        self._layout = InboxLayout(game, padded=False, n_games=self._n_games)
         games = [self._games[n % len(self._games)] for n in numbers]
         self._episodes = Episodes(games, self.episode_seeds, self._layout)
-        self._tracker = FeatureTracker([Seat.of(game, 0, np.random.default_rng(0))] * self.num_envs)
+        unused = np.random.default_rng(0)
+        seats = [Seat.of(each, 0, unused) for each in games]
+        self._tracker = FeatureTracker([seat for seat in seats for _ in range(game.n_agents)])
         self._started_at = time.time()
         return self._features(self._episodes)
 
@@ -192,11 +197,14 @@ class CoopBanditVecEnv(VecEnv):
         """Any of the game's arguments changes all the games, from their next episode on."""
         chosen = list(self._get_indices(indices))
         if attr_name not in _OPTIONS:
-            if attr_name not in self._users_attributes and hasattr(self, attr_name):
-                raise ValueError(f"{attr_name} is fixed. Set one of: {', '.join(_OPTIONS)}.")
             if attr_name not in self._users_attributes:
-                warnings.warn(f"{attr_name} is stored, but the game never reads it.", stacklevel=2)
-            self._users_attributes.setdefault(attr_name, {}).update(dict.fromkeys(chosen, value))
+                if getattr(self, attr_name, self) is not value:
+                    unread = f"{attr_name} is stored, but the games do not change with it."
+                    warnings.warn(unread, stacklevel=2)
+                before = getattr(self, attr_name, None)
+                self._users_attributes[attr_name] = dict.fromkeys(range(self.num_envs), before)
+            setattr(self, attr_name, value)
+            self._users_attributes[attr_name].update(dict.fromkeys(chosen, value))
             return
         if len(set(chosen)) < self.num_envs:
             raise ValueError(f"The games run in lockstep and share {attr_name}. Leave indices out.")
@@ -219,13 +227,3 @@ class CoopBanditVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # True for Monitor, whose episode statistics the infos already hold.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
-
-
-def _games(settings: Settings, choices: Sequence[Any]) -> list[Game]:
-    if isinstance(choices, str) or not len(choices):
-        raise ValueError(f"adversaries must be a list of one or more, not {choices!r}.")
-    adversaries = [load_adversary(choice, settings.shuffle) for choice in choices]
-    # A table has its own arms and rounds, which the others then share.
-    strictest = min(adversaries, key=lambda a: (a.max_horizon or np.inf, a.fixed_arms is None))
-    game = Game.of(dataclasses.replace(settings, losses=strictest))
-    return [dataclasses.replace(game, adversary=adversary) for adversary in adversaries]

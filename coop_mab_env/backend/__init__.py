@@ -24,7 +24,14 @@ from coop_mab_env.core.features import (
     feature_space,
     n_features,
 )
-from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes, network_of, rounds_in_flight
+from coop_mab_env.core.game import (
+    SMALLER_GAME,
+    Game,
+    games_of,
+    message_bytes,
+    network_of,
+    rounds_in_flight,
+)
 from coop_mab_env.core.messages import ACTION_KEYS, LARGEST, checked_action, read_actions
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.post import InboxLayout, check_inbox_size, inboxes_fit
@@ -102,6 +109,7 @@ __all__ = [
     "end_to_end",
     "feature_space",
     "fresh_seed",
+    "games_of",
     "graphs",
     "inboxes_fit",
     "is_batched",

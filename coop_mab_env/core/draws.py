@@ -2,7 +2,7 @@
 
 import copy
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,7 +70,8 @@ class Block(NamedTuple):
     """Whether the message sent to each slot is lost. No columns when links are reliable."""
 
     def rows(self, start: int, stop: int | None = None) -> "Block":
-        return Block._make(part[start:stop] for part in self)
+        parts: list[Any] = [part[start:stop] for part in self]
+        return Block(*parts)
 
 
 def block_bytes(game: Game) -> int:

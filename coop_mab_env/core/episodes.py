@@ -28,10 +28,13 @@ class Episodes:
         self.arms = np.full(n_agents, -1)
         self.probs = np.full((n_agents, game.n_arms), 1 / game.n_arms)
         self._draws = [Draws(*pair) for pair in zip(games, seeds, strict=True)]
+        self._judged_apart = any(each.judged_apart for each in games)
+        self._waiting: list[Block] = []
         self._next_block()
         self.suffered = _Account(n_agents, self._block.losses)
         """The losses that the agents observe and are rewarded by."""
-        self.judged = _Account(n_agents, self._block.judged) if game.judged_apart else self.suffered
+        judged = self._block.judged
+        self.judged = _Account(n_agents, judged) if self._judged_apart else self.suffered
         """The losses that regret is measured on."""
 
     @property
@@ -70,9 +73,27 @@ class Episodes:
         return self.round * 2 * self.game.network.n_links - self.post.n_unsent
 
     def _next_block(self) -> None:
-        blocks = [draws.next_block() for draws in self._draws]
-        self._block = Block(*[np.hstack(parts) for parts in zip(*blocks, strict=True)])
+        """Adversaries deal blocks of unequal lengths, so the rest of a longer one waits."""
+        blocks = self._waiting or [draws.next_block() for draws in self._draws]
+        blocks = [
+            b if len(b.losses) else d.next_block() for b, d in zip(blocks, self._draws, strict=True)
+        ]
+        count = min(len(block.losses) for block in blocks)
+        self._waiting = []
+        if any(len(block.losses) > count for block in blocks):
+            self._waiting = [block.rows(count) for block in blocks]
+            blocks = [block.rows(0, count) for block in blocks]
+        losses, judged, arm_draws, lost = zip(*blocks, strict=True)
+        if self._judged_apart:
+            judged = tuple(block.judged if len(block.judged) else block.losses for block in blocks)
+        self._block = Block(_abreast(losses), _abreast(judged), *map(np.hstack, (arm_draws, lost)))
         self._row = 0
+
+
+def _abreast(losses: Sequence[Floats]) -> Floats:
+    """The games' losses side by side. If one game has a row for each agent, all get one."""
+    rows = max(each.shape[1] for each in losses)
+    return np.hstack([each if each.shape[1] == rows else each.repeat(rows, 1) for each in losses])
 
 
 class _Account:

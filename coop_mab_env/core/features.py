@@ -71,7 +71,10 @@ class FeatureTracker:
         self._horizon, self._played = seat.horizon, -1
         self._hears_losses = "loss" in seat.share
         # Where losses are shared, an arm that several played in one round is one sample.
-        remembered = 0 if seat.independent else rounds_in_flight(seat.network.delay, seat.horizon)
+        self._separate = np.array([each.independent for each in rows])
+        in_flight = rounds_in_flight(seat.network.delay, seat.horizon)
+        remembered = 0 if self._separate.all() else in_flight
+        self._mixed = bool(remembered and self._separate.any())
         shape = remembered, self._n_rows, seat.n_arms
         checks.within_memory_limit("The features", 8 * np.prod(shape, dtype=object), SMALLER_GAME)
         self._counted_round = np.zeros(shape, np.int64)
@@ -107,7 +110,9 @@ class FeatureTracker:
 
         new: Ints = np.flatnonzero(known if self._hears_losses else known & ~from_others)
         if len(self._counted_round):
+            fresh = new[self._separate[row[new]]] if self._mixed else None
             new = self._first_reports(new, row * count.shape[1] + arm, sent_at)
+            new = new if fresh is None else np.append(new[~self._separate[row[new]]], fresh)
         new_count, new_total = per_arm(new), per_arm(new, loss[new])
         remembered = np.minimum(count, _RECENT_SAMPLES)
         recent[:] = (remembered * recent + new_total) / (remembered + new_count)

@@ -1,6 +1,7 @@
 """A checked description of one game: everything but the seed."""
 
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Game:
             graph = load_graph(settings.graph)
             network = network_of(graph, settings.delay, settings.delay_unit, settings.hops)
         if isinstance(adversary, LossTable):
-            adversary = adversary.in_order_of(network.labels)
+            adversary = adversary.in_order_of(network.labels, network.nodes)
         return cls(
             network=network,
             adversary=adversary,
@@ -130,6 +131,17 @@ class Game:
         ranges = [self.n_agents, self.horizon, self.n_arms if "arm" in self.share else 1]
         floats = self.message_size + ("loss" in self.share) + self.n_arms * ("probs" in self.share)
         return sum((n - 1).bit_length() for n in ranges) + FLOAT_BITS * floats
+
+
+def games_of(settings: Settings, losses: Sequence[Any]) -> list[Game]:
+    """A game for each of `losses`. Arms and rounds that one of them fixes hold for all."""
+    adversaries = [load_adversary(choice, settings.shuffle) for choice in losses]
+    arms = next((each.fixed_arms for each in adversaries if each.fixed_arms), None)
+    rounds = min((each.max_horizon for each in adversaries if each.max_horizon), default=None)
+    shared = replace(settings, n_arms=settings.n_arms or arms, horizon=settings.horizon or rounds)
+    first = Game.of(replace(shared, losses=adversaries[0]))
+    others = (Game.of(replace(shared, losses=each), first.network) for each in adversaries[1:])
+    return [first, *others]
 
 
 def network_of(graph: Any, delay: int | str, delay_unit: float | None, hops: int) -> Network:

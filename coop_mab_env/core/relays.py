@@ -1,6 +1,8 @@
 """Messages that travel more than one link."""
 
 import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,27 +12,23 @@ from coop_mab_env.core.settings import MAX_ROUNDS
 from coop_mab_env.graphs.limits import MAX_LINKS
 
 _ROUTES_AT_ONCE = 2**22
+_COUNTED_AT_ONCE = 2**24
 
 
 def relayed(links: Network, hops: int) -> Network:
     """The network with a slot for every agent within `hops` links, on the fastest such route."""
     if hops == 1:
         return links
-    found, n_slots = [], 0
-    waiting = [np.arange(links.n_agents)]
-    while waiting:
-        agents = waiting.pop()
-        routes = _fastest_routes(links, agents, hops)
-        if routes is None:
-            waiting += np.array_split(agents, 2)[::-1]
-            continue
-        found.append(routes)
-        n_slots += routes.shape[1]
-        if n_slots - links.n_agents > 2 * MAX_LINKS:
+    n_pairs = 0
+    may_pass = links.n_agents**2 > 2 * MAX_LINKS
+    for count in _in_parts(links, lambda some: _count_heard(links, some, hops)) if may_pass else ():
+        n_pairs += count
+        if n_pairs > 2 * MAX_LINKS:
             raise ValueError(
                 f"With hops={hops}, more than {MAX_LINKS:,} pairs of agents hear each other, "
                 "which is past the limit. Use fewer hops or a sparser graph."
             )
+    found = list(_in_parts(links, lambda agents: _fastest_routes(links, agents, hops)))
     receiver, sender, delay, length = np.hstack(found)
     order = np.lexsort((sender, sender != receiver, receiver))
     return dataclasses.replace(
@@ -41,6 +39,37 @@ def relayed(links: Network, hops: int) -> Network:
         route_length=length[order],
         relayed_over=links,
     )
+
+
+def _in_parts(links: Network, work: Callable[[Ints], Any]) -> Iterator[Any]:
+    """`work` on all agents, in halves wherever it gives None because they are too many at once."""
+    waiting = [np.arange(links.n_agents)]
+    while waiting:
+        agents = waiting.pop()
+        if (done := work(agents)) is None:
+            waiting += np.array_split(agents, 2)[::-1]
+        else:
+            yield done
+
+
+def _count_heard(links: Network, agents: Ints, hops: int) -> int | None:
+    """How many others `agents` hear in all, or any count past the limit. It needs no routes."""
+    from scipy.sparse import csr_array
+
+    size, ones = links.n_agents, np.ones(len(links.sender), bool)
+    step = csr_array((ones, links.sender.copy(), links.start.copy()), (size, size))
+    rows = np.arange(len(agents) + 1)
+    behind = frontier = csr_array((ones[: len(agents)], agents, rows), (len(agents), size))
+    count = 0
+    for _ in range(hops):
+        if links.sizes[frontier.indices].sum() > _COUNTED_AT_ONCE and len(agents) > 1:
+            return None
+        # A link leads at most one step back, so older frontiers cannot be met again.
+        behind, frontier = frontier, (frontier @ step) > (frontier + behind)
+        count += frontier.nnz
+        if not frontier.nnz or count > 2 * MAX_LINKS:
+            break
+    return count
 
 
 def _fastest_routes(links: Network, agents: Ints, hops: int) -> Ints | None:

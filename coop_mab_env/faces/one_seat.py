@@ -56,10 +56,14 @@ class OneSeatEnv(gymnasium.Env):
     @spec.setter
     def spec(self, spec: Any) -> None:
         """It holds `make`'s arguments, where a model in training could not be copied."""
-        if self._has_live_models and spec is not None:
-            team = {agent: factory for factory, agents in self.lineup for agent in agents}
-            spec = replace(spec, kwargs={**spec.kwargs, "teammates": team})
-        self._spec = spec
+        self._spec = spec and replace(spec, kwargs=self.copyable(spec.kwargs))
+
+    def copyable(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """With the policy that was made of each model in its place."""
+        if not self._has_live_models:
+            return arguments
+        team = {agent: factory for factory, agents in self.lineup for agent in agents}
+        return {**arguments, "teammates": team}
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))

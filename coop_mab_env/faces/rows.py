@@ -1,6 +1,7 @@
 """Teams in episodes that run in lockstep."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from coop_mab_env.core.draws import policy_rng
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import read_actions
 from coop_mab_env.core.seat import PolicyFactory, Seat
-from coop_mab_env.faces.teams import build_policies, is_batched
+from coop_mab_env.faces.teams import build_policies, first_use_as_batch, is_batched
 
 
 class Rows:
@@ -32,25 +33,32 @@ class Rows:
         self._batched = is_batched(factory)
         sizes = game.network.sizes
         self._sizes = [None if pad_inbox else sizes[seat.index] for seat in self._seats]
-        self._policy: Any = (
-            factory(self._seats, **params)
-            if self._batched
-            else build_policies(factory, self._seats, params)
-        )
+        self._factory = factory
+        with self._explained(True):
+            self._policy: Any = (
+                factory(self._seats, **params)
+                if self._batched
+                else build_policies(factory, self._seats, params)
+            )
 
     def choices(self, observations: Observation, names: Sequence[str], game: Game) -> Choices:
         """Where a batched policy fills every seat."""
-        return read_batch(self._policy.act(observations), names, game)
+        with self._explained(not observations["round"][0, 0]):
+            return read_batch(self._policy.act(observations), names, game)
 
     def actions(self, observations: Observation) -> Any:
         """One for each row, out of everyone's observations."""
         own = {key: values.take(self.rows, 0) for key, values in observations.items()}
         if self._batched:
-            return unbatched(self._policy.act(own), self._seats)
+            with self._explained(not own["round"][0, 0]):
+                return unbatched(self._policy.act(own), self._seats)
         return [
             policy.act({key: values[row, :size] for key, values in own.items()})
             for row, (policy, size) in enumerate(zip(self._policy, self._sizes, strict=True))
         ]
+
+    def _explained(self, first_use: bool) -> AbstractContextManager[None]:
+        return first_use_as_batch(self._factory) if first_use and self._batched else nullcontext()
 
 
 def merged(parts: Sequence[tuple[Ints, Any]], names: Any, game: Game) -> Choices:

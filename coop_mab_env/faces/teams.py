@@ -1,6 +1,8 @@
 """Seating policies, and asking them to act."""
 
-from collections.abc import Callable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from coop_mab_env.arrays import Observation
@@ -34,6 +36,26 @@ def line_up(policy: Any, agents: Sequence[str], resolve: Callable[[Any], PolicyF
 
 def is_batched(factory: Any) -> bool:
     return getattr(getattr(factory, "func", factory), "batched", False) is True
+
+
+@contextmanager
+def first_use_as_batch(factory: Any) -> Iterator[None]:
+    """A class for one agent may have an attribute `batched` of its own. Say why it then fails."""
+    try:
+        yield
+    except Exception as error:
+        target = getattr(factory, "target", getattr(factory, "func", factory))
+        if not isinstance(target, type):
+            raise
+        takes_seats = next(iter(inspect.signature(target).parameters), "") == "seats"
+        if takes_seats:
+            raise
+        raise ValueError(
+            f"{target.__name__} has batched = True, which means that one object plays many agents: "
+            "it is built with a list of seats, and acts on arrays with a row for each. Played so, "
+            f"it failed ({type(error).__name__}: {error}). If it plays one agent, rename that "
+            "attribute."
+        ) from error
 
 
 def build_policies(
@@ -81,7 +103,11 @@ class _Batch:
 
     def act(self, rows: list[_Row], observations: Sequence[Observation]) -> Any:
         seats = [row.seat for row in rows]
-        round_of(rows[0], observations[0])
+        played = round_of(rows[0], observations[0])
+        with nullcontext() if played else first_use_as_batch(self._factory):
+            return self._act(rows, seats, observations)
+
+    def _act(self, rows: list[_Row], seats: list[Seat], observations: Sequence[Observation]) -> Any:
         if all(row.policy is None for row in rows):
             policy = self._factory(seats, **self._params)
             for row in rows:

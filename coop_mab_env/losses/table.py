@@ -19,7 +19,8 @@ Rescale = Sequence[float] | str | None
 class LossTable(Adversary):
     """A (rounds, arms) table, played from its first row with its columns in their order.
 
-    A (rounds, agents, arms) table gives each agent its own losses.
+    A (rounds, agents, arms) table gives each agent its own losses, and so does a DataFrame with a
+    row for each round and agent.
 
     Args:
         values: An array, nested lists or a DataFrame, whose columns then name the arms. Copied.
@@ -28,7 +29,7 @@ class LossTable(Adversary):
     """
 
     agent_names: tuple[str, ...] | None = None
-    """What a file with a column of agents calls them."""
+    """What a table with a column of agents calls them."""
 
     def __init__(
         self,
@@ -38,6 +39,14 @@ class LossTable(Adversary):
         rewards: bool = False,
         rescale: Rescale = None,
     ) -> None:
+        if hasattr(values, "columns") and math.prod(values.shape):
+            from coop_mab_env.losses.frames import widened_frame  # which needs this module
+
+            check_table_size(math.prod(values.shape))
+            if widened := widened_frame(values):
+                values, agents, names_found = widened
+                self.agent_names = tuple(agents) if agents else None
+                arm_names = names_found if arm_names is None else arm_names
         table = _as_table(values)
         n_arms = table.shape[-1]
         names = getattr(values, "columns", range(n_arms)) if arm_names is None else arm_names
@@ -61,23 +70,25 @@ class LossTable(Adversary):
     def losses(self, rounds: Ints) -> Floats:
         return self.values[rounds[0] - 1 : rounds[-1]]
 
-    def in_order_of(self, labels: Sequence[str]) -> "LossTable":
-        """With each agent's losses at the place of its label, if the names are those labels."""
+    def in_order_of(self, labels: Sequence[str], nodes: Sequence[Any]) -> "LossTable":
+        """With each agent's losses at its own place, if the names are the labels or the nodes."""
         names = self.agent_names
-        if names is None or tuple(labels) == names:
+        if names is None or tuple(labels) == names or len(labels) != len(names):
             return self
-        indices = [re.sub("^agent_", "", name) for name in names]
-        if indices == list(map(str, range(len(names)))) or len(labels) != len(names):
+        if [re.sub("^agent_", "", name) for name in names] == list(map(str, range(len(names)))):
             return self
-        if set(labels) != set(names):
-            if set(labels) & set(names) and not all(map(str.isdecimal, names)):
+        known = [*labels, *map(str, nodes)]
+        spelled = labels if set(labels) == set(names) else known[len(labels) :]
+        if set(spelled) != set(names):
+            alike = {name.casefold() for name in known} & {name.casefold() for name in names}
+            if alike and not all(map(str.isdecimal, names)):
                 raise ValueError(
                     f"The losses name the agent {min(set(names) - set(labels))!r}, which the "
                     "graph lacks. Use the graph's labels, or number the agents from 0."
                 )
             return self
         place = {name: number for number, name in enumerate(names)}
-        table = LossTable(self.values[:, [place[label] for label in labels]], self.arm_names)
+        table = LossTable(self.values[:, [place[name] for name in spelled]], self.arm_names)
         table.agent_names, table.notes = tuple(labels), self.notes
         return table
 

@@ -11,6 +11,7 @@ from coop_mab_env.losses.files import binary, cells, long_tables
 from coop_mab_env.losses.files.arms import check_first_round, find_arms
 from coop_mab_env.losses.files.columns import Columns
 from coop_mab_env.losses.files.layout import find_layout
+from coop_mab_env.losses.files.logs import check_not_a_log
 from coop_mab_env.losses.files.numbers import NumberReader
 from coop_mab_env.losses.table import LossTable, Rescale, check_table_shape, to_losses
 from coop_mab_env.reading.sources import ARRAY_MARK, ZIP_MARK, checked_file, first_bytes, unpacked
@@ -162,6 +163,8 @@ def _arms_and_keys(
     keys = None
     if options.agent_column is not None or not chosen:
         keys = long_tables.find_keys(columns, options.agent_column, chosen)
+    if not chosen:
+        check_not_a_log(columns, keys)
     n_index = n_index if options.index_columns is None else options.index_columns
     arms = chosen or [
         c for c in columns.numeric if c >= n_index and not (keys and c in keys.columns)

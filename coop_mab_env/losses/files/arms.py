@@ -81,6 +81,13 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
     return False
 
 
+def is_counter(table: Columns, column: int) -> bool:
+    """Whether a column is named like an index or a time, and counts up by one."""
+    name = table.name(column) or "?"
+    named = name != "T" and (_INDEX_NAME.fullmatch(name) or TIME_NAME.fullmatch(name))
+    return bool(named) and _is_a_count(table.numbers(column), 3)
+
+
 def _index_or_arm(table: Columns, column: int) -> ValueError:
     return ValueError(f"{table.title(column)} may be an index or an arm. {ARMS_REMEDY}")
 

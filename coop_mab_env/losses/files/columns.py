@@ -43,6 +43,10 @@ class Columns:
     def numbers(self, column: int) -> Floats:
         return self.values[:, self.numeric.index(column)]
 
+    def holds_ids(self, column: int) -> bool:
+        """Whether its cells are words or whole numbers."""
+        return column in self.labels or not (self.numbers(column) % 1).any()
+
     def groups(self, column: int) -> tuple[list[str], Ints]:
         """The distinct cells, and each row's. Numbers are sorted; words keep their order."""
         if column in self.labels:

@@ -33,12 +33,9 @@ def find_keys(table: Columns, agent_column: int | str | None, arms: list[int]) -
     """None for a table with a row for each round. `arms` are columns known to be no key."""
 
     def named(name: re.Pattern[str]) -> int | None:
-        for column in range(table.width):
-            if column not in arms and name.fullmatch(table.name(column) or "?"):
-                cells = table.numbers(column) if column in table.numeric else np.zeros(1)
-                if (cells == np.floor(cells)).all():
-                    return column
-        return None
+        others = (column for column in range(table.width) if column not in arms)
+        found = (c for c in others if name.fullmatch(table.name(c) or "?") and table.holds_ids(c))
+        return next(found, None)
 
     agent = named(_AGENT_NAME)
     if agent_column is not None:
@@ -68,7 +65,16 @@ def _is_time(table: Columns, column: int) -> bool:
 
 
 def check_not_long(table: Columns, arms: list[int]) -> None:
-    """A round that recurs once with each value of another column hints at agents."""
+    if (column := hidden_agents(table, arms)) is not None:
+        raise ValueError(
+            f"each round has a row for each value of {table.title(column)}. If those are "
+            "agents, pass agent_column= (--agent-column); if each row is a round, "
+            "index_columns= (--index-columns)."
+        )
+
+
+def hidden_agents(table: Columns, arms: list[int]) -> int | None:
+    """A column with each of whose values every round recurs once, as it would with agents."""
     others = [column for column in range(table.width) if column not in arms]
     times = [column for column in others if _is_time(table, column)]
     for time in times:
@@ -79,11 +85,8 @@ def check_not_long(table: Columns, arms: list[int]) -> None:
             groups, group_of = table.groups(column)
             is_grid = len(rounds) * len(groups) == len(round_of)
             if is_grid and len(np.unique(round_of * len(groups) + group_of)) == len(round_of):
-                raise ValueError(
-                    f"each round has a row for each value of {table.title(column)}. If those are "
-                    "agents, pass agent_column= (--agent-column); if each row is a round, "
-                    "index_columns= (--index-columns)."
-                )
+                return column
+    return None
 
 
 def widened(
