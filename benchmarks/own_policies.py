@@ -120,7 +120,7 @@ def jitted():
     }
     print_head("Class", "Compiling, s", "ns a round", "Against stepped", "Times the built-in")
     for cls, equal in equals.items():
-        fast, started = jit(cls), time.perf_counter()
+        fast, started = jit(cls, verify=False), time.perf_counter()
         simulate(fast, SHORT, 1)
         compiling = time.perf_counter() - started
         tasks = {"jit": (fast, ENV, 5, {}), "stepped": (cls, SHORT, 2, {})}

@@ -85,22 +85,24 @@ def loss_tables() -> None:
             print_row(f"{rows:,}", f"{seconds:.1f}", f"{peak:,.0f}")
 
 
-def read_or_refuse(file: Path) -> None:
+def read_or_refuse(read: Callable[[Path], object], file: Path) -> None:
     with suppress(ValueError):
-        read_graph(file)
+        read(file)
 
 
 def graph_files() -> None:
-    print_head("Edge list", "Seconds", "Peak MB")
+    print_head("Edge list", "`read_graph`, s", "Peak MB", "`parallel_env(file)`, s", "Peak MB")
+    readers = read_graph, partial(parallel_env, pad_inbox=False)
     cases = [(100_000, 2), (1_000_000, 2), (1_000_000, 3), (2_000_000, 2), (5_000_001, 2)]
     with tempfile.TemporaryDirectory() as folder:
         for n_links, n_columns in cases:
             file = Path(folder, "links.txt")
             rows = np.random.default_rng(0).integers(n_links // 10, size=(n_links, n_columns))
             np.savetxt(file, rows, "%d")
-            seconds, peak = alone(partial(read_or_refuse, file))
+            measured = [alone(partial(read_or_refuse, read, file)) for read in readers]
+            cells = (cell for s, peak in measured for cell in (f"{s:.1f}", f"{peak:,.0f}"))
             kind = " with weights" * (n_columns > 2) + ", refused" * (n_links > MAX_LINKS)
-            print_row(f"{n_links:,} links{kind}", f"{seconds:.1f}", f"{peak:,.0f}")
+            print_row(f"{n_links:,} links{kind}", *cells)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
-"""Keeping Python's garbage collector out of passes over a large graph."""
+"""Managing Python's memory during passes over a large graph."""
 
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,3 +17,9 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_running:
             gc.enable()
+
+
+def release_free_memory() -> None:
+    """glibc keeps the memory of freed arrays, and Python's small objects cannot reuse it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

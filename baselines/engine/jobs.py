@@ -13,7 +13,6 @@ from baselines.engine.result import CURVE_POINTS, Run
 from baselines.engine.stepped import play_stepped
 from baselines.engine.team import Team
 from baselines.errors import PolicyWarning
-from baselines.toolkit.marking import needs_proof
 from coop_mab_env.backend import (
     Game,
     block_bytes,
@@ -83,12 +82,9 @@ class Job:
         """What its first run must prove."""
         if self.proof is Proof.NONE or self.path != "compiled":
             return ()
-        classes = dict.fromkeys(group.target for group in self.team.groups if not group.builtin)
-        claims = (
-            Claim.of(cls, self.team, self.game, self.pad_inbox)
-            for cls in classes
-            if self.proof is Proof.FORCED or needs_proof(cls)
-        )
+        forced, jitted = self.proof is Proof.FORCED, (g for g in self.team.groups if not g.builtin)
+        classes = dict.fromkeys(group.target for group in jitted if forced or group.needs_proof)
+        claims = (Claim.of(cls, self.team, self.game, self.pad_inbox) for cls in classes)
         return tuple(c for c in claims if self.proof is not Proof.ONCE or not c.is_proved)
 
     def check(self) -> None:

@@ -12,7 +12,7 @@ from baselines.engine.resolve import check_parameters, resolve_policy, target_of
 from baselines.policies.builtin import BuiltinPolicy
 from baselines.policies.catalog import builtin_name
 from baselines.toolkit.kernels.compiling import JIT_DISABLED
-from baselines.toolkit.marking import acting_alike, is_jit
+from baselines.toolkit.marking import acting_alike, is_jit, wants_proof
 from coop_mab_env import Policy, Seat
 from coop_mab_env.backend import (
     CoopBanditEnv,
@@ -44,6 +44,11 @@ class Group:
         cls = acting_alike(self.target)[-1:]
         ours = cls and cls[0].__module__.startswith("baselines.")
         return cls[0] if ours and issubclass(cls[0], BuiltinPolicy) else None
+
+    @property
+    def needs_proof(self) -> bool:
+        """Of a `jit` class. The tests prove the package's own, which are known by their module."""
+        return wants_proof(self.target) and not builtin_name(acting_alike(self.target)[-1])
 
     @property
     def path(self) -> str:

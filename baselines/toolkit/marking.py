@@ -48,11 +48,9 @@ def is_jit(factory: Any) -> bool:
     return any(_MARK in vars(cls) for cls in acting_alike(factory))
 
 
-def needs_proof(cls: type) -> bool:
-    """Whether a `jit` class must prove itself. The tests do that for the package's own."""
-    alike = acting_alike(cls)
-    verify = next(vars(each)[_MARK] for each in alike if _MARK in vars(each))
-    return verify and not alike[-1].__module__.startswith("baselines.policies.")
+def wants_proof(cls: type) -> bool:
+    """Whether a `jit` class has left `verify` on."""
+    return next(vars(each)[_MARK] for each in acting_alike(cls) if _MARK in vars(each))
 
 
 def acting_alike(factory: Any) -> list[type]:

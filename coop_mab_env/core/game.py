@@ -11,7 +11,7 @@ from coop_mab_env.arrays import Ints
 from coop_mab_env.core.network import Network, build_network
 from coop_mab_env.core.relays import relayed
 from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
-from coop_mab_env.graphs import load_graph
+from coop_mab_env.graphs import load_links
 from coop_mab_env.losses import Adversary, LossTable, load_adversary
 
 FLOAT_BITS = 64
@@ -36,8 +36,7 @@ class Game:
         """`network` spares building again what `settings` describes."""
         adversary = load_adversary(settings.losses, settings.shuffle)
         if network is None:
-            graph = load_graph(settings.graph)
-            network = network_of(graph, settings.delay, settings.delay_unit, settings.hops)
+            network = network_of(settings.graph, settings.delay, settings.delay_unit, settings.hops)
         if isinstance(adversary, LossTable):
             adversary = adversary.in_order_of(network.labels, network.nodes)
         return cls(
@@ -145,7 +144,7 @@ def games_of(settings: Settings, losses: Sequence[Any]) -> list[Game]:
 
 
 def network_of(graph: Any, delay: int | str, delay_unit: float | None, hops: int) -> Network:
-    return relayed(build_network(graph, delay, delay_unit), int(hops))
+    return relayed(build_network(load_links(graph), delay, delay_unit), int(hops))
 
 
 def rounds_in_flight(delays: Ints, horizon: int) -> int:

@@ -13,7 +13,7 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.settings import MAX_ROUNDS
-from coop_mab_env.graphs.limits import check_graph_size
+from coop_mab_env.graphs.links import Links
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,51 +103,49 @@ class Network:
 
 
 @collector_paused()
-def build_network(graph: nx.Graph, delay: int | str, delay_unit: float | None) -> Network:
+def build_network(links: Links, delay: int | str, delay_unit: float | None) -> Network:
     """Ignore self-loops, and merge parallel edges to the fastest."""
-    if graph.is_directed():
-        raise ValueError(
-            "The graph is directed, but messages travel both ways on every link. "
-            "Pass graph.to_undirected()."
-        )
-    n_agents = len(graph)
-    if n_agents == 0:
-        raise ValueError("The graph is empty. Give it at least one node.")
-    check_graph_size(n_agents, graph.number_of_edges())
-    index = {node: i for i, node in enumerate(graph)}
-    links = np.fromiter(
-        (
-            (index[u], index[v], _link_delay(u, v, attributes, delay, delay_unit))
-            for u, v, attributes in graph.edges(data=True)
-            if u != v
-        ),
-        dtype=np.dtype((np.int64, 3)),
-    )
-    own = np.arange(n_agents)
-    receiver = np.concatenate([own, links[:, 0], links[:, 1]])
-    sender = np.concatenate([own, links[:, 1], links[:, 0]])
-    delays = np.concatenate([np.zeros_like(own), links[:, 2], links[:, 2]])
-    pair = receiver * (n_agents + 1) + np.where(sender == receiver, 0, sender + 1)
-    order = np.lexsort((delays, pair))
-    order = order[np.diff(pair[order], prepend=-1) > 0]
+    n_agents, (first, second) = len(links.nodes), links.ends.astype(np.int64, copy=False).T
+    # A slot's code orders it: by receiver, then the agent itself, then its neighbours in turn.
+    base, apart = n_agents + 1, first != second
+    heard = [(first * base + second + 1)[apart], (second * base + first + 1)[apart]]
+    codes = np.concatenate([np.arange(n_agents) * base, *heard])
+    del heard
+    delays = _link_delays(links, delay, delay_unit)[apart]
+    delays = np.concatenate([np.zeros(n_agents, np.int64), delays, delays])
+    order = np.lexsort((delays, codes))
+    order = order[np.diff(codes[order], prepend=-1) > 0]
+    codes, delays = codes[order], delays[order]
+    start = np.searchsorted(codes, np.arange(base) * base)
+    codes %= base
+    codes -= 1
+    codes[start[:-1]] = np.arange(n_agents)
+    described = (links.node_attributes.get(node, {}) for node in links.nodes)
     return Network(
-        nodes=tuple(index),
+        nodes=tuple(links.nodes),
         labels=tuple(
             str(attributes.get("label", attributes.get("name", node)))
-            for node, attributes in graph.nodes(data=True)
+            for node, attributes in zip(links.nodes, described, strict=True)
         ),
-        start=np.searchsorted(receiver[order], np.arange(n_agents + 1)),
-        sender=sender[order],
-        delay=delays[order],
-        positions=_positions(graph),
+        start=start,
+        sender=codes,
+        delay=delays,
+        positions=_positions(links),
     )
+
+
+def _link_delays(links: Links, delay: int | str, unit: float | None) -> Ints:
+    if not isinstance(delay, str):
+        return np.broadcast_to(np.int64(delay), len(links.ends))
+    links.attributes = list(links.attributes or [{}] * len(links.ends))  # a sweep may ask again
+    nodes, each = links.nodes, zip(*links.ends.T, links.attributes, strict=True)
+    delays = (0 if u == v else _link_delay(nodes[u], nodes[v], a, delay, unit) for u, v, a in each)
+    return np.fromiter(delays, np.int64)
 
 
 def _link_delay(
-    u: Hashable, v: Hashable, attributes: Mapping[str, Any], delay: int | str, unit: float | None
+    u: Hashable, v: Hashable, attributes: Mapping[str, Any], delay: str, unit: float | None
 ) -> int:
-    if not isinstance(delay, str):
-        return int(delay)
     link = f"the link {u!r} - {v!r}"
     if delay not in attributes:
         cause: object = f"It has no {delay!r}: fill that in."
@@ -177,10 +175,10 @@ def _as_number(value: Any) -> Any:
         return value
 
 
-def _positions(graph: nx.Graph) -> Floats | None:
+def _positions(links: Links) -> Floats | None:
     try:
-        positions = np.array([attributes["pos"] for attributes in graph.nodes.values()], float)
+        positions = np.array([links.node_attributes[node]["pos"] for node in links.nodes], float)
     except (KeyError, TypeError, ValueError):
         return None
-    usable = positions.shape == (len(graph), 2) and np.isfinite(positions).all()
+    usable = positions.shape == (len(links.nodes), 2) and np.isfinite(positions).all()
     return positions if usable else None

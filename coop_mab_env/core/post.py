@@ -58,15 +58,19 @@ class InboxLayout:
         self.sizes = np.tile(np.maximum(network.sizes, network.widest if padded else 0), n_games)
         self.start = np.concatenate([[0], np.cumsum(self.sizes)])
         self.owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        copy, agent = np.divmod(self.owner, network.n_agents)
-        offset = np.arange(n_slots) - self.start[self.owner]
-        real = offset < network.sizes[agent]
-        slot = network.start[agent] + offset * real
-        self.sender = copy * network.n_agents + network.sender[slot]
-        self.link = copy * len(network.sender) + slot
-        self.from_others = offset > 0
+        # The slots of one game first, since a large graph has millions.
+        sizes = self.sizes[: network.n_agents]
+        offset = np.arange(n_slots // n_games) - np.repeat(self.start[: network.n_agents], sizes)
+        self.from_others = np.tile(offset > 0, n_games)
+        real = offset < np.repeat(network.sizes, sizes)
+        slot = offset * real
+        del offset
+        slot += np.repeat(network.start[:-1], sizes)
+        copies = np.arange(n_games)[:, None]
+        self.sender = (copies * network.n_agents + network.sender[slot]).ravel()
         # Padding is a link too slow ever to deliver.
-        self.delay = np.where(real, network.delay[slot], game.horizon)
+        self.delay = np.tile(np.where(real, network.delay[slot], game.horizon), n_games)
+        self.link = (copies * len(network.sender) + slot).ravel()
 
 
 class Post:

@@ -95,6 +95,9 @@ class LockstepSeats:
     def regret(self, realized: bool = False) -> list[float]:
         return self._started().regret(realized)[self._rows].tolist()
 
+    def everyones_regret(self) -> Floats:
+        return self._started().regret()
+
     def communication(self) -> list[dict[str, int]]:
         sent, bits = self._started().messages_sent().tolist(), self._game.message_bits
         return [{"messages": count, "bits": count * bits} for count in sent]

@@ -1,4 +1,4 @@
-"""The Gymnasium vector environment: a `SyncVectorEnv` that steps on one array while it can."""
+"""The Gymnasium vector environment: the learner's seat in many games."""
 
 import copy
 import dataclasses
@@ -9,7 +9,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from coop_mab_env import checks
@@ -24,33 +24,30 @@ _ALIKE_IN_ALL = ("agent", "action_space", "observation_space", "metadata", "rend
 
 def make_seats(
     num_envs: int = 1, autoreset_mode: Any = AutoresetMode.NEXT_STEP, **options: Any
-) -> "ManySeatsEnv":
-    """What `gymnasium.make_vec` calls."""
+) -> VectorEnv:
+    """What `gymnasium.make_vec` calls. Pictures and time limits need separate environments."""
     num_envs = checks.whole_number("num_envs", num_envs, 1)
     wrapping = {name: options.pop(name, None) for name in _OPTIONS_OF_MAKE}
     one = OneSeatEnv(**options)
     spec = dataclasses.replace(
         gymnasium.spec(ENV_ID), entry_point=_Copies(one), kwargs=one.copyable(options)
     )
-    make = functools.partial(gymnasium.make, spec, **wrapping)
-    return ManySeatsEnv([make] * num_envs, AutoresetMode(autoreset_mode), one, wrapping)
+    makers = [functools.partial(gymnasium.make, spec, **wrapping)] * num_envs
+    wrapped = one.render_mode is not None or wrapping["max_episode_steps"] is not None
+    if wrapped or not LockstepSeats.fit(one, num_envs):
+        return SyncVectorEnv(makers, autoreset_mode=autoreset_mode)
+    return ManySeatsEnv(makers, AutoresetMode(autoreset_mode), one)
 
 
-class ManySeatsEnv(SyncVectorEnv):
-    """The learner's seat in many games.
+class ManySeatsEnv(VectorEnv):
+    """Takes the calls that `SyncVectorEnv` takes, and gives the same results.
 
     The games run in lockstep on one array, which is fast, until a call needs one game on its own:
-    `envs`, `set_attr`, `render`, a `reset_mask`. Each game is then replayed into an environment
-    of its own, and from there on this is a plain `SyncVectorEnv`.
+    `envs`, `set_attr`, a `reset_mask`. Each game is then replayed into an environment of its own,
+    and from there on a `SyncVectorEnv` plays them.
     """
 
-    def __init__(
-        self,
-        env_fns: Sequence[Any],
-        autoreset_mode: AutoresetMode,
-        one: OneSeatEnv,
-        wrapping: dict[str, Any],
-    ) -> None:
+    def __init__(self, env_fns: list[Any], autoreset_mode: AutoresetMode, one: OneSeatEnv) -> None:
         self.env_fns, self.num_envs, self.autoreset_mode = env_fns, len(env_fns), autoreset_mode
         self.copy, self.observation_mode = True, "same"
         self.metadata = {**one.metadata, "autoreset_mode": autoreset_mode}
@@ -59,21 +56,19 @@ class ManySeatsEnv(SyncVectorEnv):
         self.observation_space = batch_space(one.observation_space, self.num_envs)
         self.action_space = batch_space(one.action_space, self.num_envs)
         self._one = one
-        self._lockstep: LockstepSeats | None = None
-        wrapped = one.render_mode is not None or wrapping["max_episode_steps"] is not None
-        if wrapped or not LockstepSeats.fit(one, self.num_envs):
-            super().__init__(env_fns, autoreset_mode=autoreset_mode)
-        else:
-            self._lockstep = LockstepSeats(one, self.num_envs, autoreset_mode)
+        self._games: Any = LockstepSeats(one, self.num_envs, autoreset_mode)
+
+    @property
+    def in_lockstep(self) -> bool:
+        return isinstance(self._games, LockstepSeats)
 
     @property
     def envs(self) -> list[gymnasium.Env]:
-        self._separate()
-        return self._envs
+        return self._separated().envs
 
     @envs.setter
     def envs(self, envs: list[gymnasium.Env]) -> None:
-        self._envs = envs
+        self._separated().envs = envs
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
         if not isinstance(seed, Sequence | np.ndarray):
@@ -85,62 +80,77 @@ class ManySeatsEnv(SyncVectorEnv):
         options = dict(options or {})
         if np.all(options.get("reset_mask", True)):
             options.pop("reset_mask", None)
-            if self._lockstep:
-                return self._lockstep.reset(seed), {}
-        self._separate()
-        return super().reset(seed=seed, options=options)
+            if self.in_lockstep:
+                return self._games.reset(seed), {}
+        return self._separated().reset(seed=seed, options=options or None)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        return self._lockstep.step(actions) if self._lockstep else super().step(actions)
+        return self._games.step(actions)
+
+    def render(self) -> Any:
+        return self._separated().render()
 
     def regret(self, realized: bool = False) -> Floats:
         """The learner's regret so far, in each game."""
         return np.array(self.call("regret", realized))
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        if self._lockstep and name in ("regret", "communication"):
-            return tuple(getattr(self._lockstep, name)(*args, **kwargs))
-        if self._lockstep and name in ("np_random", "np_random_seed"):
-            return tuple(getattr(holder, name) for holder in self._lockstep.generators)
-        if self._lockstep and name in _ALIKE_IN_ALL:
-            return (getattr(self._one, name),) * self.num_envs
-        return super().call(name, *args, **kwargs)
+        if self.in_lockstep:
+            if name in ("regret", "communication"):
+                return tuple(getattr(self._games, name)(*args, **kwargs))
+            if name in ("np_random", "np_random_seed"):
+                return tuple(getattr(holder, name) for holder in self._games.generators)
+            if name in _ALIKE_IN_ALL:
+                return (getattr(self._one, name),) * self.num_envs
+        return self._separated().call(name, *args, **kwargs)
 
-    @property  # type: ignore[misc]
+    get_attr = call
+
+    def set_attr(self, name: str, values: Any) -> None:
+        self._separated().set_attr(name, values)
+
+    @property
     def np_random(self) -> Any:
         return _ForEachGame(self.call("np_random"))
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self.set_attr("np_random", generator)
 
     @property
     def np_random_seed(self) -> Any:
         return _ForEachGame(self.call("np_random_seed"))
 
     def close_extras(self, **kwargs: Any) -> None:
-        for env in vars(self).get("_envs", ()):
-            env.close()
+        if not self.in_lockstep:
+            self._games.close(**kwargs)
 
-    def _separate(self) -> None:
-        """Give each game its own environment, at the very round that it has reached."""
-        lockstep, self._lockstep = self._lockstep, None
-        if lockstep is None:
-            return
-        spaces = {name: value for name, value in vars(self).items() if name.endswith("_space")}
-        super().__init__(self.env_fns, autoreset_mode=self.autoreset_mode)
-        vars(self).update(spaces)  # the user may have seeded them
-        if lockstep.seeds:
-            super().reset(seed=[*lockstep.seeds])
-            for actions in lockstep.actions_so_far():
-                super().step(actions)
-            if not np.allclose(self.regret(), lockstep.regret()):
-                warnings.warn(
-                    "The games were replayed to separate them, and the teammates or the adversary "
-                    "did not repeat themselves, so this episode's past has changed. Draw only from "
-                    'their own rng, or pass vectorization_mode="sync" to make_vec.',
-                    stacklevel=1,
-                )
-        for env, chain, holder in zip(self.envs, lockstep.chains, lockstep.generators, strict=True):
-            seat: Any = env.unwrapped
-            seat.parallel_env.seed_chain = chain
-            seat._np_random, seat._np_random_seed = holder._np_random, holder._np_random_seed
+    def _separated(self) -> SyncVectorEnv:
+        if self.in_lockstep:
+            separate = SyncVectorEnv(self.env_fns, autoreset_mode=self.autoreset_mode)
+            _catch_up(separate, self._games)
+            self._games = separate
+        return self._games
+
+
+def _catch_up(separate: SyncVectorEnv, lockstep: LockstepSeats) -> None:
+    """Bring each new environment to the very round that its game has reached."""
+    seats: list[Any] = [env.unwrapped for env in separate.envs]
+    if lockstep.seeds:
+        separate.reset(seed=[*lockstep.seeds])
+        for actions in lockstep.actions_so_far():
+            separate.step(actions)
+        replayed = [[*seat.parallel_env.regret().values()] for seat in seats]
+        if not np.allclose(np.ravel(replayed), lockstep.everyones_regret()):
+            warnings.warn(
+                "The games were replayed to separate them, and a teammate or the adversary did "
+                "not repeat itself, so this episode's past has changed. Let each draw only from "
+                'its own rng, or pass vectorization_mode="sync" to make_vec.',
+                stacklevel=1,
+            )
+    for seat, chain, holder in zip(seats, lockstep.chains, lockstep.generators, strict=True):
+        seat.parallel_env.seed_chain = chain
+        seat._np_random, seat._np_random_seed = holder._np_random, holder._np_random_seed
 
 
 class _Copies:

@@ -6,7 +6,10 @@ from typing import Any
 
 import networkx as nx
 
-from coop_mab_env.graphs.files import read_graph
+from coop_mab_env.collector import collector_paused
+from coop_mab_env.graphs.files import read_graph, read_links
+from coop_mab_env.graphs.limits import check_graph_size
+from coop_mab_env.graphs.links import Links
 from coop_mab_env.graphs.named import FAMILIES, named_graph
 
 
@@ -30,3 +33,22 @@ def load_graph(graph: Any) -> nx.Graph:
         f"graph is a {type(graph).__name__}. Give a networkx graph, a name such as 'cycle:6', "
         "or a file."
     )
+
+
+@collector_paused()
+def load_links(graph: Any) -> Links:
+    """The links of whatever `graph=` takes."""
+    if isinstance(graph, Links):
+        return graph
+    if names_a_file(graph):
+        return read_links(graph)
+    graph = load_graph(graph)
+    if graph.is_directed():
+        raise ValueError(
+            "The graph is directed, but messages travel both ways on every link. "
+            "Pass graph.to_undirected()."
+        )
+    if len(graph) == 0:
+        raise ValueError("The graph is empty. Give it at least one node.")
+    check_graph_size(len(graph), graph.number_of_edges())
+    return Links.of(graph)

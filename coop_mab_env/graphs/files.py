@@ -7,8 +7,10 @@ import warnings
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.collector import collector_paused
@@ -41,6 +43,23 @@ _SIGNS = {
     "dimacs": r"\A(?:\s*[c%#](?![^ \t\n]).*\n)*+\s*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s",
     "DOT": r"(?m)^[ \t]*(strict\s+)?(di)?graph\b[^\n{]*\s*\{\s*($|[^'}\s])",
     "UCINET DL": r"(?i)\A\s*dl[\s,]+n\s*=",
+    "TNTP": r"(?im)^\s*<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>",
+    "TSPLIB": r"(?m)^\s*(NODE_COORD_SECTION|EDGE_(WEIGHT|DATA)_SECTION)\b",
+    "SteinLib's STP": r"(?im)\A\s*33D32945|^SECTION\s+Graph\s*$",
+    "SNDlib's native format": r"\A\s*\?SNDlib",
+    "BRITE": r"\ATopology: \( \d+ Nodes",
+    "Gephi's GDF": r"(?im)^(node|edge)def>",
+    "Netdraw's VNA": r"(?im)^\*(node|tie) data\s*$",
+    "Tulip's TLP": r'\A\s*\(tlp\s+"',
+    "graph6": r"\A>>(di)?(graph|sparse)6<<",
+    "Ligra's format": r"\A(Weighted)?AdjacencyGraph\s",
+    "RDF": r"(?m)^(@prefix\s|<\w+://\S+>\s+<\w+://\S+>\s)",
+    "a Mermaid chart": r"\A\s*(graph|flowchart)\s+(TD|TB|BT|LR|RL)\b",
+    # Below comments and counts, every row is `e 1 2` or `a 1 2 9`.
+    "DIMACS without its p line": (
+        r"\A(?:(?:[c%#](?![^ \t\n]).*|[\d \t]*)\n)*+"
+        r"(?:[ea]([ \t]+\d+){2,3}\s*\n(?:[cnv] .*\n)*+){2,}+.*\s*\Z"
+    ),
     "LEDA": r"\A(#.*\n)*LEDA\.GRAPH",
     "a web page": r"(?i)\A\s*<(!doctype html|html)",
     "a Git LFS pointer": r"\Aversion https://git-lfs",
@@ -50,6 +69,9 @@ _SUFFIXES = {
     ".xml": "graphml",
     ".tgf": "TGF",
     ".lgl": "LGL",
+    ".tntp": "TNTP",
+    ".hgr": "an hMETIS hypergraph",
+    **dict.fromkeys([".g6", ".s6", ".d6"], "graph6"),
     ".multiline_adjlist": "a multiline adjacency list",
 }
 _SIGN_CHARACTERS = 100_000
@@ -84,11 +106,27 @@ def read_graph(
         comments: The characters that open a comment; "" for none.
         labels: "text" keeps 7 and 07 apart, "numbers" makes them one node.
     """
+    dialect = Dialect(header, skip_rows, link_columns, delimiter, decimal, comments, labels)
+    links = read_links(path, undirected, encoding, format, **vars(dialect))
+    graph = links.graph()
+    graph.graph["description"] = links.description
+    return graph
+
+
+@collector_paused()
+def read_links(
+    path: str | Path,
+    undirected: bool = False,
+    encoding: str | None = None,
+    format: str | None = None,
+    **options: Any,
+) -> Links:
+    """As `read_graph`, without the networkx graph, which would take most of the memory."""
     file = checked_file(path, "graph file", MAX_FILE_BYTES)
     if format is not None:
         checks.known_names("graph format", [format], FORMATS)
     checks.flag("undirected", undirected)
-    dialect = Dialect(header, skip_rows, link_columns, delimiter, decimal, comments, labels)
+    dialect = Dialect(**options)
     notes: list[str] = []
     try:
         with unpacked(file, MAX_FILE_BYTES, notes) as plain:
@@ -97,14 +135,13 @@ def read_graph(
             else:
                 links = _read_text(plain, encoding, format, dialect, notes)
         links.check(undirected)
-        _warn_of_lookalikes(file, links.nodes if labels is None else ())
-        description = "; ".join([*links.summary(), *notes])
-        graph = links.graph()
+        _warn_of_lookalikes(file, links.nodes if dialect.labels is None else ())
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
-    graph.graph["description"] = description
-    logging.getLogger(__name__).info("Read %s: %s.", file.name, description)
-    return graph
+    links.ends = links.ends.astype(np.int32)
+    links.description = "; ".join([*links.summary(), *notes])
+    logging.getLogger(__name__).info("Read %s: %s.", file.name, links.description)
+    return links
 
 
 def _warn_of_lookalikes(file: Path, nodes: Sequence[Hashable]) -> None:
@@ -147,6 +184,7 @@ def _read_text(
     if dialect.labels != "text" and not unicodedata.is_normalized("NFC", text):
         text = unicodedata.normalize("NFC", text)
         notes.append("letters and their separate accents composed")
+    # With an option for bare text, the user says how to read it, whatever it looks like.
     if format is None and dialect == Dialect(decimal=dialect.decimal):
         signs = (name for name, sign in _SIGNS.items() if re.search(sign, text[:_SIGN_CHARACTERS]))
         format = next(signs, None)
@@ -154,6 +192,8 @@ def _read_text(
     if format is None or format in READINGS:
         return parse_bare_text(text, format, dialect, notes)
     if format not in _PARSERS:
-        raise ValueError(f"it is {format}. Save the graph as GraphML, GML or an edge list.")
+        raise ValueError(
+            f"it is {format}, which is not read. Save the graph as GraphML, GML or an edge list."
+        )
     notes.append(f"read as {format}")
     return _PARSERS[format](text, notes)

@@ -9,9 +9,11 @@ import networkx as nx
 import numpy as np
 
 from coop_mab_env.arrays import Ints
+from coop_mab_env.collector import release_free_memory
 from coop_mab_env.graphs.limits import check_graph_size
 
 NO_NODE = "it holds no node. A graph needs at least one."
+_LINKS_AT_ONCE = 2**12
 
 
 @dataclass
@@ -26,15 +28,15 @@ class Links:
     node_attributes: Mapping[Hashable, Mapping[str, Any]] = field(default_factory=dict)
     parsed: nx.Graph | None = None
     """The same graph, where a library has already built it."""
+    description: str = ""
 
     @classmethod
     def of(cls, graph: nx.Graph) -> "Links":
         place = {node: number for number, node in enumerate(graph)}
         ends = np.fromiter(((place[u], place[v]) for u, v in graph.edges()), (np.int64, 2))
         attributes = (data for *_, data in graph.edges(data=True))
-        if graph.is_directed():  # to_undirected would keep one direction, not the faster one
-            return cls(list(graph), ends, attributes, True, graph.nodes)
-        return cls(list(graph), ends, parsed=graph)
+        one_way = graph.is_directed()  # to_undirected would keep one direction, not the faster one
+        return cls(list(graph), ends, attributes, one_way, graph.nodes, None if one_way else graph)
 
     def check(self, undirected: bool) -> None:
         if not len(self.nodes):
@@ -68,19 +70,23 @@ class Links:
     def graph(self) -> nx.Graph:
         if self.parsed is not None:
             return self.parsed
-        graph = nx.MultiGraph()
-        graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in self.nodes)
+        graph, nodes = (
+            nx.MultiGraph(),
+            list(self.nodes) if isinstance(self.nodes, range) else self.nodes,
+        )
+        graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in nodes)
+        release_free_memory()
         # Filling networkx's dicts of dicts spares add_edge's work for each link.
-        nodes = np.fromiter(self.nodes, object)
-        neighbours = np.fromiter(graph._adj.values(), object)
-        first, second = self.ends.T
-        ends = nodes[first], nodes[second], neighbours[first], neighbours[second]
-        attributes = self.attributes or map(dict, repeat(()))
-        for u, v, of_u, of_v, data in zip(*ends, attributes, strict=False):
-            if (parallel := of_u.get(v)) is None:
-                of_u[v] = of_v[u] = {0: data}
-            else:
-                parallel[len(parallel)] = data
+        neighbours = graph._adj
+        attributes = iter(self.attributes or map(dict, repeat(())))
+        for start in range(0, len(self.ends), _LINKS_AT_ONCE):
+            places = self.ends[start : start + _LINKS_AT_ONCE].T.tolist()
+            ends = (map(nodes.__getitem__, column) for column in places)
+            for u, v, data in zip(*ends, attributes, strict=False):
+                if (parallel := neighbours[u].get(v)) is None:
+                    neighbours[u][v] = neighbours[v][u] = {0: data}
+                else:
+                    parallel[len(parallel)] = data
         return graph
 
 

@@ -18,6 +18,7 @@ from coop_mab_env.reading.numerals import NUMBER
 from coop_mab_env.reading.sources import Refusal
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_BESIDE_THE_NETWORK = ("partition", "vector", "cluster", "permutation", "hierarchy")
 
 
 class _Collected:
@@ -103,18 +104,26 @@ def parse_dimacs(text: str, notes: list[str]) -> Links:
 
 def parse_pajek(text: str, notes: list[str]) -> Links:
     found, section, row = _Collected(), "", 0
+    beside = 0
     check_graph_size(0, text.count("\n") - text.count("\n\n") - _declared_nodes(text) - 9)
     with _rows(text, "Pajek") as rows:
         for words in rows:
             if words[0].startswith("*"):
                 section, row = words[0][1:].lower(), 0
-                if section in ("partition", "vector", "cluster", "permutation", "hierarchy"):
-                    notes.append(f"{words[0]} and all below it skipped")
-                    break
+                if section in _BESIDE_THE_NETWORK:
+                    notes.append(f"{words[0]}{' and all below it' * bool(found.n_nodes)} skipped")
+                    if found.n_nodes:
+                        break
+                    beside = 1 if section == "cluster" else 2  # the others have a *vertices line
+                beside = 0 if section == "network" else beside - (section == "vertices")
+                if beside > 0:
+                    section = "skipped"
                 if section == "vertices" and found.n_nodes:
                     raise Refusal("it holds several networks. Save one alone.")
                 if section == "vertices":
                     found.declare(words[1])
+            elif section == "skipped":
+                continue
             elif section == "vertices":
                 found.labels[int(words[0])] = {"label": words[1]} if words[1:] else {}
             elif section in ("edges", "arcs"):
@@ -129,6 +138,11 @@ def parse_pajek(text: str, notes: list[str]) -> Links:
                         found.add(row, column, [weight], one_way=True)
             else:
                 raise ValueError("it belongs to no section of nodes or links")
+    unlabelled = found.labels and not any(found.labels.values())
+    if section == "skipped" or (
+        section == "vertices" and unlabelled and len(found.labels) < found.n_nodes
+    ):
+        raise Refusal("it is a Pajek partition or vector, with no network. Name the .net file.")
     return found.links()
 
 

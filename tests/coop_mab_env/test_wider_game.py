@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given
+from hypothesis import strategies as st
 from pettingzoo.test import api_test, parallel_api_test
 
 import coop_mab_env
 from coop_mab_env import Bernoulli, FeatureWrapper, parallel_env
-from tests.helpers import wider_games
+from coop_mab_env.core import relays
+from tests.helpers import graphs, wider_games
 
 
 def routes(graph, hops):
@@ -152,3 +154,24 @@ def test_the_libraries_checkers_stay_silent(action_type):
         for observation in ("features", "inbox"):
             seat = gymnasium.make("coop_mab_env/CoopBandit-v0", observation=observation, **options)
             check_env(seat.unwrapped, skip_render_check=True)
+
+
+@given(graphs(9), st.integers(2, 5))
+def test_too_many_hops_are_counted_exactly_before_any_route_is_found(graph, hops):
+    heard = sum(len(nx.single_source_shortest_path_length(graph, v, hops)) - 1 for v in graph)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(relays, "_COUNTED_AT_ONCE", 9)
+        patch.setattr(relays, "MAX_LINKS", heard // 2)
+        assert parallel_env(graph, hops=hops).game.network.n_links == heard // 2
+        patch.setattr(relays, "MAX_LINKS", heard // 2 - 1)
+        patch.setattr(relays, "_fastest_routes", None)
+        with pytest.raises(ValueError, match="past the limit"):
+            parallel_env(graph, hops=hops)
+
+
+def test_the_relayed_copies_of_a_message_are_lost_independently():
+    env = parallel_env("path:3", 2, 2000, 0, hops=2, drop_probability=0.5)
+    env.reset(seed=0)
+    inboxes = [env.step(dict.fromkeys(env.agents, 0))[0] for _ in range(2000)]
+    near, far = (np.array([each[a]["mask"][1] for each in inboxes]) for a in ("agent_1", "agent_2"))
+    assert far[near == 0].mean() == pytest.approx(0.25, abs=0.05)

@@ -32,7 +32,7 @@ class GameBuilder:
 
     def build(self, options: Mapping[str, Any]) -> tuple[Game, Settings]:
         settings = Settings.of(**options)
-        graph = self._once(self.graph, settings.graph)
+        graph = self._once(self._links, settings.graph)
         network = self._once(network_of, graph, settings.delay, settings.delay_unit, settings.hops)
         adversary = self._once(self.adversary, settings.losses, settings.shuffle)
         settings = dataclasses.replace(settings, graph=graph, losses=adversary)
@@ -61,6 +61,11 @@ class GameBuilder:
             return self._read(read_graph, "graph", graph)
         return graphs.load_graph(self._located(graph, graphs.names_a_file))
 
+    def _links(self, graph: Any) -> Any:
+        if isinstance(graph, Mapping):
+            return graphs.read_links(**self._arguments(read_graph, "graph", graph))
+        return graphs.load_links(self._located(graph, graphs.names_a_file))
+
     def adversary(self, choice: Any, shuffle: bool = True) -> losses.Adversary:
         if not isinstance(choice, Mapping):
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
@@ -76,13 +81,18 @@ class GameBuilder:
         return ADVERSARIES[name](**options)
 
     def _read(self, reader: Callable[..., Any], what: str, table: Mapping[str, Any]) -> Any:
+        return reader(**self._arguments(reader, what, table))
+
+    def _arguments(
+        self, reader: Callable[..., Any], what: str, table: Mapping[str, Any]
+    ) -> dict[str, Any]:
         options = dict(table)
         file = options.pop("file", None)
         known = list(inspect.signature(reader).parameters)[1:]
         checks.known_names(f"{what} option", options, ["file", *known])
         if not isinstance(file, str | Path):
             raise ValueError(f'{what} is a table, so it needs file = "PATH".')
-        return reader(self._base / Path(file).expanduser(), **options)
+        return {"path": self._base / Path(file).expanduser(), **options}
 
     def _located(self, value: Any, names_a_file: Callable[[Any], bool]) -> Any:
         if not isinstance(value, str | Path):

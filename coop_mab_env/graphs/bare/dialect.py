@@ -11,6 +11,7 @@ HEADER_REMEDY = (
 COMMENTS_REMEDY = (
     "Name the marks that open a comment with comments='#', or '' for none (--comments)."
 )
+LIST_REMEDY = " For an adjacency list, pass format='adjlist' (--format)."
 COLUMNS_REMEDY = "Name the two columns with link_columns=, such as (2, 3) (--link-columns 2,3)."
 
 

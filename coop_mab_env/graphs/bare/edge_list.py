@@ -9,7 +9,7 @@ import numpy as np
 
 from coop_mab_env.arrays import Ints
 from coop_mab_env.graphs.bare.cells import attribute_dict, nodes_of, numbers_of
-from coop_mab_env.graphs.bare.dialect import Dialect
+from coop_mab_env.graphs.bare.dialect import LIST_REMEDY, Dialect
 from coop_mab_env.graphs.bare.ends import find_ends
 from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.heading import COUNT_WORD, find_heading
@@ -67,15 +67,12 @@ def edge_list_links(
 def _check_rows(
     body: Grid, cells: Ints, columns: tuple[int, int], names: list[str] | None, dialect: Dialect
 ) -> None:
-    def refuse(rows: Any, complaint: str) -> None:
+    def refuse(rows: Any, complaint: str, as_lists: bool = False) -> None:
         if rows.any():
-            raise ValueError(f"row {body.lines[rows.argmax()]} {complaint}")
+            remedy = LIST_REMEDY * (as_lists and body.could_be_lists())
+            raise ValueError(f"row {body.lines[rows.argmax()]} {complaint}{remedy}")
 
-    refuse(
-        (cells == 0).any(axis=1),
-        "names fewer than two nodes. Complete or remove it; for an adjacency list, pass "
-        "format='adjlist' (--format).",
-    )
+    refuse((cells == 0).any(axis=1), "names fewer than two nodes. Complete or remove it.", True)
     too_wide = body.widths > len(names) if names else np.zeros(len(body), bool)
     if body.delimiter == SPACES and dialect.link_columns is None:
         rows, extras = body.cells_from(max(columns) + 1)
@@ -83,7 +80,8 @@ def _check_rows(
     refuse(
         too_wide,
         "has more cells than other rows. If a label holds spaces or the separator, put it in "
-        "double quotes; for an adjacency list, pass format='adjlist' (--format).",
+        "double quotes.",
+        True,
     )
     is_number = ~np.isnan(body.values[cells])
     if dialect.labels is None and is_number.any() and not body.is_text[cells].any():

@@ -63,6 +63,23 @@ class Grid:
             self, start=self.start[rows], widths=self.widths[rows], lines=self.lines[rows]
         )
 
+    def unindented(self) -> "Grid":
+        """Without the columns on the left that are empty in every row but a title."""
+        grid, rows = self, self.widths > 1
+        while rows.any() and not grid.column(0)[rows].any() and grid.widths[rows].min() > 1:
+            grid = replace(grid, start=grid.start + rows, widths=grid.widths - rows)
+        return grid
+
+    def could_be_lists(self) -> bool:
+        """Whether each row could be a node and its neighbours, so that we may suggest it."""
+        rows, codes = self.cells_from(0)
+        keys, is_text = self.keys(codes), self.is_text[codes]
+        one_kind = is_text.all() or not (is_text.any() or (keys % 1).any())
+        spaced = self.delimiter != " " and self.widths.max() == 1  # it was split at a wrong mark
+        distinct = len(np.unique(rows + 1j * keys)) == len(keys)
+        heads = self.keys(self.column(0))
+        return bool(one_kind and distinct and not spaced and len(np.unique(heads)) == len(heads))
+
     def row_codes(self, row: int) -> Ints:
         return self.codes[self.start[row] : self.start[row] + self.widths[row]]
 

@@ -158,8 +158,11 @@ def _count_header_rows(grid: Grid) -> int:
     first, codes, body = grid.row(0), grid.row_codes(0), grid[1:]
     if len(first) < 2:
         return 0
-    if not first[0] and len(first) > 2:  # pandas' index column
-        return 1
+    if not first[0] and len(first) > 2:  # pandas' index column, under which every row has a cell
+        unnamed = first[1:] == [*map(str, range(len(first) - 1))]
+        if (unnamed or grid.is_text[codes[1:3]].all()) and len(first) <= body.widths.max():
+            return 1
+        raise ValueError(f"{grid.quote(0)} is indented unlike the rows below. Indent all alike.")
     if first[:2] == ["0", "1"] and body.is_text[[body.column(0), body.column(1)]].all():
         return 1  # pandas' unnamed columns
     n_above = max(_count_rows_above_numbers(grid, column) for column in range(min(grid.width, 50)))

@@ -1,5 +1,7 @@
 """Texts with a node and its neighbours in each row: adjacency lists, SIF and METIS."""
 
+import re
+
 import numpy as np
 
 from coop_mab_env.arrays import Ints
@@ -109,20 +111,40 @@ def sif_evidence(grid: Grid) -> str | None:
 def metis_links(grid: Grid, lines: Lines, dialect: Dialect, notes: list[str]) -> Links:
     if (links := fitting_metis(grid, lines)) is None:
         raise ValueError(
-            "it is not METIS: counts of nodes and links, then each node's neighbours, with link "
-            "weights at most. Check it, or name another format= (--format)."
+            "it is not valid METIS: the counts of nodes and links, then a row for each node, which "
+            "lists each link from both ends and counts from 1. Check it, or save it as GraphML."
         )
     return links
 
 
+def opens_like_metis(grid: Grid) -> bool:
+    """With counts of nodes and links, and a code for the weights, above a row for each node."""
+    first = grid.row(0)
+    return len(first) > 2 and _metis_head(first) is not None and int(first[0]) == len(grid) - 1
+
+
+def _metis_head(first: list[str]) -> tuple[int, int, int, bool] | None:
+    """The nodes, the links, the sizes and weights that open each row, and if links have weights."""
+    head = re.fullmatch(r"(\d+) (\d+)(?: ([01]{1,3})(?: (\d+))?)?", " ".join(first))
+    if not head:
+        return None
+    sized, node_weights, link_weights = map(int, (head[3] or "").zfill(3))
+    if head[4] and not node_weights:
+        return None
+    return int(head[1]), int(head[2]), sized + node_weights * int(head[4] or 1), bool(link_weights)
+
+
 def fitting_metis(grid: Grid, lines: Lines) -> Links | None:
-    first, body = grid.row(0), grid[1:]
-    if not 2 <= len(first) <= 3 or not all(cell.isdecimal() for cell in first) or not len(body):
+    body = grid[1:]
+    if not len(body) or (head := _metis_head(grid.row(0))) is None:
         return None
-    n_nodes, n_links, weighted = [*map(int, first), 0][:3]
-    if weighted > 1 or body.widths.sum() != 2 * n_links * (1 + weighted) or len(body) > n_nodes:
+    n_nodes, n_links, n_skipped, weighted = head
+    n_cells = int(body.widths.sum()) - n_skipped * len(body)
+    if n_cells != 2 * n_links * (1 + weighted) or len(body) > n_nodes:
         return None
-    rows, codes = body.cells_from(0)
+    if body.widths.min() < n_skipped:
+        return None
+    rows, codes = body.cells_from(n_skipped)
     comments = np.searchsorted(list(lines.comments), grid.lines)
     node_of_row = (grid.lines - comments)[1:] - (grid.lines - comments)[0] - 1  # a blank is a node
     values = grid.values[codes]

@@ -62,7 +62,9 @@ def _fitting(grid: Grid, lines: Lines, dialect: Dialect) -> list[str]:
         return fits
     as_links = ["edgelist"] * _is_like_a_table(grid)
     if lists.fitting_metis(grid, lines):
-        return ["metis", *as_links]
+        return ["metis", *as_links * (len(grid.row(0)) == 2)]
+    if lists.opens_like_metis(grid) and not as_links:
+        return ["metis"]  # whose reader says what is amiss
     if evidence := lists.sif_evidence(grid):
         return ["sif"] if evidence == "sure" else ["sif", "edgelist"]
     if lists.adjacency_list_evidence(grid):
@@ -70,6 +72,11 @@ def _fitting(grid: Grid, lines: Lines, dialect: Dialect) -> list[str]:
     # Rows of numbers of many lengths are no links with weights, even if they fit nothing else.
     numbers = grid[~grid.is_text[grid.column(0)] & ~grid.is_text[grid.column(2)]]
     is_ragged = grid.delimiter == " " and len(np.unique(numbers.widths[numbers.widths > 1])) > 3
+    if is_ragged and not numbers.could_be_lists():
+        raise ValueError(
+            "its rows hold numbers of many lengths, and are neither links nor lists of neighbours. "
+            "Save the graph as GraphML, GML or an edge list."
+        )
     return ["adjlist", "edgelist"] if is_ragged else []
 
 

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coop_mab_env.graphs.bare.dialect import COMMENTS_REMEDY, Dialect
+from coop_mab_env.graphs.bare.dialect import COMMENTS_REMEDY, LIST_REMEDY, Dialect
 from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.heading import MAX_HEADING, end_columns
 from coop_mab_env.graphs.limits import MAX_LINKS, check_graph_size
@@ -58,6 +59,8 @@ def split_text(
             grid = _grid(dict(sorted(lines.data.items())), delimiter)
     if not len(grid):
         raise ValueError(NO_NODE)
+    if dialect.link_columns is None:  # which counts the columns as they stand in the file
+        grid = grid.unindented()
     if delimiter == "," and format in (None, "edgelist", "bipartite"):
         _check_stray_commas(grid, lines.data)
     if n_comments := len(lines.comments) + len(lines.inline):
@@ -120,9 +123,13 @@ def _delimiter(lines: dict[int, str]) -> str:
     if len(present) < 2:
         return present[0] if present else SPACES
     evidence = {mark: _evidence(sample, mark) for mark in present}
-    best = max(present, key=lambda mark: evidence[mark][:-1])
-    for mark in present:
-        if evidence[mark][:-1] == evidence[best][:-1] and evidence[mark][-1] < evidence[best][-1]:
+    best = max(present, key=lambda mark: evidence[mark].signs)
+    # `501 Ely,UK Metz,FR` may be an id and two labels, unless the cut at commas looks like links.
+    unsure = not (evidence[best].named or evidence[best].overlap)
+    after_ids = unsure and all(re.match(r"\d+ \S+ \S", line) for line in lower_half)
+    for mark, found in evidence.items():
+        tied = found.signs == evidence[best].signs and found.n_stray < evidence[best].n_stray
+        if tied or (after_ids and mark == SPACES != best and found.possible):
             raise ValueError(
                 f"its cells may be split at {best!r} or at {mark!r}. Say which with delimiter= "
                 "(--delimiter)."
@@ -130,14 +137,29 @@ def _delimiter(lines: dict[int, str]) -> str:
     return best
 
 
-def _evidence(sample: list[str], delimiter: str) -> tuple[int, ...]:
+class _Evidence(NamedTuple):
     """Signs of an edge list, strongest first, and last the number of columns of stray text."""
+
+    possible: bool = False
+    named: bool = False
+    clean: bool = False
+    split: bool = False
+    overlap: bool = False
+    alike: bool = False
+    n_stray: int = 0
+
+    @property
+    def signs(self) -> tuple[Any, ...]:
+        return self[:-1]
+
+
+def _evidence(sample: list[str], delimiter: str) -> _Evidence:
     try:
         grid = Grid.of(split_rows(sample, delimiter), delimiter)
     except ValueError:
-        return (-1,) * 2
+        return _Evidence()
     if not len(grid) or grid.widths.max() < 2:
-        return (-1,) * 2
+        return _Evidence()
     named = any(end_columns(grid.row(row)) for row in range(min(len(grid), MAX_HEADING)))
     body = grid[min(len(grid) // 2, MAX_HEADING) :]
     # Blanks also follow other delimiters, and stand between the words of labels.
@@ -149,14 +171,14 @@ def _evidence(sample: list[str], delimiter: str) -> tuple[int, ...]:
     ]
     ragged = delimiter == SPACES and any((body.widths <= column).any() for column in with_text)
     if cut_words or ragged:
-        return (-1,) * 2
+        return _Evidence()
     split = bool((body.widths > 1).all())
     links = grid[grid.widths > 1]
     overlap = links.overlap(0, 1) or (body.is_numeric(0) and grid.width > 2 and links.overlap(1, 2))
     ends = links.words[links.column(0)] + links.words[links.column(1)]
     clean = 3 * sum("\t" in both or ";" in both for both in ends) < len(ends)  # as labels are
     alike = body.is_numeric(0) == body.is_numeric(1)
-    return named, clean, split, overlap, alike, len(with_text)
+    return _Evidence(True, named, clean, split, overlap, alike, len(with_text))
 
 
 def _links_among_comments(grid: Grid, comments: dict[int, str]) -> list[int]:
@@ -210,6 +232,7 @@ def _check_stray_commas(grid: Grid, lines: dict[int, str]) -> None:
         if commas[0] < commas[1] and numeric.row(long)[-1].isdecimal() and not named:
             raise ValueError(
                 f"{numeric.quote(long)} has more cells than row {numeric.lines[short]}. If a "
-                "comma belongs to a number, put that in double quotes; if this is an adjacency "
-                "list, pass format='adjlist' (--format)."
+                "comma belongs to a number, put that in double quotes."
+                + LIST_REMEDY
+                * grid.could_be_lists()
             )

@@ -15,6 +15,7 @@ from coop_mab_env.reading.text import SPACES, Row, split_rows
 
 SAMPLE_ROWS = 200
 _MAX_LINE_BYTES = 2**25
+_LETTER = re.compile(r"[^\W\deE]|%")
 _DATE = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
 
 
@@ -41,7 +42,9 @@ def text_rows(file: Path, encoding: str) -> tuple[Iterator[Row], str]:
     n_lines = _count_lines(file)
     with file.open(encoding=encoding) as stream:
         sample = list(islice(filter(str.strip, stream), SAMPLE_ROWS))
-    scores = {mark: _numeric_share(sample, mark) for mark in ("\t", ";", ",", SPACES, "|")}
+    # Split at blanks, a header such as `Arm 1, Arm 2` would seem to hold numbers.
+    rounds = [line for line in sample if not _names_columns(line)] or sample
+    scores = {mark: _numeric_share(rounds, mark) for mark in ("\t", ";", ",", SPACES, "|")}
     delimiter = max(scores, key=lambda mark: scores[mark])
     if sample:
         check_table_size(n_lines * sum(map(is_number, sample[-1].split(delimiter))))
@@ -51,6 +54,15 @@ def text_rows(file: Path, encoding: str) -> tuple[Iterator[Row], str]:
             yield from split_rows(stream, delimiter)
 
     return rows(), delimiter
+
+
+def _names_columns(line: str) -> bool:
+    """Whether some delimiter cuts it into several cells, each with a word in it."""
+    for mark in "\t;,|":
+        cells = [cell for cell in line.split(mark, 200)[:200] if cell.strip()]
+        if len(cells) > 1 and all(_LETTER.search(cell) and not is_number(cell) for cell in cells):
+            return True
+    return False
 
 
 def _count_lines(file: Path) -> int:

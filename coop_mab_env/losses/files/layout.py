@@ -79,6 +79,11 @@ def find_layout(sample: list[Row], header: bool | None, spaced: bool, rescaled: 
         names = None
     elif named_above and (names := _aligned(above, width, width - len(numeric))):
         pass
+    elif header and spaced and not rescaled and len(above) == 2 * width:
+        raise ValueError(
+            f"row {sample[first - 1][0]} has {len(above)} words for {width} columns. If the names "
+            "hold spaces, put each in double quotes; if it is a title, remove it."
+        )
     elif header or _counts_arms(sample[first][0], rows[first:], numeric, rescaled):
         names = _aligned(rows[first], width, width - len(numeric))
         if names is None:

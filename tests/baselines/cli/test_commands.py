@@ -21,6 +21,9 @@ class Chatty:
 class Silent(Chatty):
     def act(self, observation): return {"play": 0, "send": False}
 
+class Fragile(Chatty):
+    def __init__(self, seat, eta=0.1, cap=0.0): assert eta < 0.1
+
 class Wrong(Chatty):
     def act(self, observation): return 99
 """
@@ -216,3 +219,33 @@ def test_a_worst_case_is_saved_drawn_and_replayed():
 def test_tune_prints_a_choice_from_its_space():
     line = "tune --policy exp3 --horizon 200 --losses bernoulli --space learning_rate=1e-4,0.1"
     assert "learning_rate = 0.1" in coop_mab(line).stdout
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_json_holds_no_infinity(tmp_path):
+    line = "tune --policy mine.py:Fragile --space eta=0.001:1 --horizon 5 --losses blocks"
+    trials = strict(coop_mab(f"{line} --budget 10 --jobs 1 --json").stdout)["trials"]
+    assert {trial["score"] is None for trial in trials} == {True, False}
+    entry = '{name = "mine.py:Fragile", eta = 0, cap = inf}'
+    (tmp_path / "s.toml").write_text(f"policies = [{entry}]\n[env]\nhorizon = 5\ndelay = 0")
+    coop_mab("sweep s.toml --out s --jobs 1")
+    assert all(strict(file.read_text()) for file in (tmp_path / "s").rglob("*.json"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "fixed"),
+    [
+        ("", {}),
+        ("--delay 1 --drop-probability 0", {"delay": 1, "drop_probability": 0}),
+        ("--graph cycle:6 --arms 10", {"graph": 6, "n_arms": 10}),
+    ],
+)
+def test_the_robust_recipe_keeps_an_option_that_equals_its_default(monkeypatch, flags, fixed):
+    given = {}
+    monkeypatch.setattr("baselines.learned.training.train", lambda _, **all: given.update(all))
+    coop_mab(f"train --recipe robust {flags}")
+    game = {k: v for k, v in given.items() if k not in ("recipe", "steps", "seed", "adversaries")}
+    assert {name: len(value) if name == "graph" else value for name, value in game.items()} == fixed

@@ -161,13 +161,21 @@ FAST_STRAY = jit(Stray)
         ("return observation['reward']", "no 'reward'"),
         ("self.values = 0.5; return 0", "Mine.values holds both"),
         ("return {'arm': 0, 'send': True}", "keys are play"),
+        ("return observation['mask'].astype(bool).sum()", "Write np.bool_"),
+        ("return sum(x > 0 for x in self.values)", "square brackets"),
+        ("return max(range(2), key=lambda a: self.values[a])", "np.argmax"),
+        ("return self.seat.rng.choice(range(2))", "rng.choice(n)"),
+        ("self.history.append(self.values); return 0", "Allocate an array"),
+        ("import math; return 0", "top of the file"),
+        ("self.mode = 'greedy'; return 0", "Mine.mode is first set in act"),
     ],
 )
 def test_code_that_cannot_compile_is_named_with_its_line(tmp_path, line, cause):
     file = tmp_path / "mine.py"
     file.write_text(
         "import numpy as np\nfrom baselines import jit\n@jit\nclass Mine:\n"
-        "    def __init__(self, seat): self.table, self.seat, self.values = {}, seat, np.ones(2)\n"
+        "    def __init__(self, seat): self.table, self.seat, self.values = {}, seat, np.ones(2);"
+        " self.history = []\n"
         "    def act(self, observation): return self.helper(observation)\n"
         f"    def helper(self, observation):\n        {line}\n"
     )

@@ -90,3 +90,20 @@ def test_a_batch_acts_once_a_round_on_padded_inboxes():
 def test_a_bad_batch_is_explained(action, message):
     with pytest.raises(ValueError, match=message):
         simulate(Rows, parallel_env("star:4", horizon=3), 1, action=action)
+
+
+class OneAgent:
+    batched = True
+
+    def __init__(self, seat, early=True):
+        self.n_arms = seat.n_arms if early else 10
+
+    def act(self, observation):
+        return np.ones(self.n_arms)
+
+
+@pytest.mark.parametrize("early", [True, False])
+@pytest.mark.parametrize("run", [simulate, functools.partial(play, seed=0)])
+def test_a_class_for_one_agent_is_told_what_batched_means(run, early):
+    with pytest.raises(ValueError, match="OneAgent has batched = True, which means.*rename"):
+        run(OneAgent, parallel_env(horizon=3), early=early)

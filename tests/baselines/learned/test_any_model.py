@@ -7,11 +7,12 @@ import pytest
 import supersuit
 import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from torch import nn
 from torchrl.envs import GymEnv
+from torchrl.modules import MultiAgentMLP
 
 from baselines import check_policy, make_team, simulate, team_actions
 from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv, as_policy, train, training
@@ -174,3 +175,69 @@ def test_ctrl_c_during_saving_waits_for_the_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path / "m.zip", steps=1, progress=False)
     assert simulate(tmp_path / "m.zip", parallel_env(horizon=5), runs=1).regret.shape == (1, 6)
+
+
+@pytest.mark.parametrize("scaled", ["nothing", "rewards", "features"])
+@pytest.mark.parametrize("algorithm", [DQN, PPO])
+def test_a_model_given_another_env_is_refused_only_if_its_features_were_scaled(
+    tmp_path, algorithm, scaled, recwarn
+):
+    def seat():
+        return DummyVecEnv([lambda: gymnasium.make(ID, **GAME)])
+
+    env = seat() if scaled == "nothing" else VecNormalize(seat(), norm_obs=scaled == "features")
+    small = {"buffer_size": 50} if algorithm is DQN else {"n_steps": 6, "batch_size": 6}
+    model = algorithm("MlpPolicy", env, seed=0, **small).learn(12)
+    model.save(tmp_path / "m.zip")
+    reloaded = algorithm.load(tmp_path / "m.zip", env=seat())
+    reloaded.save(tmp_path / "again.zip")
+    model.set_env(seat())
+    for form in (reloaded, tmp_path / "again.zip", model):
+        if scaled == "features":
+            with pytest.raises(ValueError, match="behind VecNormalize"):
+                as_policy(form)
+        else:
+            assert as_policy(form).scaling is None
+    assert not [warning for warning in recwarn if "VecNormalize" in str(warning.message)]
+    if algorithm is DQN:  # as if it had been loaded before this package was imported
+        del reloaded._coop_mab_normalised
+        with pytest.warns(UserWarning, match="no longer shows"):
+            as_policy(reloaded)
+
+
+def test_a_model_that_explores_by_state_plays_its_best_action():
+    options = {"action_type": "distribution"}
+    games = CoopBanditVecEnv(1, **GAME | options)
+    model = SAC("MlpPolicy", games, use_sde=True, buffer_size=50, learning_starts=4).learn(12)
+    assert_plays(model, lambda x: torch.tensor(model.predict(x.numpy(), deterministic=True)[0]))
+
+
+class Pooled(nn.Module):
+    def __init__(self, least_rows):
+        super().__init__()
+        self.least_rows = least_rows
+
+    def forward(self, features):
+        return (features + features[-1] * (len(features) >= self.least_rows))[:, :3]
+
+
+class Centring(FlattenExtractor):
+    def forward(self, features):
+        return features - features.mean(0)
+
+
+def test_a_network_whose_rows_read_each_other_is_refused():
+    def team(**options):
+        return MultiAgentMLP(13, 3, n_agents=3, share_params=True, depth=1, **options)
+
+    game, centring = parallel_env("path:3", 3, 4), {"features_extractor_class": Centring}
+    pooling = [
+        team(centralized=True),
+        Pooled(2),
+        nn.Sequential(nn.Linear(13, 3), nn.BatchNorm1d(3, track_running_stats=False)),
+        PPO("MlpPolicy", CoopBanditVecEnv(1, **GAME), policy_kwargs=centring),
+    ]
+    for network, runs in [*((each, 1) for each in pooling), (Pooled(6), 2)]:
+        with pytest.raises(ValueError, match="centralised"):
+            simulate(network, game, runs)
+    assert simulate(team(centralized=False), game, 1).path == "batched"

@@ -167,6 +167,13 @@ PATH = {frozenset(pair) for pair in ("12", "23", "34")}
         "%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 2\n4 3\n",
         "*Vertices 4\n*Arcs\n1 2\n2 1\n*Edgeslist\n3 2 4\n",
         "p sp 4 6\na 1 2 5\na 2 1 5\na 2 3 1\na 3 2 1\na 3 4 2\na 4 3 2\n",
+        "\t1\t2\t900\t7\t;\n\t2\t3\t800\t5\t;\n\t3\t4\t700\t9\t;\n",
+        "Roads\n,,1,2\n,,2,3\n,,3,4\n",
+        "|1|2|\n|2|3|\n|3|4|\n",
+        "4 3 10\n9 2\n9 1 3\n9 2 4\n9 3\n",
+        "4 3 111 2\n1 5 5 2 7\n1 5 5 1 7 3 8\n1 5 5 2 8 4 9\n1 5 5 3 9\n",
+        "*Partition a\n*Vertices 4\n1\n1\n2\n2\n*Vector b\n*Vertices 4\n.1\n.2\n.3\n.4\n"
+        "*Network n\n*Vertices 4\n*Edges\n1 2\n2 3\n3 4\n",
         "1;2;0,5\n2;3;1,25\n3;4;2\n",
         "1 2 0,5\n2 3 1,25\n3 4 2\n",
         '{"nodes": [{"id": "1"}, {"id": "2"}, {"id": "3"}, {"id": "4"}], "links": ['
@@ -221,6 +228,14 @@ def test_two_readings_are_refused_with_the_option_that_settles_it(
         ('a,b,"5 inch\nb,c,7\nc,d,1\n', "row 1 has an unclosed quote"),
         ("p edge 4 5\ne 1 2\n", "promises 5 links and holds 1"),
         ("*Vertices 2\n*Edges\n1 3\n", "row 3.*count from 1 to 2"),
+        ("<NUMBER OF NODES> 2\n~ a b ;\n1 2 ;\n", "it is TNTP, which is not read"),
+        ("c roads\n3 2\ne 1 2\ne 2 3\n", "it is DIMACS without its p line"),
+        ("DIMENSION: 2\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n", "it is TSPLIB"),
+        ("SECTION Graph\nNodes 2\nE 1 2 5\nEND\n", "it is SteinLib"),
+        ("nodedef>name\na\nb\nedgedef>node1,node2\na,b\n", "it is Gephi's GDF"),
+        ("*Vertices 3\n1\n2\n2\n", "Pajek partition"),
+        ("4 3 10\n9 1\n9 0 2\n9 1 3\n9 2 5 6\n", "not valid METIS"),
+        ("\t1\t2\t9\n2\t3\t8\n3\t4\t7\n", "indented unlike"),
         ("graph G {\n a -- b;\n}\n", "it is DOT"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 1 1\n", r"shape \(2, 3\)"),
         ("p edge 2000000 1\ne 1 2\n", "past the limit of 1,000,000"),
@@ -286,3 +301,34 @@ def test_a_label_that_the_font_lacks_is_drawn_as_its_index(recwarn):
 def test_labels_that_differ_only_in_case_stay_apart_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="'Bern' and 'BERN' are two nodes"):
         assert len(read(tmp_path, "Bern,Wien\nWien,BERN\n")) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "is_list"),
+    [
+        ("1 2\n2 3\n3\n", True),
+        ("1 2\n1 3\n3\n", False),
+        ("1 2 900 ;\n2 3 800 ;\n3 4 700 ;\n", False),
+        ("1 2 0.5\n2 3 0.5\n4\n", False),
+        ("x 1 2\ny 2 3\nend\n", False),
+    ],
+)
+def test_an_adjacency_list_is_suggested_only_for_rows_that_could_be_one(tmp_path, text, is_list):
+    with pytest.raises(ValueError, match="Cannot read") as refusal:
+        read(tmp_path, text)
+    assert ("adjlist" in str(refusal.value)) == is_list
+
+
+@settings(max_examples=30)
+@given(connected_graphs(), st.sampled_from([2, "weight"]))
+def test_a_file_gives_the_network_that_its_networkx_graph_gives(tmp_path, graph, delay):
+    graph = nx.MultiGraph(graph)
+    graph.add_edges_from([(u, v, {"weight": 3}) for u, v in [*graph.edges()][:2]])
+    nx.to_pandas_edgelist(graph).to_csv(tmp_path / "g.csv", index=False)
+    env = parallel_env(tmp_path / "g.csv", delay=delay)
+    nodes, network = [*env.nodes.values()], env.seat("agent_0").graph
+    assert nodes == list(read_graph(tmp_path / "g.csv"))
+    assert {frozenset((nodes[u], nodes[v])): d for u, v, d in network.edges(data="delay")} == {
+        frozenset((u, v)): min(link.get(delay, delay) for link in graph[u][v].values())
+        for u, v in graph.edges()
+    }

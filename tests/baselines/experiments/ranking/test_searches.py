@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines import simulate, stress, tune
-from baselines.engine.search import adversaries
+from baselines.engine.search import adversaries, measuring
 from coop_mab_env import Bernoulli, parallel_env
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
@@ -107,3 +107,80 @@ def test_a_range_of_decades_is_searched_on_a_log_scale():
 def test_a_bad_search_is_refused_before_any_work(space, budget, message):
     with pytest.raises(ValueError, match=message):
         tune("exp3", parallel_env(horizon=10**12), space, budget=budget)
+
+
+class Off:
+    """Its regret grows with the distance of `x` from 0.3, under the noise of the losses."""
+
+    batched = True
+
+    def __init__(self, seats, x, fails_above=np.inf, other=1.0):
+        if x > fails_above:
+            raise OverflowError("too big")
+        self.play = np.tile([1, abs(x - 0.3)], (len(seats), 1))
+
+    def act(self, observations):
+        return self.play
+
+
+@pytest.mark.parametrize("other", [{}, {"other": (0.0, 1.0)}])
+def test_tune_races_the_values_of_a_list(other):
+    # One round of a fair coin against one of 0.8: two runs often rank these values wrongly.
+    env, space = parallel_env("path:1", 2, 1, losses=Bernoulli([0.5, 0.8])), [2, 0.9, 0.3, 0.6, 1.4]
+    picks = [
+        tune(Off, env, {"x": space, **other}, budget=60, seed=seed, **QUIET).params["x"]
+        for seed in range(12)
+    ]
+    assert picks.count(0.3) >= 11
+
+
+def test_a_range_with_whole_ends_is_cut_to_integers_only_by_a_hint_or_with_a_warning():
+    def tried(policy, ends):
+        trials = tune(policy, two_arms(0, 1), {"x": ends}, budget=10, **QUIET).trials
+        return {type(trial["params"]["x"]) for trial in trials}
+
+    class FromZero(Off):
+        def __init__(self, seats, x=0):
+            super().__init__(seats, x)
+
+    class Counted(Off):
+        def __init__(self, seats, x: int):
+            super().__init__(seats, x)
+
+    assert tried(Off, (0, 1)) == tried(FromZero, (0, 1)) == {float}
+    assert tried(Counted, (0, 1)) == tried(FromZero, (0, 9)) == {int}
+    with pytest.warns(UserWarning, match=r"whole numbers from 0 to 5.*0\.0 and 5\.0"):
+        assert tried(Off, (0, 5)) == {int}
+
+
+@pytest.mark.filterwarnings("ignore:Some candidates")
+def test_tune_is_lost_only_if_every_candidate_fails():
+    space = {"x": (0.001, 1.0)}
+    for seed in range(6):
+        tuned = tune(Off, two_arms(0, 1), space, budget=31, seed=seed, fails_above=0.01, **QUIET)
+        assert 0.005 < tuned.params["x"] <= 0.01
+    with pytest.raises(OverflowError):
+        tune(Off, two_arms(0, 1), space, fails_above=0, **QUIET)
+
+
+@pytest.mark.parametrize("finished", [0, 1])
+def test_ctrl_c_in_the_last_measurement_keeps_the_search(monkeypatch, finished):
+    env, run_jobs = parallel_env(horizon=30), measuring.run_jobs
+    searches = [
+        lambda: stress("exp3", env, budget=5, jobs=2, **QUIET),
+        lambda: tune("exp3", env, {"learning_rate": (0.1, 1.0)}, budget=5, jobs=2, **QUIET),
+    ]
+    whole = [search() for search in searches]
+
+    def interrupted(jobs, executor):
+        yield from run_jobs(jobs[:finished], executor)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(measuring, "run_jobs", interrupted)
+    with pytest.warns(UserWarning, match="Interrupted"):
+        case, tuned = cut = [search() for search in searches]
+    assert (repr(case.adversary), tuned.params) == (repr(whole[0].adversary), whole[1].params)
+    for found, full in zip(cut, whole, strict=True):
+        assert found.interrupted
+        assert np.array_equal(found.result.regret, full.result.regret[: 5 * finished])
+        assert np.isnan(found.regret) == (not finished)

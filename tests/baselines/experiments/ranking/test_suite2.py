@@ -7,9 +7,11 @@ from baselines.engine.jobs import run_seeds
 from baselines.experiments import workflows
 from baselines.experiments.paper.verdicts import fit_exponent
 from baselines.experiments.ranking import scores, suite2, suites
+from baselines.experiments.store.results import read_folder
 from baselines.learned import CoopBanditVecEnv
 from coop_mab_env import parallel_env
 
+pytestmark = pytest.mark.filterwarnings("ignore:With 4 runs")
 SMALL = {"suite": 2, "only": True, "runs": 4, "progress": False}
 
 
@@ -89,3 +91,24 @@ def test_entries_that_cannot_be_told_apart_share_a_rank():
     entries = [noise, -noise + 2 * noise[20:].mean() + 0.001, noise + 1, noise + 1.001]
     estimates = [scores.worst_score(entry, ["a"])[1] for entry in entries]
     assert scores.shared_ranks(estimates) == [1, 1, 3, 4]
+
+
+def test_an_entry_that_fails_under_stress_costs_only_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(suites, "DEFAULT_BUDGET", 1)
+    monkeypatch.setattr(workflows, "write_report", print)
+    benchmark(["exp3", "uniform"], out=tmp_path, **SMALL)
+    search = suites.worst_case
+
+    def failing_for_exp3(job, *others):
+        return 1 / 0 if job.team.groups[0].target.__name__ == "Exp3" else search(job, *others)
+
+    monkeypatch.setattr(suites, "worst_case", failing_for_exp3)
+    with pytest.raises(RuntimeError, match="'exp3' failed under stress.*ZeroDivision"):
+        benchmark(["exp3", "uniform"], stress=True, out=tmp_path, **SMALL)
+    assert suites.leaderboard(read_folder(tmp_path)).policy.tolist() == ["uniform"]
+    assert "fresh against uniform" in set(load_results(tmp_path).losses)
+
+
+def test_a_board_of_too_few_runs_says_so():
+    with pytest.warns(UserWarning, match="With 2 runs.*no tie"):
+        benchmark(["uniform", "exp3"], **SMALL | {"runs": 2})
