@@ -1,5 +1,6 @@
 """Notice when a policy changes an object that other agents, episodes or threads also hold."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from baselines.engine.proof.state import children, is_constant, parts, spelled
 from baselines.errors import ProofError
 
+_MOST_BYTES_COPIED = 2**26
 _ROUNDING = 1e-12
 """`prior /= prior.sum()` in `__init__` is harmless, though it may move the last digit."""
 
@@ -25,8 +27,8 @@ class SharedState:
         return cls(
             (f"the parameter {path[0]}", part)
             for params in all_params
-            for path, part in parts(params)
-            if isinstance(part, np.ndarray)
+            for path, part in parts(dict(params))
+            if isinstance(part, np.ndarray) and part.flags.writeable
         )
 
     @classmethod
@@ -52,7 +54,7 @@ class SharedState:
         if (changed := self.changed()) is None:
             return
         for _, value, old in self._watched:
-            if isinstance(value, np.ndarray) and value.flags.writeable:
+            if isinstance(old, np.ndarray) and value.flags.writeable:
                 value[...] = old
             elif isinstance(value, list) and all(map(is_constant, value)):
                 value[:] = [item for _, item in old]
@@ -72,7 +74,8 @@ def _identity(value: Any) -> int:
 
 def _contents(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return np.array(value)
+        small = value.nbytes <= _MOST_BYTES_COPIED or value.dtype == object
+        return np.array(value) if small else zlib.crc32(np.ascontiguousarray(value).data)
     if isinstance(value, np.random.Generator):
         return repr(value.bit_generator.state)
     return [(key, item) for key, item in children(value) if is_constant(item)]

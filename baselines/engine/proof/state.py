@@ -1,7 +1,7 @@
 """Walk through the arrays, lists and objects that a policy holds."""
 
 import inspect
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from types import MemberDescriptorType, ModuleType
 from typing import Any
 
@@ -25,7 +25,7 @@ def children(value: Any) -> Iterable[tuple[Any, Any]]:
     """A container's items, or an object's attributes together with those of its class."""
     if isinstance(value, list | tuple):
         return enumerate(value)
-    if isinstance(value, Mapping):
+    if isinstance(value, dict):
         return value.items()
     if is_library(type(value)):
         return ()
@@ -56,7 +56,7 @@ def parts(root: Any) -> Iterator[tuple[Path, Any]]:
 def child(holder: Any, key: Any) -> Any:
     if isinstance(holder, list | tuple):
         return holder[key] if key < len(holder) else MISSING
-    if isinstance(holder, Mapping):
+    if isinstance(holder, dict):
         return holder.get(key, MISSING)
     if key in (own := getattr(holder, "__dict__", {})):
         return own[key]
@@ -68,7 +68,7 @@ def child(holder: Any, key: Any) -> Any:
 def set_child(holder: Any, key: Any, value: Any) -> None:
     if isinstance(holder, list | dict):
         holder[key] = value
-    elif not isinstance(holder, tuple | Mapping):
+    elif not isinstance(holder, tuple):
         object.__setattr__(holder, key, value)  # also where a dataclass is frozen
 
 

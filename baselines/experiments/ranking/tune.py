@@ -154,7 +154,7 @@ class _Judge:
                 warnings.warn("Interrupted. The best candidate is kept, unmeasured.", stacklevel=1)
                 return best, worst, result_of(jobs[worst], {}), True
             except (Exception, SystemExit) as error:
-                self._leave_out(error)
+                self._leave_out(error, Proof.AGAIN)
         raise self._errors[-1 if finalists else 0]
 
     def _jobs(self, candidate: Mapping[str, Any], seeds: range, proof: Proof) -> list[Job]:
@@ -172,12 +172,12 @@ class _Judge:
             if isinstance(outcome, Result):
                 regrets[number] = outcome.regret.mean(axis=1)
             else:
-                self._leave_out(outcome)
+                self._leave_out(outcome, proof)
         return regrets.reshape(len(candidates), len(self._games), -1) / self.units[:, None]
 
-    def _leave_out(self, error: BaseException) -> None:
-        if isinstance(error, ProofError):  # a fault of the class, and not of one candidate
-            raise error
+    def _leave_out(self, error: BaseException, proof: Proof) -> None:
+        if isinstance(error, ProofError) and proof is not Proof.NONE:
+            raise error  # a fault of the class, so no candidate's score can be trusted
         if not self._errors:
             warnings.warn(f"Some candidates are left out: they fail {explain(error)}", stacklevel=1)
         self._errors = [*self._errors[:1], error]

@@ -119,7 +119,10 @@ class Block:
             return None
         nodes, places = nodes_of(self.grid, codes, dialect, [])
         if len(nodes) < len(codes):
-            raise ValueError("two rows or columns of its matrix have one name. Rename one.")
+            raise ValueError(
+                "two rows or columns of its matrix have one name. Rename one; if the first row is "
+                "no names, pass header=False (--no-graph-header)."
+            )
         return [nodes[place] for place in places]
 
 

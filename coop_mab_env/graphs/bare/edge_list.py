@@ -80,7 +80,7 @@ def _check_rows(
     refuse(
         too_wide,
         "has more cells than other rows. If a label holds spaces or the separator, put it in "
-        "double quotes.",
+        "double quotes, or name the separator with delimiter= (--delimiter).",
         True,
     )
     is_number = ~np.isnan(body.values[cells])

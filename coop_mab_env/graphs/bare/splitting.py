@@ -124,17 +124,21 @@ def _delimiter(lines: dict[int, str]) -> str:
         return present[0] if present else SPACES
     evidence = {mark: _evidence(sample, mark) for mark in present}
     best = max(present, key=lambda mark: evidence[mark].signs)
-    # `501 Ely,UK Metz,FR` may be an id and two labels, unless the cut at commas looks like links.
-    unsure = not (evidence[best].named or evidence[best].overlap)
-    after_ids = unsure and all(re.match(r"\d+ \S+ \S", line) for line in lower_half)
     for mark, found in evidence.items():
         tied = found.signs == evidence[best].signs and found.n_stray < evidence[best].n_stray
-        if tied or (after_ids and mark == SPACES != best and found.possible):
+        unsure = mark != best and (best == SPACES or not evidence[best].overlap)
+        if tied or (unsure and found.possible and _opens_with_ids(lower_half, mark)):
             raise ValueError(
                 f"its cells may be split at {best!r} or at {mark!r}. Say which with delimiter= "
                 "(--delimiter)."
             )
     return best
+
+
+def _opens_with_ids(lines: list[str], mark: str) -> bool:
+    """`501 Ely,UK Metz,FR` may be an id and two labels, as may `501,St Ann,St Bo`."""
+    pattern = re.compile(r"\d+{0}[^\d{0}][^{0}]*{0}".format(re.escape(mark)))
+    return all(map(pattern.match, lines))
 
 
 class _Evidence(NamedTuple):

@@ -233,6 +233,7 @@ def test_two_readings_are_refused_with_the_option_that_settles_it(
         ("DIMENSION: 2\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n", "it is TSPLIB"),
         ("SECTION Graph\nNodes 2\nE 1 2 5\nEND\n", "it is SteinLib"),
         ("nodedef>name\na\nb\nedgedef>node1,node2\na,b\n", "it is Gephi's GDF"),
+        ("501 Ely,UK Metz,FR\n502 Ely,UK Graz,AT\n", "split at ',' or at ' '"),
         ("*Vertices 3\n1\n2\n2\n", "Pajek partition"),
         ("4 3 10\n9 1\n9 0 2\n9 1 3\n9 2 5 6\n", "not valid METIS"),
         ("\t1\t2\t9\n2\t3\t8\n3\t4\t7\n", "indented unlike"),
