@@ -1,7 +1,6 @@
 """Whether a policy plays by the rules: an agent replayed alone must act as it did in the game."""
 
 import copy
-import pickle
 import random
 import sys
 from collections.abc import Iterator, Mapping
@@ -14,10 +13,10 @@ import numpy as np
 from baselines.engine.compiler.failures import CompileError
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.proof.actions import Move
+from baselines.engine.proof.surroundings import fingerprints, named_values
 from baselines.engine.simulate import game_of
 from baselines.engine.team import Group, Team
 from baselines.errors import ProofError, explain
-from baselines.toolkit.kernels.reach import is_library
 from coop_mab_env import Seat, parallel_env
 from coop_mab_env.backend import (
     CoopBanditEnv,
@@ -162,26 +161,8 @@ def _generators() -> Iterator[tuple[str, Any]]:
 
 def _surroundings(group: Group) -> dict[str, bytes]:
     """What a policy could share, by name. It only words the verdict, and never decides it."""
-    target = group.target
     places = {f"the parameter {name}": value for name, value in group.params.items()}
-    for cls in getattr(target, "__mro__", ()):
-        members = {} if is_library(cls) else vars(cls)
-        places |= {f"the class attribute {cls.__name__}.{n}": v for n, v in members.items()}
-    scope = getattr(getattr(target, "act", target), "__globals__", {})
-    places |= {f"the global {name}": scope[name] for name in _names(target) & scope.keys()}
-    found = {name: pickle.dumps(state) for name, state in _generators()}
-    for name, value in places.items():
-        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-            name += " (a generator)"
-        if "__" not in name and not callable(value):
-            try:
-                found[name] = pickle.dumps(value)
-            except Exception:  # a module, or an open file
-                continue
-    return found
-
-
-def _names(target: Any) -> set[str]:
-    members = [m for cls in getattr(target, "__mro__", ()) for m in vars(cls).values()]
-    codes = (getattr(member, "__code__", None) for member in [target, *members])
-    return {name for code in codes if code for name in code.co_names}
+    places |= named_values(group.target)
+    generators = np.random.Generator, np.random.RandomState, random.Random
+    titled = {n + " (a generator)" * isinstance(v, generators): v for n, v in places.items()}
+    return fingerprints(dict(_generators()) | titled)

@@ -24,6 +24,6 @@ def rows_read_each_other(scores: Callable[[Features], np.ndarray], shape: tuple[
     for bit in range((shape[0] - 1).bit_length()):
         for kept in (rows >> bit & 1 == 0, rows >> bit & 1 == 1):
             after = repeatably(np.where(kept[:, None], first, other))
-            if not np.allclose(after[kept], before[kept], 1e-6, 1e-9, equal_nan=True):
+            if not np.allclose(after[kept], before[kept], 0, 1e-5, equal_nan=True):
                 return True
     return False

@@ -66,18 +66,20 @@ def _was_normalised(saved: Mapping[str, Any]) -> bool | None:
 
 def _note_normalisation(saved: dict[str, Any]) -> None:
     space, last = saved.get("observation_space"), saved.get("_last_obs")
-    like_features = isinstance(space, Box) and (space.low == 0).all() and (space.high == 1).all()
-    if like_features and isinstance(last, np.ndarray) and last.ndim == 2:
-        saved[_NOTE] = _was_normalised(saved)
+    if isinstance(space, Box) and len(space.shape) == 1 and space == Box(0, 1, space.shape):
+        if wrapper := saved.get("_vec_normalize_env"):
+            saved[_NOTE] = bool(wrapper.norm_obs)
+        elif isinstance(last, np.ndarray):
+            saved[_NOTE] = _was_normalised(saved)
 
 
 def keep_signs_of_normalisation() -> None:
-    """Have Stable-Baselines3 note what `_last_obs` shows, before it drops that.
+    """Have Stable-Baselines3 note whether a model's features are normalised, before it forgets.
 
-    `load(env=...)` and `set_env` drop it. Nothing else in a model tells whether its features were
-    normalised, and the library has no hook there. Both work as before, but for one more attribute.
+    `load(env=...)`, `set_env` and `save` each drop a sign of it, and the library has no hook
+    there. They work as before, but for one more attribute of the model.
     """
-    read_zip, set_env = base_class.load_from_zip_file, base_class.BaseAlgorithm.set_env
+    read_zip = base_class.load_from_zip_file
 
     @functools.wraps(read_zip)
     def noting_read(*args: Any, **options: Any) -> Any:
@@ -85,13 +87,17 @@ def keep_signs_of_normalisation() -> None:
         _note_normalisation(loaded[0] or {})
         return loaded
 
-    @functools.wraps(set_env)
-    def noting_set_env(model: Any, *args: Any, **options: Any) -> None:
-        _note_normalisation(vars(model))
-        set_env(model, *args, **options)
+    def noting(method: Any) -> Any:
+        @functools.wraps(method)
+        def noted(model: Any, *args: Any, **options: Any) -> Any:
+            _note_normalisation(vars(model))
+            return method(model, *args, **options)
+
+        return noted
 
     base_class.load_from_zip_file = noting_read
-    base_class.BaseAlgorithm.set_env = noting_set_env  # type: ignore[method-assign, assignment]
+    for name in ("set_env", "save"):
+        setattr(base_class.BaseAlgorithm, name, noting(getattr(base_class.BaseAlgorithm, name)))
 
 
 def _statistics_files(model: Path) -> list[Path]:

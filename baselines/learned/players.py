@@ -114,9 +114,8 @@ class Player:
         """From a copy, since a module may keep a state of its own."""
         dtype = self._dtypes[n_arms]
         with torch.no_grad():
-            return copy.deepcopy(self._by_dtype[dtype])(
-                torch.from_numpy(features).to(dtype)
-            ).numpy()
+            logits = copy.deepcopy(self._by_dtype[dtype])(torch.from_numpy(features).to(dtype))
+        return logits.log_softmax(dim=1).numpy()  # a shift that all rows share tells nothing
 
     def first_memory(self, n_rows: int) -> Memory:
         return []

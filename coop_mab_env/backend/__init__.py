@@ -53,7 +53,7 @@ from coop_mab_env.graphs import load_graph
 from coop_mab_env.graphs.named import FAMILIES
 from coop_mab_env.graphs.topozoo import topozoo_files
 from coop_mab_env.losses import is_builtin_adversary, load_adversary
-from coop_mab_env.losses.synthetic import ADVERSARIES, Held, Synthetic
+from coop_mab_env.losses.synthetic import ADVERSARIES, Held
 from coop_mab_env.reading.sources import Refusal, checked_file
 from coop_mab_env.reading.text import read_text
 from coop_mab_env.text import printable
@@ -91,7 +91,6 @@ __all__ = [
     "Settings",
     "Slots",
     "Stream",
-    "Synthetic",
     "action_space",
     "agent_names",
     "as_array",

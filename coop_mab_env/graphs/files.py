@@ -53,7 +53,15 @@ _SIGNS = {
     "Tulip's TLP": r'\A\s*\(tlp\s+"',
     "graph6": r"\A>>(di)?(graph|sparse)6<<",
     "Ligra's format": r"\A(Weighted)?AdjacencyGraph\s",
-    "RDF": r"(?m)^(@prefix\s|<\w+://\S+>\s+<\w+://\S+>\s)",
+    "RDF": r"(?m)^(@prefix\s|<\w+://\S+>\s+<\w+://\S+>\s.*\s\.\s*$)",
+    "gSpan's t/v/e format": r"\At[ #\d-]*\n(v \d+.*\n)+e \d+ \d",
+    "a mesh": r"\A(OFF|ply)\s*\n|(?m:^v( +-?[\d.e-]+){3} *\n(.*\n)*?f +\d)",
+    "a PACE tree decomposition": r"(?m)^s td \d+ \d+ \d+",
+    "a logic program": r"(?m)^\w+\(\w+, ?\w+(, ?\w+)?\)\.\s*$",
+    "Cypher": r"(?m)^(CREATE|MERGE|MATCH)\s*\(",
+    "PlantUML": r"\A\s*@startuml",
+    "YAML": r"(?m)^[ \t]*(- \[|- \w+: |[\w-]+:( \[.*\]$|\n[ \t]*- ))",
+    "TGF": r"\A(\d+( +[^\d\s].*)?\n){2,}#[ \t]*\n\d+ \d",
     "a Mermaid chart": r"\A\s*(graph|flowchart)\s+(TD|TB|BT|LR|RL)\b",
     # Below comments and counts, every row is `e 1 2` or `a 1 2 9`.
     "DIMACS without its p line": (

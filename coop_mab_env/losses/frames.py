@@ -37,21 +37,21 @@ def widened_frame(frame: Any) -> Widened | None:
 
 
 def _widened(frame: Any) -> Widened | None:
-    if frame.columns.nlevels > 1 and frame.columns.get_level_values(-1).has_duplicates:
+    if _has_columns_for_each_agent(frame.columns):
         raise ValueError(
             "the last level of its columns repeats, as the arms would for each agent. Move the "
             f"level of agents into the index with frame.stack. {_LAYOUT}"
         )
     table, n_index = frame_columns(frame)
     keys = long_tables.find_keys(table, None, [])
-    if keys and _may_be_arms(table, keys, n_index):
+    if keys and _are_no_keys(table, keys, n_index):
         keys = None
     check_not_a_log(table, keys)
     arms = [c for c in table.numeric if c >= n_index and not (keys and c in keys.columns)]
     for arm in (arm for arm in arms if is_counter(table, arm)):
         raise ValueError(f"{table.title(arm)} counts the rows. Drop it, or make it the index.")
     if keys is None:
-        if (column := long_tables.hidden_agents(table, arms)) is not None:
+        if (column := long_tables.hidden_agents(table, arms, n_index)) is not None:
             raise ValueError(f"each round has a row for each {table.name(column)!r}. {_LAYOUT}")
         return None
     values = table.values[:, [table.numeric.index(arm) for arm in arms]]
@@ -59,12 +59,20 @@ def _widened(frame: Any) -> Widened | None:
     return Widened(wide, agents, arms_in_rows or [str(table.name(arm)) for arm in arms])
 
 
-def _may_be_arms(table: Columns, keys: long_tables.Keys, n_index: int) -> bool:
-    """A column of 0s and 1s that is called `node` is an arm, unless a column counts rounds."""
-    return keys.round is None and all(
-        column >= n_index
-        and column in table.numeric
-        and not str(table.name(column)).lower().startswith("agent")
-        and np.isin(table.numbers(column), (0, 1)).all()
-        for column in keys.columns
-    )
+def _has_columns_for_each_agent(columns: Any) -> bool:
+    """Levels with other names, such as an algorithm and its rate, make up one arm."""
+    hints = long_tables.AGENT_NAME, long_tables.ARM_NAME
+    hinted = (name is None or any(h.fullmatch(str(name)) for h in hints) for name in columns.names)
+    return columns.nlevels > 1 and columns.get_level_values(-1).has_duplicates and any(hinted)
+
+
+def _are_no_keys(table: Columns, keys: long_tables.Keys, n_index: int) -> bool:
+    """Without a column of rounds, `client` may just label the rows, and `node` be an arm."""
+
+    def is_innocent(column: int) -> bool:
+        names, groups = table.groups(column)
+        like_losses = column >= n_index and set(names) <= {"0", "1"}
+        in_order = "agent" in str(table.name(column)).lower() and long_tables.is_regular(groups)
+        return len(names) == len(groups) or (like_losses and not in_order)
+
+    return keys.round is None and all(map(is_innocent, keys.columns))

@@ -29,7 +29,7 @@ class Move(NamedTuple):
         chosen_or_not = all(len(np.unique(move.probs)) <= 2 for move in (self, other))
         if _close(self.probs, other.probs, rounding):
             names_arms = not (np.append(self.message, other.message) % 1).any()
-            return names_arms or _close(self.message, other.message, rounding)
+            return names_arms or _messages_close(self.message, other.message, rounding)
         return swapped or chosen_or_not
 
     def __str__(self) -> str:
@@ -58,16 +58,22 @@ def all_agree(moves: Sequence[Move], others: Sequence[Move], rounding: float) ->
     their_probs, their_messages, their_sent = zip(*others, strict=True)
     return (
         _close(np.array(probs), np.array(their_probs), rounding)
-        and _close(np.array(messages), np.array(their_messages), rounding)
+        and _messages_close(np.array(messages), np.array(their_messages), rounding)
         and np.concatenate(sent).tobytes() == np.concatenate(their_sent).tobytes()
     )
 
 
 def _close(first: Floats, second: Floats, rounding: float) -> bool:
+    """Even a tiny probability counts, since an importance weight divides by it."""
+    return bool((abs(first - second) <= rounding * (first + 10 * rounding)).all())
+
+
+def _messages_close(first: Floats, second: Floats, rounding: float) -> bool:
+    """A small number in a message may be the difference of two large ones."""
     if first.tobytes() == second.tobytes():
         return True
     size = abs(first)
-    size += size.max(axis=-1, keepdims=True) / 100  # a small entry may come of large ones
+    size += size.max(axis=-1, keepdims=True, initial=1) / 100
     return bool((abs(first - second) <= rounding * size).all())
 
 

@@ -2,42 +2,60 @@
 
 import hashlib
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import cloudpickle
 
+from baselines.engine.proof.surroundings import fingerprints, named_values
 from baselines.engine.team import Team
 from baselines.toolkit.kernels.reach import Reach
 from baselines.toolkit.marking import acting_alike
-from coop_mab_env.backend import Game, Synthetic
+from coop_mab_env import Adversary, LossTable
+from coop_mab_env.backend import Game, is_builtin_adversary
 
-_proved: dict[Hashable, Reach] = {}
+_proved: dict[Hashable, tuple[Reach, dict[str, bytes]]] = {}
 
 
-class Claim(NamedTuple):
-    """That a class compiles faithfully, with some parameters and on some network."""
+@dataclass(frozen=True)
+class Claim:
+    """That a class compiles faithfully, with some parameters and in some game."""
 
     cls: type
     key: Hashable
     """It is the same for each `jit(cls)` of one class."""
+    surroundings: dict[str, bytes] = field(compare=False)
 
     @classmethod
     def of(cls, policy: type, team: Team, game: Game, pad_inbox: bool) -> "Claim":
         network = game.network
         seating = [(g.agents, dict(g.params)) for g in team.groups if g.target is policy]
         sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
-        # One adversary is much like another, but losses of 0 and 1 hide a cut to whole numbers.
-        rules: Any = sizes, game.message_size, game.share, isinstance(game.adversary, Synthetic)
+        arrays = network.start, network.sender, network.delay
         try:
-            content = cloudpickle.dumps((seating, network.start, network.sender, network.delay))
+            content = cloudpickle.dumps((seating, arrays, _kind_of_losses(game.adversary)))
         except Exception:  # nothing then shows that a parameter is the same as before
-            return cls(policy, object())
-        return cls(policy, (acting_alike(policy)[-1], rules, hashlib.sha256(content).digest()))
+            return cls(policy, object(), {})
+        digest = hashlib.sha256(content).digest()
+        key = acting_alike(policy)[-1], sizes, game.message_size, game.share, digest
+        return cls(policy, key, fingerprints(named_values(policy)))
 
     @property
     def is_proved(self) -> bool:
-        """Not if a method, a helper or a global that `act` reads has changed since."""
-        return self.key in _proved and _proved[self.key].is_current()
+        """Not if the class's code, or a value that it names, has changed since."""
+        if self.key not in _proved:
+            return False
+        reach, surroundings = _proved[self.key]
+        return surroundings.items() <= self.surroundings.items() and reach.is_current()
 
     def record(self, reach: Reach) -> None:
-        _proved[self.key] = reach
+        """What the class changes itself, such as a count of its instances, is left out."""
+        now = fingerprints(named_values(self.cls))
+        _proved[self.key] = reach, dict(now.items() & self.surroundings.items())
+
+
+def _kind_of_losses(adversary: Adversary) -> Any:
+    """The named adversaries all toss coins. Other losses may show what 0 and 1 hide."""
+    if type(adversary) is LossTable:
+        return hashlib.sha256(adversary.values.data).digest()
+    return "coins" if is_builtin_adversary(adversary) else adversary

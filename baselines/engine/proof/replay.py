@@ -10,11 +10,11 @@ from baselines.engine.compiler.program import Loaded
 from baselines.engine.compiler.readback import attribute_readers
 from baselines.engine.proof import twins
 from baselines.engine.proof.actions import Move, all_agree, moves_of, shown
-from baselines.engine.proof.sharing import SharedState
+from baselines.engine.proof.sharing import SharedState, sharing_error
 from baselines.engine.proof.state import parts
 from baselines.engine.proof.ties import Ties
 from baselines.engine.proof.twins import DOUBLE_ROUNDING, SINGLE_ROUNDING
-from baselines.errors import ProofError, RoundingWarning
+from baselines.errors import ProofError, RoundingWarning, users_line
 from coop_mab_env.backend import Game, Observation
 
 PROVED_ROUNDS = 10_000
@@ -24,6 +24,10 @@ _FEWEST_TWINS, _MOST_TWINS, _MOST_GROUPS = 4, 16, 64
 _SLOTS = 1_000_000
 """A hub's twin stops after reading so many slots, which Python may loop over one by one."""
 _DRIFT_ROUNDS = 4
+_COMMON_CAUSES = (
+    "Look first for integer powers (write 10.0 ** -t), attributes that start as integers (start "
+    "with 0.0), and ties in argsort (pass kind='mergesort'); docs/policies.md lists more."
+)
 
 
 @dataclass
@@ -85,6 +89,8 @@ class Replay:
         self._addresses, self._readers = loaded.addresses, attribute_readers(loaded.kind)
         everyone = [*self._originals, *(twin.policy for twin in self._twins)]
         self._shared = SharedState.between(everyone, loaded.names)
+        for twin in self._twins:
+            self._shared.lock(twin.policy)
         self._random_state = pickle.dumps(twins.global_random_state())
 
     def act(self, played: int, inbox_of: Callable[[int], Observation]) -> None:
@@ -95,6 +101,9 @@ class Replay:
             try:
                 twin.action = twin.policy.act(inbox)
             except Exception as error:
+                if "read-only" in str(error) and self._shared.names:
+                    where = f"{' or '.join(self._shared.names[:3])} (at {users_line(error)})"
+                    raise sharing_error(self._name, where) from None
                 error.add_note(f"It was {self._place(twin, played + 1)}.")
                 raise
         if self._playing:
@@ -128,7 +137,7 @@ class Replay:
             warnings.warn(
                 f"The jit class {self._name} differs from plain Python "
                 f"{how if n_ties else 'by the rounding of single precision'}. {self._rounded} "
-                "Its runs may thus part from the plain class's.",
+                "If that round held no tie, the class is compiled wrongly: run it without jit.",
                 RoundingWarning,
                 stacklevel=1,
             )
@@ -154,7 +163,7 @@ class Replay:
             remedy = (
                 "It draws from a global generator: draw only from seat.rng."
                 if unseeded
-                else "docs/policies.md lists where numba's rules are not Python's."
+                else _COMMON_CAUSES
             )
             raise ProofError(
                 f"The jit class {self._name}{where} plays differently when compiled. "

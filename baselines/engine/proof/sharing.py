@@ -3,11 +3,12 @@
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from baselines.engine.proof.state import children, is_constant, parts, spelled
+from baselines.engine.proof.state import children, is_constant, parts, set_child, spelled
 from baselines.errors import ProofError
 
 _MOST_BYTES_COPIED = 2**26
@@ -44,6 +45,11 @@ class SharedState:
         }
         return cls(shared.values())
 
+    @property
+    def names(self) -> list[str]:
+        """Of the arrays."""
+        return [*dict.fromkeys(n for n, value, _ in self._watched if isinstance(value, np.ndarray))]
+
     def changed(self) -> str | None:
         """The name of an object that is not as it was."""
         differing = (n for n, value, old in self._watched if not _alike(_contents(value), old))
@@ -58,11 +64,26 @@ class SharedState:
                 value[...] = old
             elif isinstance(value, list) and all(map(is_constant, value)):
                 value[:] = [item for _, item in old]
-        raise ProofError(
-            f"The jit class {policy_name} changes {changed}, which all agents, episodes and "
-            "threads share, so its results would differ from run to run. Give each agent its own "
-            "in __init__, as in self.counts = counts.copy(), and draw only from seat.rng."
-        )
+        raise sharing_error(policy_name, changed)
+
+    def lock(self, twin: Any) -> None:
+        """Give a twin read-only views of the shared arrays, so that even a passing write shows."""
+        shared = {id(value) for _, value, _ in self._watched}
+        for _, holder in list(parts(twin)):
+            for key, value in list(children(holder)) if id(holder) not in shared else ():
+                if id(value) in shared and isinstance(value, np.ndarray):
+                    view = value.view()
+                    view.flags.writeable = False
+                    with suppress(AttributeError):  # __slots__ leave no room for a class's array
+                        set_child(holder, key, view)
+
+
+def sharing_error(policy_name: str, changed: str) -> ProofError:
+    return ProofError(
+        f"The jit class {policy_name} changes {changed}, which all agents, episodes and "
+        "threads share, so its results would differ from run to run. Give each agent its own "
+        "in __init__, as in self.counts = counts.copy(), and draw only from seat.rng."
+    )
 
 
 def _identity(value: Any) -> int:

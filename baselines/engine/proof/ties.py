@@ -1,27 +1,30 @@
 """Tell ties that rounding decides from differences that merely come seldom."""
 
 import copy
+import functools
+import itertools
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from baselines.engine.proof.actions import Move
-from baselines.engine.proof.state import children, parts, set_child
+from baselines.engine.proof.state import Path, child, parts, set_child
+from baselines.engine.proof.twins import is_single
 from coop_mab_env.backend import Game, Observation
 
 _TAKEN_ON_TRUST = 5
 _LONGEST = 3
 _MOST_SHARE = 0.1
 _ROUNDS_A_COPY = 50
-_NUDGE, _TOLERANCE = 1e-6, 1e-2
+_NUDGE, _SINGLE_NUDGE, _TOLERANCE = 1e-10, 1e-5, 1e-2
 
 
 class Ties:
     """The rounds in which one twin chose another arm than its compiled agent.
 
     A few isolated ones pass. Each further one must be a tie in fact: the plain class itself must
-    choose otherwise once its floats are nudged. For that it is copied now and then.
+    choose otherwise once its numbers are nudged. For that it is copied now and then.
     """
 
     def __init__(self, agent: int, game: Game, n_rounds: int) -> None:
@@ -50,36 +53,39 @@ class Ties:
         return len(self.rounds) <= self._most and (self._earlier is None or self._wavers(move))
 
     def _wavers(self, move: Move) -> bool:
-        """Opposite nudges break a tie both ways. A class without floats cannot be tried so."""
+        """Opposite nudges break a tie both ways."""
         for inbox in self._inboxes[:-1]:
             self._earlier.act(inbox)
         self._inboxes = self._inboxes[-1:]
-        for nudge in (_NUDGE, -_NUDGE):
+        # Counts are nudged one at a time, since others of them may serve as indices.
+        counts = [path for path, part in parts(self._earlier) if _holds(part, "iu")]
+        for count, sign in itertools.product([None, *counts], (1, -1)):
             policy, inbox = self._copy(self._earlier), self._copy(self._inboxes[0])
-            if not _nudge_floats(policy, nudge):
-                return True
-            try:
+            with suppress(Exception):
+                _nudge(policy, count, sign)
                 nudged = Move.of(policy.act(inbox), self._agent, self._game)
-            except Exception:  # it may need probabilities that sum to 1 exactly
-                return True
-            if not move.agrees_with(nudged, _TOLERANCE):
-                return True
+                if not move.agrees_with(nudged, _TOLERANCE):
+                    return True
         return False
 
     def _copy(self, value: Any) -> Any:
         return copy.deepcopy(value, {id(self._game.network): self._game.network})
 
 
-def _nudge_floats(policy: Any, size: float) -> bool:
-    """Scale each float in its arrays and lists by a factor near 1. Say whether there was any."""
-    rng, found = np.random.default_rng(0), False
-    own = getattr(policy, "__dict__", {})
-    for _, part in list(parts(own)):
-        if isinstance(part, np.ndarray) and part.dtype.kind == "f" and part.flags.writeable:
-            part *= 1 + size * rng.uniform(-1, 1, part.shape)
-            found = True
-        for key, value in children(part) if isinstance(part, list) else ():
-            if isinstance(value, float):
-                set_child(part, key, value * (1 + size * rng.uniform(-1, 1)))
-                found = True
-    return found
+def _holds(part: Any, kinds: str) -> bool:
+    """Whether it is an array or a list of numbers, of one of numpy's `kinds`."""
+    is_row = isinstance(part, list) and all(
+        isinstance(item, int | float | np.number) for item in part
+    )
+    return (is_row or isinstance(part, np.ndarray)) and np.asarray(part).dtype.kind in kinds
+
+
+def _nudge(policy: Any, count: Path | None, sign: int) -> None:
+    """Scale by factors near 1 all its arrays and lists of floats, or the integers at `count`."""
+    rng = np.random.default_rng(0)
+    for path, part in list(parts(policy)):
+        if path == count or (count is None and _holds(part, "f")):
+            size = _SINGLE_NUDGE if is_single(part) else _NUDGE
+            nudged = part * (1 + sign * size * rng.uniform(-1, 1, np.shape(part)))
+            holder = functools.reduce(child, path[:-1], policy)
+            set_child(holder, path[-1], nudged.tolist() if isinstance(part, list) else nudged)

@@ -42,6 +42,10 @@ class Reach:
     def digest(self) -> str:
         return hashlib.sha256("\n".join(sorted({*self._functions.values()})).encode()).hexdigest()
 
+    @property
+    def functions(self) -> list[FunctionType]:
+        return list(self._functions)
+
     def is_current(self) -> bool:
         """Whether the same classes and functions would give the same digest now."""
         now = Reach(*self.names)
@@ -70,7 +74,7 @@ class Reach:
             return
         self._functions[function] = ""
         code = function.__code__
-        names = sorted({name for part in _code_within(code) for name in part.co_names})
+        names = sorted({name for part in code_within(code) for name in part.co_names})
         self.names.update(names)
         values = {name: function.__globals__.get(name, MISSING) for name in names}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -110,8 +114,8 @@ def _member(owner: Any, name: str) -> Any:
     return getattr(owner, name, MISSING) if computed else found
 
 
-def _code_within(code: CodeType) -> Iterator[CodeType]:
+def code_within(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _code_within(constant)
+            yield from code_within(constant)

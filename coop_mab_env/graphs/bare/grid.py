@@ -72,13 +72,13 @@ class Grid:
 
     def could_be_lists(self) -> bool:
         """Whether each row could be a node and its neighbours, so that we may suggest it."""
-        rows, codes = self.cells_from(0)
+        _, codes = self.cells_from(0)
         keys, is_text = self.keys(codes), self.is_text[codes]
         one_kind = is_text.all() or not (is_text.any() or (keys % 1).any())
-        spaced = self.delimiter != " " and self.widths.max() == 1  # it was split at a wrong mark
-        distinct = len(np.unique(rows + 1j * keys)) == len(keys)
+        rows, codes = self.cells_from(1)
+        distinct = 0 < len(rows) == len(np.unique(rows + 1j * self.keys(codes)))
         heads = self.keys(self.column(0))
-        return bool(one_kind and distinct and not spaced and len(np.unique(heads)) == len(heads))
+        return bool(one_kind and distinct and len(np.unique(heads)) == len(heads))
 
     def row_codes(self, row: int) -> Ints:
         return self.codes[self.start[row] : self.start[row] + self.widths[row]]

@@ -159,8 +159,7 @@ def _count_header_rows(grid: Grid) -> int:
     if len(first) < 2:
         return 0
     if not first[0] and len(first) > 2:  # pandas' index column, under which every row has a cell
-        unnamed = first[1:] == [*map(str, range(len(first) - 1))]
-        if (unnamed or grid.is_text[codes[1:3]].all()) and len(first) <= body.widths.max():
+        if len(first) <= body.widths.max():
             return 1
         raise ValueError(f"{grid.quote(0)} is indented unlike the rows below. Indent all alike.")
     if first[:2] == ["0", "1"] and body.is_text[[body.column(0), body.column(1)]].all():

@@ -119,8 +119,11 @@ def metis_links(grid: Grid, lines: Lines, dialect: Dialect, notes: list[str]) ->
 
 def opens_like_metis(grid: Grid) -> bool:
     """With counts of nodes and links, and a code for the weights, above a row for each node."""
-    first = grid.row(0)
-    return len(first) > 2 and _metis_head(first) is not None and int(first[0]) == len(grid) - 1
+    if grid.widths[0] < 3 or (head := _metis_head(grid.row(0))) is None:
+        return False
+    n_nodes, n_links, n_skipped, weighted = head
+    n_cells = n_nodes * n_skipped + 2 * n_links * (1 + weighted)
+    return n_nodes == len(grid) - 1 and bool(abs(grid.widths[1:].sum() - n_cells) <= n_cells / 2)
 
 
 def _metis_head(first: list[str]) -> tuple[int, int, int, bool] | None:

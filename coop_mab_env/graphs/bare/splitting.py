@@ -127,7 +127,11 @@ def _delimiter(lines: dict[int, str]) -> str:
     for mark, found in evidence.items():
         tied = found.signs == evidence[best].signs and found.n_stray < evidence[best].n_stray
         unsure = mark != best and (best == SPACES or not evidence[best].overlap)
-        if tied or (unsure and found.possible and _opens_with_ids(lower_half, mark)):
+        if tied or (
+            unsure
+            and found.possible
+            and _opens_with_ids(unquoted[min(len(sample) // 3, MAX_HEADING) :], mark)
+        ):
             raise ValueError(
                 f"its cells may be split at {best!r} or at {mark!r}. Say which with delimiter= "
                 "(--delimiter)."
@@ -138,7 +142,7 @@ def _delimiter(lines: dict[int, str]) -> str:
 def _opens_with_ids(lines: list[str], mark: str) -> bool:
     """`501 Ely,UK Metz,FR` may be an id and two labels, as may `501,St Ann,St Bo`."""
     pattern = re.compile(r"\d+{0}[^\d{0}][^{0}]*{0}".format(re.escape(mark)))
-    return all(map(pattern.match, lines))
+    return all(map(pattern.match, lines)) and len({n.split(mark)[0] for n in lines}) == len(lines)
 
 
 class _Evidence(NamedTuple):

@@ -172,5 +172,5 @@ def _arms_and_keys(
     if not chosen and options.index_columns is None:
         arms = find_arms(columns, arms, options.rescale)
         if keys is None and arms:
-            long_tables.check_not_long(columns, arms)
+            long_tables.check_not_long(columns, arms, n_index)
     return arms, keys

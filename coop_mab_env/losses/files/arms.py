@@ -81,6 +81,12 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
     return False
 
 
+def names_no_arm(name: str) -> bool:
+    return name == "trial" or any(
+        kind.fullmatch(name) for kind in (_INDEX_NAME, TIME_NAME, _ID_NAME)
+    )
+
+
 def is_counter(table: Columns, column: int) -> bool:
     """Whether a column is named like an index or a time, and counts up by one."""
     name = table.name(column) or "?"

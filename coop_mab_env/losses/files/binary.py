@@ -112,6 +112,6 @@ def frame_columns(frame: Any) -> tuple[Columns, int]:
 
 
 def _is_a_grid(index: Any) -> bool:
-    """Whether each value of one level comes with each value of the others."""
+    """Whether each value of one level comes with nearly each value of the others."""
     sizes = [len(level) for level in index.remove_unused_levels().levels]
-    return min(sizes) > 1 and math.prod(sizes) == len(index)
+    return min(sizes) > 1 and 0.9 * math.prod(sizes) < len(index)

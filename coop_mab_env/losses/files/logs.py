@@ -4,18 +4,20 @@ import re
 
 import numpy as np
 
+from coop_mab_env.losses.files.arms import names_no_arm
 from coop_mab_env.losses.files.columns import Columns
-from coop_mab_env.losses.files.long_tables import Keys
+from coop_mab_env.losses.files.long_tables import Keys, is_regular
 
 _ID = r"[\W_]?(id|idx|index|name)?"
-_CHOSEN = r"(chosen|selected|played|pulled|shown|displayed)[\W_]?"
+_CHOSEN = r"[\W_]?(chosen|selected|played|pulled|taken|shown|displayed)[\W_]?"
 _THING = r"(arm|action|item|movie|article|ad|product|choice|treatment|variant)"
-_ARM = re.compile(f"(?i)({_CHOSEN})?{_THING}{_ID}")
-_SURELY_AN_ARM = re.compile(f"(?i)(arm|{_CHOSEN}{_THING}){_ID}")
+_ARM = re.compile(f"(?i)({_CHOSEN})?{_THING}({_CHOSEN})?{_ID}|a")
+_SURELY_AN_ARM = re.compile(f"(?i)(arm|{_CHOSEN}{_THING}|{_THING}{_CHOSEN}){_ID}")
 _FEEDBACK = re.compile(
-    r"(?i)(is[\W_]?)?(reward|loss|click(ed)?|response|rating|outcome|cost|payoff|feedback|"
-    r"conver(sion|ted)|propensity([\W_]?score)?|pscore)"
+    r"(?i)(is[\W_]?)?(reward|loss|click(ed)?|response|rating|outcome|cost|payoff|feedback|win|"
+    r"success|conver(sion|ted)|propensity([\W_]?score)?|pscore|prob(ability)?|[rpy])"
 )
+_FEW_ROWS = 20
 
 
 def check_not_a_log(table: Columns, keys: Keys | None) -> None:
@@ -23,16 +25,29 @@ def check_not_a_log(table: Columns, keys: Keys | None) -> None:
     if keys and keys.arm is not None:
         column = keys.arm if _lists_one_arm_a_round(table, keys.arm, keys) else None
     else:
-        names = table.names or []
-        named = _ARM if any(map(_FEEDBACK.fullmatch, names)) else _SURELY_AN_ARM
-        found = (c for c, name in enumerate(names) if named.fullmatch(name) and table.holds_ids(c))
-        column = next(found, None)
+        column = next((c for c in range(table.width) if _names_the_arm(table, c)), None)
     if column is not None:
         raise ValueError(
             f"it is a log of bandit feedback: each row tells of the one arm in "
             f"{table.title(column)}. A game needs every arm's loss in every round. Give a row for "
-            "each round and a column for each arm, or play Bernoulli(means) with the log's means."
+            "each round and a column for each arm, or play Bernoulli(means) with the log's means. "
+            "If the table does have a column for each arm, rename that one."
         )
+
+
+def _names_the_arm(table: Columns, column: int) -> bool:
+    """An arm of a full table may be called `ad` or `ARM` too, so the other columns must agree."""
+    name = table.name(column) or "?"
+    if not (_ARM.fullmatch(name) and table.holds_ids(column)):
+        return False
+    if len(table.groups(column)[0]) == len(table.lines) > _FEW_ROWS:  # it labels the rows
+        return False
+    others = [table.name(c) or "" for c in table.numeric if c != column]
+    no_losses = column in table.numeric and table.numbers(column).max() > 1
+    if not any(map(_FEEDBACK.fullmatch, others)):
+        return no_losses and bool(_SURELY_AN_ARM.fullmatch(name))
+    unexplained = [n for n in others if not (_FEEDBACK.fullmatch(n) or names_no_arm(n))]
+    return not unexplained or (len(name) > 1 and (no_losses or column in table.labels))
 
 
 def _lists_one_arm_a_round(table: Columns, column: int, keys: Keys) -> bool:
@@ -43,6 +58,4 @@ def _lists_one_arm_a_round(table: Columns, column: int, keys: Keys) -> bool:
         return len(arms) > 1 and len(arm_of) <= n_occasions * (len(arms) + 1) / 3
     # Without rounds, a table lists the arms in turn or one after another, and a log as they came.
     agent_of = np.zeros_like(arm_of) if keys.agent is None else table.groups(keys.agent)[1]
-    order = arm_of[agent_of == 0]
-    in_turn = np.array_equal(order[len(arms) :], order[: -len(arms)])
-    return not in_turn and int(np.count_nonzero(np.diff(order))) >= len(arms)
+    return not is_regular(arm_of[agent_of == 0])

@@ -1,5 +1,6 @@
 """Tables with a row for each round and agent, and perhaps for each arm too."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -11,8 +12,8 @@ from coop_mab_env.losses.files.cells import is_date
 from coop_mab_env.losses.files.columns import Columns
 from coop_mab_env.reading.text import chosen_columns
 
-_AGENT_NAME = re.compile(r"(?i)(agent|node|player|client)[\W_]?(id|idx|index|name)?")
-_ARM_NAME = re.compile(r"(?i)(arm|action)[\W_]?(id|idx|index|name)?")
+AGENT_NAME = re.compile(r"(?i)(agent|node|player|client)[\W_]?(id|idx|index|name)?")
+ARM_NAME = re.compile(r"(?i)(arm|action)[\W_]?(id|idx|index|name)?")
 _CLOCK_NAME = re.compile(r"(?i)hour|minute|second|quarter|episode|run|trial")
 
 
@@ -37,12 +38,12 @@ def find_keys(table: Columns, agent_column: int | str | None, arms: list[int]) -
         found = (c for c in others if name.fullmatch(table.name(c) or "?") and table.holds_ids(c))
         return next(found, None)
 
-    agent = named(_AGENT_NAME)
+    agent = named(AGENT_NAME)
     if agent_column is not None:
         (agent,) = chosen_columns("agent_column", [agent_column], table.names, table.width)
     times = [c for c in range(table.width) if c not in (agent, *arms) and _is_time(table, c)]
     round_ = max(times, key=lambda column: len(table.groups(column)[0]), default=None)
-    arm = named(_ARM_NAME)
+    arm = named(ARM_NAME)
     if len(set(table.numeric) - {round_, agent, arm} - _unnamed(table)) != 1 and len(arms) != 1:
         arm = None
     if agent is None and arm is None:
@@ -64,8 +65,15 @@ def _is_time(table: Columns, column: int) -> bool:
     return bool((cells == np.floor(cells)).all() or (np.diff(cells) >= 0).all())
 
 
-def check_not_long(table: Columns, arms: list[int]) -> None:
-    if (column := hidden_agents(table, arms)) is not None:
+def is_regular(groups: Ints) -> bool:
+    """Whether the values come in turn, or all of one after all of another."""
+    count = len(np.unique(groups))
+    in_turn = np.array_equal(groups[count:], groups[:-count])
+    return in_turn or int(np.count_nonzero(np.diff(groups))) < count
+
+
+def check_not_long(table: Columns, arms: list[int], n_index: int = 0) -> None:
+    if (column := hidden_agents(table, arms, n_index)) is not None:
         raise ValueError(
             f"each round has a row for each value of {table.title(column)}. If those are "
             "agents, pass agent_column= (--agent-column); if each row is a round, "
@@ -73,8 +81,16 @@ def check_not_long(table: Columns, arms: list[int]) -> None:
         )
 
 
-def hidden_agents(table: Columns, arms: list[int]) -> int | None:
-    """A column with each of whose values every round recurs once, as it would with agents."""
+def hidden_agents(table: Columns, arms: list[int], n_index: int = 0) -> int | None:
+    """A column with each of whose values every round recurs once, as it would with agents.
+
+    In the first `n_index` columns, a DataFrame's index, nearly every round is enough.
+    """
+    sizes = [len(table.groups(column)[0]) for column in range(n_index)]
+    if n_index > 1 and min(sizes) > 1 and 2 * len(table.lines) > math.prod(sizes):
+        for column in reversed(range(n_index)):
+            if not (_is_time(table, column) or _CLOCK_NAME.fullmatch(table.name(column) or "?")):
+                return column
     others = [column for column in range(table.width) if column not in arms]
     times = [column for column in others if _is_time(table, column)]
     for time in times:

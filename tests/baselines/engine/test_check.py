@@ -49,7 +49,7 @@ def test_a_fair_policy_passes(policy):
         (acting(lambda self, _: np.random.default_rng().integers(10)), "randomness.*seat.rng"),
         (acting(lambda self, _: SHARED_RNG.integers(10)), "randomness.*SHARED_RNG"),
         (Pooling, "share state.*Pooling.pool"),
-        (remembering(), "state shared by episodes"),
+        (remembering(), "share state, in the variable seen"),
         (
             acting(
                 lambda self, o: np.maximum(np.roll(o["arm"][:, 0], 1) + o["mask"][:, -1], 0) % 10,

@@ -6,6 +6,7 @@ import pytest
 
 from baselines import FedExp3, check_policy, jit, load_results, simulate, stress, sweep, tune
 from baselines.engine.proof import replay
+from baselines.engine.proof.actions import Move
 from baselines.errors import ProofError
 from baselines.policies import fedexp3
 from coop_mab_env import parallel_env
@@ -14,7 +15,7 @@ from tests.helpers import run_python
 pytestmark = pytest.mark.filterwarnings("error")
 GAME = parallel_env("path:3", horizon=120)
 QUIET = {"progress": False}
-POWER = 2
+POWER, SETTINGS, BUILT = 2, {"start": 99}, []
 
 
 class Faulty:
@@ -90,6 +91,21 @@ def test_a_proof_is_made_once_and_changes_no_run(proofs, monkeypatch):
     assert len(proofs) == 4
 
 
+def test_another_table_or_a_changed_setting_is_proved_afresh(proofs, monkeypatch):
+    class Configured(Faulty):
+        def __init__(self, seat):
+            super().__init__(seat, start=SETTINGS["start"])
+            BUILT.append(seat.index)
+
+    fast, table = jit(Configured), np.random.default_rng(0).random((9, 3))
+    for losses in (table.round(), table, table.copy()):
+        simulate(fast, parallel_env(losses=losses), 1)
+    assert len(proofs) == 2
+    monkeypatch.setitem(SETTINGS, "start", 4)
+    with pytest.raises(ValueError, match="round 4 "):
+        simulate(fast, parallel_env(losses=table), 1)
+
+
 def test_opting_out_skips_the_proof_but_not_the_check():
     trusted = jit(verify=False)(Faulty)
     assert simulate(trusted, GAME, 1, start=1).path == "compiled"
@@ -117,6 +133,28 @@ def test_a_few_isolated_arms_warn_once_and_more_must_be_true_ties():
         simulate(FAULTY, GAME, 1, start=1, every=15, arms=True)
     with pytest.raises(ValueError, match="round 50 "):  # other weights are no tie
         simulate(FAULTY, GAME, 1, start=1, every=50)
+
+
+class CountingGreedy:
+    def __init__(self, seat):
+        self.rng, self.digits, self.wins = seat.rng, 1, np.arange(seat.n_arms)
+
+    def act(self, observation):
+        other = self.rng.integers(9)
+        return other if self.rng.random() < 0.3 * 10**-self.digits else np.argmax(self.wins)
+
+
+def test_rare_exploring_that_is_compiled_away_is_no_tie_in_a_class_of_integers():
+    with pytest.raises(ValueError, match="compiled code chose arm 9"):
+        simulate(jit(CountingGreedy), parallel_env("path:1"), 1)
+
+
+def test_a_message_may_be_rounded_to_zero_but_a_tiny_probability_may_not():
+    plain, fast = (Move(np.ones(2) / 2, np.array([x]), np.ones(1, bool)) for x in (1e-16, 0.0))
+    assert plain.agrees_with(fast, 1e-7)
+    assert not plain._replace(message=np.array([1e-6])).agrees_with(fast, 1e-7)
+    floored, certain = (fast._replace(probs=np.array([1 - x, x])) for x in (1e-10, 0))
+    assert not floored.agrees_with(certain, 1e-7)
 
 
 class SummingUCB:
@@ -163,12 +201,14 @@ def test_a_sound_class_passes_though_it_drifts_and_its_init_has_no_seed(monkeypa
 class Counting:
     shared = np.zeros(10)
 
-    def __init__(self, seat, counts=None, copy=False):
+    def __init__(self, seat, counts=None, copy=False, undoes=0):
+        self.undoes = undoes
         self.counts = self.shared if counts is None else counts[seat.index]
         self.counts = self.counts.copy() if copy else self.counts
 
     def act(self, observation):
         self.counts[observation["arm"][0]] += 1
+        self.counts[observation["arm"][0]] -= self.undoes
         return 0
 
 
@@ -176,6 +216,8 @@ def test_a_shared_array_that_is_changed_is_refused_and_put_back():
     fast, counts = jit(Counting), np.ones((3, 10))
     with pytest.raises(ValueError, match=r"changes self.counts.*copy\(\)"):
         simulate(fast, GAME, 6, jobs=2, counts=counts)
+    with pytest.raises(ValueError, match=r"changes self.counts.*test_proof.py"):
+        simulate(fast, GAME, 6, jobs=2, counts=counts, undoes=1)
     with pytest.raises(ValueError, match="changes self.(counts|shared)"):
         simulate(fast, parallel_env("path:1", horizon=5), 1)
     with pytest.raises(ValueError, match="changes the parameter counts"):

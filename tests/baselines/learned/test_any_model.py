@@ -191,8 +191,9 @@ def test_a_model_given_another_env_is_refused_only_if_its_features_were_scaled(
     model.save(tmp_path / "m.zip")
     reloaded = algorithm.load(tmp_path / "m.zip", env=seat())
     reloaded.save(tmp_path / "again.zip")
+    algorithm("MlpPolicy", env, **small).save(tmp_path / "untrained.zip")
     model.set_env(seat())
-    for form in (reloaded, tmp_path / "again.zip", model):
+    for form in (reloaded, tmp_path / "again.zip", tmp_path / "untrained.zip", model):
         if scaled == "features":
             with pytest.raises(ValueError, match="behind VecNormalize"):
                 as_policy(form)
@@ -240,4 +241,7 @@ def test_a_network_whose_rows_read_each_other_is_refused():
     for network, runs in [*((each, 1) for each in pooling), (Pooled(6), 2)]:
         with pytest.raises(ValueError, match="centralised"):
             simulate(network, game, runs)
+    shifted = nn.Linear(13, 3)
+    shifted.register_forward_hook(lambda _, __, logits: logits - logits.max())
+    assert simulate(shifted, game, 2).path == "batched"
     assert simulate(team(centralized=False), game, 1).path == "batched"

@@ -41,6 +41,7 @@ def test_agents_may_bear_the_nodes_names_where_those_have_labels_too():
     [
         (FRAME.rename_axis([None, None]), "not all named"),
         (FRAME.rename_axis(["round", "site"]), "a row for each 'site'.*'agent'"),
+        (FRAME.rename_axis(["episode", "user"])[1:], "a row for each 'user'"),
         (FRAME.unstack().swaplevel(axis=1), "for each agent"),
         (FRAME[1:], "round 0 has no row for agent oslo"),
         (FRAME.xs("oslo", level="agent").reset_index(), "counts the rows"),
@@ -56,6 +57,12 @@ def test_a_frame_that_may_not_have_a_row_a_round_is_refused(frame, cause):
     "frame",
     [
         pd.DataFrame({"node": [0, 1, 1, 0], "cloud": [1, 0, 0, 0]}),
+        pd.DataFrame({"AAPL": [0, 1, 1], "ARM": [1, 1, 0], "AD": [0, 0, 1], "COST": [1, 0, 0]}),
+        pd.DataFrame({"agent": [0, 1, 1, 0], "human": [1, 0, 0, 0]}),
+        pd.DataFrame(VALUES[:, 0], pd.Index(list("wxyz"), name="client")),
+        pd.DataFrame(
+            np.eye(4), None, pd.MultiIndex.from_product([[1, 2], [3, 4]], names=["f", "g"])
+        ),
         pd.DataFrame(VALUES[:, 0], pd.date_range("2024-01-01", periods=4, name="date")),
         pd.DataFrame(VALUES[:, 0], pd.MultiIndex.from_product([[1, 2]] * 2, names=["day", "hour"])),
     ],
@@ -72,6 +79,8 @@ def test_a_frame_with_a_row_a_round_is_its_array(frame):
         "round,arm,y\n1,0,0\n2,1,1\n3,1,0\n4,0,1\n",
         "round,agent,action,reward\n1,0,a,0\n1,1,b,1\n2,0,b,1\n2,1,c,1\n",
         "t,arm,y,p\n1,0,0,0.5\n2,1,1,0.5\n3,1,0,0.4\n",
+        "round,action_taken,reward\n1,0,0\n2,1,1\n3,1,0\n",
+        "t,a,r\n1,3,0\n2,1,1\n3,1,0\n",
         "arm,loss\n0,1\n1,0\n1,1\n0,0\n0,1\n1,1\n",
         "time;chosen_ad;clicked;pscore\n1;x;0;0,5\n2;y;1;0,25\n",
     ],
