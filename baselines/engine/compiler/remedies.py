@@ -52,6 +52,7 @@ _ADVICE = [
         r"Unknown attribute '(\w+)' of type Module\(<module '(scipy[\w.]*)'",
         r"numba has no \2.\1. Write it with numpy; baselines.toolkit has softmax and FTRL solvers.",
     ),
+    (r"Enum<", "An enum cannot be compiled here. Keep the mode as an integer or a bool."),
     (r"Unsupported context manager", "A with block cannot be compiled. Leave it out."),
     (r"Exception object cannot|Exception matching", "Test for the case with if, not with except."),
     (r"opcode \(IMPORT_", "An import cannot be compiled. Move it to the top of the file."),

@@ -14,7 +14,7 @@ from baselines.engine.proof.sharing import SharedState, sharing_error
 from baselines.engine.proof.state import parts
 from baselines.engine.proof.ties import Ties
 from baselines.engine.proof.twins import DOUBLE_ROUNDING, SINGLE_ROUNDING
-from baselines.errors import ProofError, RoundingWarning, users_line
+from baselines.errors import PolicyWarning, ProofError, RoundingWarning, users_line
 from coop_mab_env.backend import Game, Observation
 
 PROVED_ROUNDS = 10_000
@@ -131,6 +131,13 @@ class Replay:
 
     def _finish(self) -> None:
         self._shared.refuse_change(self._name)
+        if self._drew_unseeded():  # only a warning, since another thread may have drawn
+            warnings.warn(
+                f"The jit class {self._name} seems to draw from np.random or random, which have "
+                "no seed in compiled code. Draw only from seat.rng.",
+                PolicyWarning,
+                stacklevel=1,
+            )
         if self._rounded:
             n_ties = sum(len(twin.ties.rounds) for twin in self._twins)
             how = f"in {n_ties} isolated round(s), as when rounding breaks a tie the other way"
@@ -141,6 +148,9 @@ class Replay:
                 RoundingWarning,
                 stacklevel=1,
             )
+
+    def _drew_unseeded(self) -> bool:
+        return pickle.dumps(twins.global_random_state()) != self._random_state
 
     def _judge(self, twin: _Twin, played: int, plain: Move, compiled: Move) -> None:
         """Raise, unless rounding can explain that the two actions differ."""
@@ -153,7 +163,7 @@ class Replay:
         if played - 1 not in twin.ties.rounds[-1:]:
             twin.finding = self._finding(twin, played, plain, compiled)
         self._rounded = self._rounded or twin.finding
-        unseeded = pickle.dumps(twins.global_random_state()) != self._random_state
+        unseeded = self._drew_unseeded()
         rounding = SINGLE_ROUNDING if twin.single else DOUBLE_ROUNDING
         plausible = slight or plain.may_tie_with(compiled, rounding)
         if unseeded or not plausible or not twin.ties.add(played, plain):
@@ -175,6 +185,8 @@ class Replay:
             f"For {self._place(twin, played)}, plain Python chose {plain}, and compiled "
             f"code chose {compiled}."
         )
+        if (gaps := abs(plain.probs - compiled.probs)).any() and plain.probs.max() < 1:
+            text += f" The weights differ most at arm {gaps.argmax()}, by {gaps.max():.2g}."
         if unlike := twins.first_unlike(twin.policy, self._state_of(twin)):
             name, own, fast = unlike
             text += f" By then {name} was {shown(own)} in Python, and {shown(fast)} compiled."

@@ -157,6 +157,15 @@ def test_a_message_may_be_rounded_to_zero_but_a_tiny_probability_may_not():
     assert not floored.agrees_with(certain, 1e-7)
 
 
+def test_a_global_generator_is_reported_even_where_it_changed_no_action():
+    class Seldom(CountingGreedy):
+        def act(self, observation):
+            return int(np.random.random() < 1e-12)  # noqa: NPY002
+
+    with pytest.warns(UserWarning, match="jit class Seldom.*seat.rng"):
+        simulate(jit(Seldom), GAME, 1)
+
+
 class SummingUCB:
     """numpy sums in pairs and numba in order, and that decides UCB's many ties."""
 
