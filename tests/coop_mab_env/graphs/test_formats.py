@@ -336,3 +336,10 @@ def test_a_file_gives_the_network_that_its_networkx_graph_gives(tmp_path, graph,
         frozenset((u, v)): min(link.get(delay, delay) for link in graph[u][v].values())
         for u, v in graph.edges()
     }
+
+
+def test_a_malformed_attribute_dict_is_refused_with_the_files_name(tmp_path):
+    file = tmp_path / "net.txt"
+    file.write_text("0 1 {'delay': 1}\n1 2 {'delay': slow}\n")
+    with pytest.raises(ValueError, match=r"Cannot read the graph net\.txt: row 2 ends in"):
+        read_graph(file)
