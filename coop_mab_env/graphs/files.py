@@ -4,8 +4,7 @@ import logging
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -117,8 +116,7 @@ def read_graph(
     """
     dialect = Dialect(header, skip_rows, link_columns, delimiter, decimal, comments, labels)
     links = read_links(path, undirected, encoding, format, **vars(dialect))
-    with _naming(Path(path)):  # the links' attributes are parsed only here
-        graph = links.graph()
+    graph = links.graph()
     graph.graph["description"] = links.description
     return graph
 
@@ -138,7 +136,7 @@ def read_links(
     checks.flag("undirected", undirected)
     dialect = Dialect(**options)
     notes: list[str] = []
-    with _naming(file):
+    try:
         with unpacked(file, MAX_FILE_BYTES, notes) as plain:
             if first_bytes(plain).startswith((ARRAY_MARK, ZIP_MARK)) or format == "npz":
                 links = _read_arrays(plain, format, notes)
@@ -146,18 +144,12 @@ def read_links(
                 links = _read_text(plain, encoding, format, dialect, notes)
         links.check(undirected)
         _warn_of_lookalikes(file, links.nodes if dialect.labels is None else ())
+    except ValueError as error:
+        raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
     links.ends = links.ends.astype(np.int32)
     links.description = "; ".join([*links.summary(), *notes])
     logging.getLogger(__name__).info("Read %s: %s.", file.name, links.description)
     return links
-
-
-@contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
 
 
 def _warn_of_lookalikes(file: Path, nodes: Sequence[Hashable]) -> None:

@@ -70,10 +70,9 @@ class Links:
     def graph(self) -> nx.Graph:
         if self.parsed is not None:
             return self.parsed
-        graph, nodes = (
-            nx.MultiGraph(),
-            list(self.nodes) if isinstance(self.nodes, range) else self.nodes,
-        )
+        graph = nx.MultiGraph()
+        # A range would make a new int for each end of a link.
+        nodes = list(self.nodes) if isinstance(self.nodes, range) else self.nodes
         graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in nodes)
         release_free_memory()
         # Filling networkx's dicts of dicts spares add_edge's work for each link.

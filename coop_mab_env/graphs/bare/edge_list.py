@@ -159,6 +159,9 @@ def _attributes(
     names, rows = list(columns), zip(*columns.values(), strict=True)
     if not dicts and not any((values == "").any() for values in columns.values()):
         return map(dict, map(zip, repeat(names), rows)) if columns else None
+    # A game may never ask for the attributes, and a malformed row is refused all the same.
+    for line in map(int, lines if dicts else ()):
+        attribute_dict(line, dicts.get(line, "{}"))
     return (
         {name: value for name, value in zip(names, row, strict=True) if value != ""}
         | attribute_dict(line, dicts.pop(line, "{}"))

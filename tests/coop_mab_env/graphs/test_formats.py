@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -338,8 +339,9 @@ def test_a_file_gives_the_network_that_its_networkx_graph_gives(tmp_path, graph,
     }
 
 
-def test_a_malformed_attribute_dict_is_refused_with_the_files_name(tmp_path):
+@pytest.mark.parametrize("load", [read_graph, parallel_env, partial(parallel_env, delay="delay")])
+def test_a_malformed_attribute_dict_is_refused_with_the_files_name(tmp_path, load):
     file = tmp_path / "net.txt"
     file.write_text("0 1 {'delay': 1}\n1 2 {'delay': slow}\n")
     with pytest.raises(ValueError, match=r"Cannot read the graph net\.txt: row 2 ends in"):
-        read_graph(file)
+        load(file)
