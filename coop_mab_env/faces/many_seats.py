@@ -149,7 +149,7 @@ def _catch_up(separate: SyncVectorEnv, lockstep: LockstepSeats) -> None:
                 stacklevel=1,
             )
     for seat, chain, holder in zip(seats, lockstep.chains, lockstep.generators, strict=True):
-        seat.parallel_env.seed_chain = chain
+        seat.parallel_env._seeds = chain
         seat._np_random, seat._np_random_seed = holder._np_random, holder._np_random_seed
 
 

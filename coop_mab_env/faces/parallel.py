@@ -72,7 +72,7 @@ class CoopBanditEnv(ParallelEnv):
         self.possible_agents = agent_names(game.n_agents)
         self.agents: list[str] = []
         self.episode_seed: int | None = None
-        self.seed_chain = SeedChain()
+        self._seeds = SeedChain()
         self._index = {agent: index for index, agent in enumerate(self.possible_agents)}
         self._slices = spaces.agent_slices(self._layout)
         self._action_spaces: dict[str, Space] = {}
@@ -143,7 +143,7 @@ class CoopBanditEnv(ParallelEnv):
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[dict[str, Observation], Infos]:
         """Start an episode. Without a seed it follows from the last one given, if any."""
-        seed = self.seed_chain.next(seed)
+        seed = self._seeds.next(seed)
         self._episodes = Episodes([self.game], [seed], self._layout)
         self.episode_seed = seed
         self.agents = self.possible_agents.copy()
