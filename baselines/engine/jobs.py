@@ -57,6 +57,7 @@ class Proof(enum.Enum):
     ONCE = enum.auto()
     """Unless this process has done so, for the same parameters and network."""
     AGAIN = enum.auto()
+    """Even if this process has done so, as for the winner of a search."""
     FORCED = enum.auto()
     """Also those that opt out."""
 

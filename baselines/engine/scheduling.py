@@ -22,7 +22,9 @@ def run_jobs(jobs: Sequence[Job], executor: Executor) -> Iterator[Outcome]:
     claims = []
     for job in jobs:
         key = id(job.team), id(job.game), job.pad_inbox, job.proof
-        claims.append(known[key] if key in known else known.setdefault(key, job.claims()))
+        if key not in known:
+            known[key] = job.claims()
+        claims.append(known[key])
     provers: dict[Any, int] = {}
     for number, claim in enumerate(claims):
         if claim:

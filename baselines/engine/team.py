@@ -108,9 +108,8 @@ class Team:
 
 def _has_hook(target: Any, name: str) -> bool:
     """An ordinary method of a class is the agent's own business, whatever it is called."""
-    is_method = isinstance(target, type) and inspect.isfunction(
-        inspect.getattr_static(target, name, None)
-    )
+    as_written = inspect.getattr_static(target, name, None)
+    is_method = isinstance(target, type) and inspect.isfunction(as_written)
     return callable(getattr(target, name, None)) and not is_method
 
 

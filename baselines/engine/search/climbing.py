@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.engine.jobs import run_seeds
-from baselines.engine.search.racing import FIRST_HEAT, race
+from baselines.engine.search.racing import FAILED, FIRST_HEAT, race
 from baselines.engine.statistics import standard_error
 from baselines.progress import progress_bar
 from coop_mab_env.backend import Floats, Ints, checks
@@ -163,7 +163,7 @@ def _heats(budget: int) -> Iterator[tuple[int, int]]:
 
 def _doubted(costs: Floats) -> Floats:
     """Each row's mean and one standard error, or a search would be drawn to mere noise."""
-    costs = np.minimum(costs, 1e100)
+    costs = np.minimum(costs, FAILED)
     return costs.mean(axis=1) + standard_error(costs.T)
 
 
@@ -200,7 +200,7 @@ class _Climber:
     def tell(self, costs: Floats) -> None:
         if len(costs) < len(self._asked):  # the budget ran out
             return
-        costs = np.minimum(costs, 1e100)
+        costs = np.minimum(costs, FAILED)
         means = _doubted(costs)
         self._cma.tell(self._asked, means.tolist())
         better = costs[np.argsort(means)[: len(costs) // 2]]

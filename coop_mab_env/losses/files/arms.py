@@ -6,7 +6,7 @@ import numpy as np
 
 from coop_mab_env.arrays import Floats
 from coop_mab_env.losses.files.cells import is_number
-from coop_mab_env.losses.files.columns import Columns
+from coop_mab_env.losses.files.columns import Columns, is_whole
 from coop_mab_env.losses.files.layout import HEADER_REMEDY
 from coop_mab_env.losses.table import Rescale, declared_range
 
@@ -32,7 +32,7 @@ def find_arms(table: Columns, candidates: list[int], rescale: Rescale) -> list[i
     for column in arms[1:] if rescale is not None else ():
         name, cells = table.name(column) or "?", table.numbers(column)
         named = _INDEX_NAME.fullmatch(name) or _ID_NAME.fullmatch(name)
-        if _is_whole(cells) and (named or _is_a_count(cells, 10)):
+        if is_whole(cells) and (named or _is_a_count(cells, 10)):
             raise _index_or_arm(table, column)
     return arms
 
@@ -42,7 +42,7 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
     is_auto = isinstance(rescale, str)
     low, high = (-np.inf, np.inf) if is_auto else declared_range(cells, rescale)
     outside = float(np.mean((cells < low) | (cells > high)))
-    whole, steps = _is_whole(cells), np.diff(cells)
+    whole, steps = is_whole(cells), np.diff(cells)
     strictly = bool((steps > 0).all() or (steps < 0).all())
     ordered = bool((steps >= 0).all() or (steps <= 0).all())
     distinct = whole and len(np.unique(cells)) == len(cells)
@@ -98,16 +98,12 @@ def _index_or_arm(table: Columns, column: int) -> ValueError:
     return ValueError(f"{table.title(column)} may be an index or an arm. {ARMS_REMEDY}")
 
 
-def _is_whole(cells: Floats) -> bool:
-    return bool((cells == np.floor(cells)).all())
-
-
 def _is_even(steps: Floats) -> bool:
     return np.allclose(steps, steps[0])
 
 
 def _is_a_count(cells: Floats, least: int) -> bool:
-    return len(cells) >= least and _is_whole(cells) and bool((np.diff(cells) == 1).all())
+    return len(cells) >= least and is_whole(cells) and bool((np.diff(cells) == 1).all())
 
 
 def _stands_apart(table: Columns, arms: list[int], never_repeats: bool) -> bool:
@@ -116,10 +112,10 @@ def _stands_apart(table: Columns, arms: list[int], never_repeats: bool) -> bool:
     low = min(table.numbers(column).min() for column in arms[1:])
     high = max(table.numbers(column).max() for column in arms[1:])
     far = np.median(cells) > high + (high - low)
-    lone_whole = _is_whole(cells) and not any(_is_whole(table.numbers(c)) for c in arms[1:])
+    lone_whole = is_whole(cells) and not any(is_whole(table.numbers(c)) for c in arms[1:])
     if never_repeats and len(cells) > 9 and (lone_whole or _is_even(np.diff(cells))):
         return True
-    return bool(far and (never_repeats or _is_whole(cells)))
+    return bool(far and (never_repeats or is_whole(cells)))
 
 
 def _check_labels(table: Columns) -> None:
@@ -146,7 +142,7 @@ def check_first_round(values: Floats, line: int) -> None:
     if not len(rest) or len(np.unique(first)) < len(first):
         return
     low, high = rest.min(), rest.max()
-    whole, steps = _is_whole(first), np.diff(first)
+    whole, steps = is_whole(first), np.diff(first)
 
     def no_other_row(rows: np.ndarray) -> bool:
         return rows.all(axis=1).mean() < 0.02

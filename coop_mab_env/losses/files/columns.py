@@ -8,6 +8,10 @@ import numpy as np
 from coop_mab_env.arrays import Floats, Ints
 
 
+def is_whole(cells: Floats) -> bool:
+    return bool((cells == np.floor(cells)).all())
+
+
 class Labels:
     """A column of text, as each row's place among the distinct words."""
 
@@ -45,7 +49,7 @@ class Columns:
 
     def holds_ids(self, column: int) -> bool:
         """Whether its cells are words or whole numbers."""
-        return column in self.labels or not (self.numbers(column) % 1).any()
+        return column in self.labels or is_whole(self.numbers(column))
 
     def groups(self, column: int) -> tuple[list[str], Ints]:
         """The distinct cells, and each row's. Numbers are sorted; words keep their order."""

@@ -9,7 +9,7 @@ import numpy as np
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.losses.files.arms import TIME_NAME
 from coop_mab_env.losses.files.cells import is_date
-from coop_mab_env.losses.files.columns import Columns
+from coop_mab_env.losses.files.columns import Columns, is_whole
 from coop_mab_env.reading.text import chosen_columns
 
 AGENT_NAME = re.compile(r"(?i)(agent|node|player|client)[\W_]?(id|idx|index|name)?")
@@ -62,7 +62,7 @@ def _is_time(table: Columns, column: int) -> bool:
     if not TIME_NAME.fullmatch(table.name(column) or "?"):
         return False
     cells = table.numbers(column)
-    return bool((cells == np.floor(cells)).all() or (np.diff(cells) >= 0).all())
+    return is_whole(cells) or bool((np.diff(cells) >= 0).all())
 
 
 def is_regular(groups: Ints) -> bool:
