@@ -1,5 +1,6 @@
 """DataFrames that hold a row for each round and agent, read by the rules of such files."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,8 +52,16 @@ def _widened(frame: Any) -> Widened | None:
     for arm in (arm for arm in arms if is_counter(table, arm)):
         raise ValueError(f"{table.title(arm)} counts the rows. Drop it, or make it the index.")
     if keys is None:
-        if (column := long_tables.hidden_agents(table, arms, n_index)) is not None:
+        timeless = [arm for arm in arms if not long_tables.is_time(table, arm)]
+        if (column := long_tables.hidden_agents(table, timeless, n_index)) is not None:
             raise ValueError(f"each round has a row for each {table.name(column)!r}. {_LAYOUT}")
+        if n_index == 1 and long_tables.repeats_as_agents(table, 0):
+            warnings.warn(
+                f"Each row of the DataFrame is played as a round, though its index "
+                f"{table.name(0)!r} repeats. If it holds the agents, name it 'agent'; if not, "
+                "drop it.",
+                stacklevel=1,
+            )
         return None
     values = table.values[:, [table.numeric.index(arm) for arm in arms]]
     wide, agents, arms_in_rows = long_tables.widened(table, keys, values)

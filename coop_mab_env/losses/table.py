@@ -3,6 +3,7 @@
 import copy
 import math
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -76,6 +77,7 @@ class LossTable(Adversary):
         if names is None or tuple(labels) == names or len(labels) != len(names):
             return self
         if [re.sub("^agent_", "", name) for name in names] == list(map(str, range(len(names)))):
+            _warn_if_nodes_too(names, [*map(str, nodes)])
             return self
         known = [*labels, *map(str, nodes)]
         spelled = labels if set(labels) == set(names) else known[len(labels) :]
@@ -94,6 +96,17 @@ class LossTable(Adversary):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LossTable":
         return copy.copy(self)  # episodes share the read-only values
+
+
+def _warn_if_nodes_too(numbers: Sequence[str], nodes: list[str]) -> None:
+    if set(numbers) == set(nodes) and [*numbers] != nodes:
+        agent = next(place for place, node in enumerate(nodes) if node != numbers[place])
+        warnings.warn(
+            f"The losses' numbers are taken as agents, not as nodes, and agent_{agent} is the node "
+            f"{nodes[agent]}. If they mean nodes, add the graph's nodes in rising order; if they "
+            "mean agents, write agent_0 and so on.",
+            stacklevel=1,
+        )
 
 
 def _place(row: int, *others: int) -> str:

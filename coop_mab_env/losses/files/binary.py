@@ -89,8 +89,9 @@ def frame_columns(frame: Any) -> tuple[Columns, int]:
     """The same for a DataFrame. Its index counts where it has a name."""
     if frame.index.nlevels > 1 and None in frame.index.names and _is_a_grid(frame.index):
         raise Refusal(
-            "its index has several levels, not all named, and one may be the agents. Name them, as "
-            "in frame.rename_axis(['round', 'agent']); if each row is a round, drop the index."
+            "its index has several levels, not all named, and one may be the agents. Name the one "
+            "of rounds 'round' and the one of agents 'agent', with frame.rename_axis; pd.concat "
+            "puts its keys first. If each row is a round, drop the index."
         )
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(levels) if levels else frame

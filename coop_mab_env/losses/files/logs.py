@@ -10,13 +10,14 @@ from coop_mab_env.losses.files.long_tables import Keys, is_regular
 
 _ID = r"[\W_]?(id|idx|index|name)?"
 _CHOSEN = r"[\W_]?(chosen|selected|played|pulled|taken|shown|displayed)[\W_]?"
-_THING = r"(arm|action|item|movie|article|ad|product|choice|treatment|variant)"
-_ARM = re.compile(f"(?i)({_CHOSEN})?{_THING}({_CHOSEN})?{_ID}|a")
+_THING = r"(arm|action|item|movie|article|ad|product|choice|treatment|variant|lever)"
+_ARM = re.compile(f"(?i)({_CHOSEN})?{_THING}({_CHOSEN})?{_ID}|a(_t)?")
 _SURELY_AN_ARM = re.compile(f"(?i)(arm|{_CHOSEN}{_THING}|{_THING}{_CHOSEN}){_ID}")
 _FEEDBACK = re.compile(
-    r"(?i)(is[\W_]?)?(reward|loss|click(ed)?|response|rating|outcome|cost|payoff|feedback|win|"
-    r"success|conver(sion|ted)|propensity([\W_]?score)?|pscore|prob(ability)?|[rpy])"
+    r"(?i)((is|observed)[\W_]?)?(reward|loss|click(ed)?|response|rating|outcome|cost|payoff|feedback|win|"
+    r"success|conver(sion|ted)|propensity([\W_]?score)?|pscore|prob(ability)?|[rpy](_t)?)"
 )
+_SURELY_FEEDBACK = re.compile(r"(?i)(observed[\W_]?)?(reward|loss)")
 _FEW_ROWS = 20
 
 
@@ -47,7 +48,8 @@ def _names_the_arm(table: Columns, column: int) -> bool:
     if not any(map(_FEEDBACK.fullmatch, others)):
         return no_losses and bool(_SURELY_AN_ARM.fullmatch(name))
     unexplained = [n for n in others if not (_FEEDBACK.fullmatch(n) or names_no_arm(n))]
-    return not unexplained or (len(name) > 1 and (no_losses or column in table.labels))
+    is_plain = no_losses or column in table.labels or any(map(_SURELY_FEEDBACK.fullmatch, others))
+    return not unexplained or (len(name) > 1 and is_plain)
 
 
 def _lists_one_arm_a_round(table: Columns, column: int, keys: Keys) -> bool:

@@ -41,7 +41,7 @@ def find_keys(table: Columns, agent_column: int | str | None, arms: list[int]) -
     agent = named(AGENT_NAME)
     if agent_column is not None:
         (agent,) = chosen_columns("agent_column", [agent_column], table.names, table.width)
-    times = [c for c in range(table.width) if c not in (agent, *arms) and _is_time(table, c)]
+    times = [c for c in range(table.width) if c not in (agent, *arms) and is_time(table, c)]
     round_ = max(times, key=lambda column: len(table.groups(column)[0]), default=None)
     arm = named(ARM_NAME)
     if len(set(table.numeric) - {round_, agent, arm} - _unnamed(table)) != 1 and len(arms) != 1:
@@ -55,7 +55,7 @@ def _unnamed(table: Columns) -> set[int]:
     return {column for column in table.numeric if table.name(column) == ""}
 
 
-def _is_time(table: Columns, column: int) -> bool:
+def is_time(table: Columns, column: int) -> bool:
     if column in table.labels:
         first = next(iter(table.labels[column].words))
         return is_date(first) or bool(TIME_NAME.fullmatch(table.name(column) or "?"))
@@ -70,6 +70,15 @@ def is_regular(groups: Ints) -> bool:
     count = len(np.unique(groups))
     in_turn = np.array_equal(groups[count:], groups[:-count])
     return in_turn or int(np.count_nonzero(np.diff(groups))) < count
+
+
+def repeats_as_agents(table: Columns, column: int) -> bool:
+    """Whether a column that is no time gives each of its values as many rows, in good order."""
+    if is_time(table, column) or _CLOCK_NAME.fullmatch(table.name(column) or "?"):
+        return False
+    groups = table.groups(column)[1]
+    counts = np.bincount(groups)
+    return len(counts) > 1 and counts.min() == counts.max() > 1 and is_regular(groups)
 
 
 def check_not_long(table: Columns, arms: list[int], n_index: int = 0) -> None:
@@ -89,10 +98,10 @@ def hidden_agents(table: Columns, arms: list[int], n_index: int = 0) -> int | No
     sizes = [len(table.groups(column)[0]) for column in range(n_index)]
     if n_index > 1 and min(sizes) > 1 and 2 * len(table.lines) > math.prod(sizes):
         for column in reversed(range(n_index)):
-            if not (_is_time(table, column) or _CLOCK_NAME.fullmatch(table.name(column) or "?")):
+            if not (is_time(table, column) or _CLOCK_NAME.fullmatch(table.name(column) or "?")):
                 return column
     others = [column for column in range(table.width) if column not in arms]
-    times = [column for column in others if _is_time(table, column)]
+    times = [column for column in others if is_time(table, column)]
     for time in times:
         rounds, round_of = table.groups(time)
         for column in [*others, *arms[:1]] if 1 < len(rounds) < len(round_of) else ():

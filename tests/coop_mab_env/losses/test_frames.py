@@ -1,3 +1,5 @@
+import warnings
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -28,6 +30,22 @@ def test_a_per_agent_frame_reaches_the_nodes_that_it_names(frame):
     assert np.array_equal(env.game.adversary.values, VALUES[:, ::-1])
 
 
+def test_numbers_that_fit_both_the_agents_and_the_nodes_get_a_warning():
+    frame = FRAME.rename(index=dict(zip(SITES, range(3), strict=True)), level="agent")
+    with pytest.warns(UserWarning, match="agent_0 is the node 2"):
+        env = parallel_env(nx.path_graph([2, 0, 1]), losses=frame)
+    assert np.array_equal(env.game.adversary.values, VALUES)
+    with warnings.catch_warnings(action="error"):
+        parallel_env(nx.path_graph(3), losses=frame)
+        parallel_env(nx.path_graph([2, 0, 1]), losses=frame.rename("agent_{}".format, level=1))
+
+
+@pytest.mark.parametrize("frame", [FRAME, FRAME.swaplevel().sort_index()])
+def test_an_index_that_repeats_as_agents_would_gets_a_warning(frame):
+    with pytest.warns(UserWarning, match="'site' repeats.*'agent'"):
+        LossTable(frame.droplevel("round").rename_axis("site"))
+
+
 def test_agents_may_bear_the_nodes_names_where_those_have_labels_too():
     graph = nx.path_graph(SITES[::-1])
     nx.set_node_attributes(graph, {site: f"City of {site}" for site in SITES}, "label")
@@ -41,6 +59,7 @@ def test_agents_may_bear_the_nodes_names_where_those_have_labels_too():
     [
         (FRAME.rename_axis([None, None]), "not all named"),
         (FRAME.rename_axis(["round", "site"]), "a row for each 'site'.*'agent'"),
+        (FRAME.rename_axis(["round", "site"]).reset_index(), "a row for each 'site'"),
         (FRAME.rename_axis(["episode", "user"])[1:], "a row for each 'user'"),
         (FRAME.unstack().swaplevel(axis=1), "for each agent"),
         (FRAME[1:], "round 0 has no row for agent oslo"),
@@ -80,6 +99,9 @@ def test_a_frame_with_a_row_a_round_is_its_array(frame):
         "round,agent,action,reward\n1,0,a,0\n1,1,b,1\n2,0,b,1\n2,1,c,1\n",
         "t,arm,y,p\n1,0,0,0.5\n2,1,1,0.5\n3,1,0,0.4\n",
         "round,action_taken,reward\n1,0,0\n2,1,1\n3,1,0\n",
+        "step,arm,reward,regret\n0,1,1,0.9\n1,0,1,0.7\n2,1,0,0.1\n",
+        "A_t,R_t\n1,1\n0,1\n1,0\n",
+        "round,lever,observed_reward\n0,3,1\n1,2,1\n2,2,0\n",
         "t,a,r\n1,3,0\n2,1,1\n3,1,0\n",
         "arm,loss\n0,1\n1,0\n1,1\n0,0\n0,1\n1,1\n",
         "time;chosen_ad;clicked;pscore\n1;x;0;0,5\n2;y;1;0,25\n",
