@@ -71,7 +71,7 @@ def outcomes_of(
     wholes: Sequence[Job], executor: Executor
 ) -> Iterator[tuple[int, Result | BaseException]]:
     """Each job's position, with its result or its errors, as they come."""
-    pieces = -(-executor.width // len(wholes))
+    pieces = -(-executor.width // max(len(wholes), 1))
     parts = [(number, job) for number, whole in enumerate(wholes) for job in whole.split(pieces)]
     played: list[dict[int, Run]] = [{} for _ in wholes]
     for part, seeds, outcome in run_jobs([job for _, job in parts], executor):

@@ -47,6 +47,10 @@ def play_compiled(
         except _ActError as failure:
             player.refuse_changed_parameters()
             raise _explained(failure, player, team, game, seed) from None
+        except ProofError:
+            for claim in claims:
+                claim.refute()
+            raise
     player.refuse_changed_parameters()
     for claim in claims:
         claim.record(player.compilers[claim.cls].reach)

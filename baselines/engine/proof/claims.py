@@ -12,9 +12,10 @@ from baselines.engine.team import Team
 from baselines.toolkit.kernels.reach import Reach
 from baselines.toolkit.marking import acting_alike
 from coop_mab_env import Adversary, LossTable
-from coop_mab_env.backend import Game, is_builtin_adversary
+from coop_mab_env.backend import Game
 
 _proved: dict[Hashable, tuple[Reach, dict[str, bytes]]] = {}
+_refuted: set[Hashable] = set()
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Claim:
         sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
         arrays = network.start, network.sender, network.delay
         try:
-            content = cloudpickle.dumps((seating, arrays, _kind_of_losses(game.adversary)))
+            content = cloudpickle.dumps((seating, arrays, _losses_of(game.adversary)))
         except Exception:  # nothing then shows that a parameter is the same as before
             return cls(policy, object(), {})
         digest = hashlib.sha256(content).digest()
@@ -43,10 +44,14 @@ class Claim:
     @property
     def is_proved(self) -> bool:
         """Not if the class's code, or a value that it names, has changed since."""
-        if self.key not in _proved:
+        if self.key not in _proved or self.key in _refuted:
             return False
         reach, surroundings = _proved[self.key]
         return surroundings.items() <= self.surroundings.items() and reach.is_current()
+
+    def refute(self) -> None:
+        """From now on each call proves it, so that a luckier seed does not clear it."""
+        _refuted.add(self.key)
 
     def record(self, reach: Reach) -> None:
         """What the class changes itself, such as a count of its instances, is left out."""
@@ -54,8 +59,8 @@ class Claim:
         _proved[self.key] = reach, dict(now.items() & self.surroundings.items())
 
 
-def _kind_of_losses(adversary: Adversary) -> Any:
-    """The named adversaries all toss coins. Other losses may show what 0 and 1 hide."""
+def _losses_of(adversary: Adversary) -> Any:
+    """Other losses lead a class down other branches, so each adversary needs its own proof."""
     if type(adversary) is LossTable:
         return hashlib.sha256(adversary.values.data).digest()
-    return "coins" if is_builtin_adversary(adversary) else adversary
+    return adversary

@@ -19,8 +19,10 @@ from coop_mab_env.backend import Game, Observation
 
 PROVED_ROUNDS = 10_000
 _ACTS = 24_000
-"""About how many calls of `act` a proof makes, so that a shorter game gets more twins."""
-_FEWEST_TWINS, _MOST_TWINS, _MOST_GROUPS = 4, 16, 64
+"""About how many calls of `act` the lasting twins make, so that a shorter game gets more."""
+_FEWEST_LASTING, _MOST_LASTING, _MOST_GROUPS = 4, 16, 64
+_BRIEF_ACTS = 6_000
+"""The other twins share so many calls, in the first rounds."""
 _SLOTS = 1_000_000
 """A hub's twin stops after reading so many slots, which Python may loop over one by one."""
 _DRIFT_ROUNDS = 4
@@ -68,17 +70,19 @@ class Replay:
     ) -> None:
         """Before `policies` are compiled. `build` makes the one at a place again."""
         network, rounds = self._game.network, min(self._game.horizon, PROVED_ROUNDS)
+        n_lasting = min(max(_ACTS // rounds, _FEWEST_LASTING), _MOST_LASTING)
+        n_lasting += min(max(groups), _MOST_GROUPS)
         if self._suspect:
             places, rounds = [agents.index(self._suspect[0])], self._suspect[1]
         else:
-            count = min(max(_ACTS // rounds, _FEWEST_TWINS), _MOST_TWINS)
-            count += min(max(groups), _MOST_GROUPS)
-            places = twins.telling_places(policies, agents, groups, network)[:count]
-        for place in places:
+            places = twins.telling_places(policies, agents, groups, network)[: twins.MOST_TWINS]
+        for number, place in enumerate(places):
             twin = twins.twin_of(policies[place], lambda: build(place))  # noqa: B023
             affordable = _SLOTS // network.sizes[agents[place]] if self._twins else rounds
             agent, own_rounds = agents[place], min(rounds, affordable)
             ties = Ties(agent, self._game, own_rounds)
+            if number >= n_lasting:
+                own_rounds = min(own_rounds, _BRIEF_ACTS // (len(places) - n_lasting))
             self._twins.append(_Twin(agent, place, twin, own_rounds, ties))
         self.rounds = rounds
         self._twins.sort(key=lambda twin: twin.agent)  # so the first to fail is the same as stepped

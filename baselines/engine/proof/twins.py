@@ -1,6 +1,7 @@
 """Choose the agents that get a plain twin, and keep each twin level with its compiled agent."""
 
 import random
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +23,8 @@ from coop_mab_env.backend import Network
 
 DOUBLE_ROUNDING, SINGLE_ROUNDING = 1e-7, 1e-4
 """The relative differences that pass for rounding, in each precision."""
+MOST_TWINS = 100
+_VALUES_OF_A_FLAG = 8
 
 
 def telling_places(
@@ -31,21 +34,29 @@ def telling_places(
     sizes, slowest = network.sizes[agents], network.slowest[agents]
     extremes: list[Any] = [sizes.argmin(), sizes.argmax(), 0, len(agents) - 1, slowest.argmax()]
     by_role: dict[Any, int] = {}
-    for place, (policy, group) in enumerate(zip(policies, groups, strict=True)):
-        by_role.setdefault((group, _role(policy)), place)
-    spread = np.random.default_rng(0).permutation(len(agents))[:100]
+    for place, role in enumerate(zip(groups, _roles(policies), strict=True)):
+        by_role.setdefault(role, place)
+    spread = np.random.default_rng(0).permutation(len(agents))[:MOST_TWINS]
     return list(dict.fromkeys(map(int, [*extremes[:2], *by_role.values(), *extremes[2:], *spread])))
 
 
-def _role(policy: Any, depth: int = 2) -> Any:
-    """The flags among its attributes, such as whether it is a center."""
-    if isinstance(policy, bool | np.bool_ | str | None):
-        return policy
-    if not depth or isinstance(policy, Seat) or not hasattr(policy, "__dict__"):
-        return None
-    if is_library(type(policy)):
-        return None
-    return tuple(_role(value, depth - 1) for value in vars(policy).values())
+def _roles(policies: Sequence[Any]) -> list[tuple[Any, ...]]:
+    """Each one's flags, such as whether it is a center. A number with few values is a flag too."""
+    scalars = [dict(_scalars(policy)) for policy in policies]
+    values: defaultdict[Path, set[Any]] = defaultdict(set)
+    for own in scalars:
+        for path, value in own.items():
+            values[path].add(value)
+    flags = [path for path, seen in values.items() if 1 < len(seen) <= _VALUES_OF_A_FLAG]
+    return [tuple(map(own.get, flags)) for own in scalars]
+
+
+def _scalars(holder: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    for name, value in getattr(holder, "__dict__", {}).items():
+        if isinstance(value, int | float | str | np.number | np.bool_ | None):
+            yield (*path, name), value
+        elif not (path or isinstance(value, Seat) or is_library(type(value))):
+            yield from _scalars(value, (name,))
 
 
 def global_random_state() -> Any:

@@ -28,12 +28,13 @@ def attack(
     game = replace(job.game, independent=job.game.separate_losses)
     shuffle = getattr(game.adversary, "shuffle", True) or game.adversary.fixed_arms is not None
 
-    def against(adversary: Segments, seeds: range) -> Job:
-        proof = Proof.NONE if search.trials else Proof.ONCE
+    def against(adversary: Segments, seeds: range, proof: Proof = Proof.NONE) -> Job:
         return replace(job, game=replace(game, adversary=adversary), seeds=seeds, proof=proof)
 
     def costs(adversaries: Sequence[Segments], seeds: range) -> Floats:
-        results = play_jobs([against(adversary, seeds) for adversary in adversaries], executor)
+        proved = [] if search.trials else [against(adversaries[0], seeds, Proof.ONCE)]
+        trusted = [against(adversary, seeds) for adversary in adversaries[len(proved) :]]
+        results = [*play_jobs(proved, executor), *play_jobs(trusted, executor)]
         return -np.array([result.regret.mean(axis=1) for result in results])
 
     search = Search(lambda point: adversary_at(point, game, shuffle), costs, budget, seed)

@@ -1,5 +1,6 @@
 import functools
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from baselines.engine.proof import replay
 from baselines.engine.proof.actions import Move
 from baselines.errors import ProofError
 from baselines.policies import fedexp3
-from coop_mab_env import parallel_env
+from coop_mab_env import Bernoulli, parallel_env
 from tests.helpers import run_python
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -68,7 +69,52 @@ def test_a_late_difference_is_found_on_a_long_horizon():
 def test_one_odd_agent_among_thousands_gets_a_twin_and_few_others_do(proofs):
     with pytest.raises(ValueError, match="agent_1234,"):
         simulate(FAULTY, parallel_env("cycle:2000", horizon=5), 1, start=1, agent=1234)
-    assert len(proofs[0]) <= 16
+    assert len(proofs[0]) <= 100
+
+
+class Leader(Faulty):
+    def __init__(self, seat, leader, marked):
+        super().__init__(seat, start=1)
+        self.index, self.leader, self.affected = seat.index, leader, False
+        self.rank = int(marked and seat.index == leader)
+
+    def act(self, observation):
+        return self.losses + (POWER ** -(1 + self.rank) if self.index == self.leader else 1)
+
+
+def test_an_agent_that_only_a_number_singles_out_gets_a_twin():
+    fast = jit(Leader)
+    for leader in range(34):
+        with pytest.raises(ProofError, match=f"agent_{leader},"):
+            simulate(fast, parallel_env("karate"), 1, leader=leader, marked=False)
+    with pytest.raises(ProofError, match="agent_1234,"):
+        simulate(fast, parallel_env("cycle:2000", horizon=5), 1, leader=1234, marked=True)
+
+
+class Unlucky:
+    """It differs only once it has lost."""
+
+    def __init__(self, seat, rounds):
+        self.rounds = rounds
+
+    def act(self, observation):
+        lost = observation["loss"][0] > 0 and observation["round"][0] < self.rounds
+        return np.array([1.0, 1.0 + (POWER ** -(1 + self.rounds % 2) if lost else 0)])
+
+
+def test_passing_on_other_losses_or_another_seed_excuses_no_difference():
+    fast = jit(Unlucky)
+    simulate(fast, parallel_env("path:1", 2, 9, losses=Bernoulli([0, 0])), 1, rounds=9)
+    with pytest.raises(ProofError):
+        simulate(fast, parallel_env("path:1", 2, 9, losses=Bernoulli([1, 1])), 1, rounds=9)
+
+    def passes(seed):
+        game = parallel_env("path:1", 2, 9, losses=Bernoulli([0.5, 0.5]))
+        with suppress(ProofError):
+            return bool(simulate(fast, game, 1, seed, rounds=2).path)
+        return False
+
+    assert [*map(passes, (0, 1, 0))] == [False, True, False]  # only seed 0 opens with a loss
 
 
 def test_each_member_of_a_team_is_proved():
@@ -81,7 +127,7 @@ def test_a_proof_is_made_once_and_changes_no_run(proofs, monkeypatch):
     game = {"graph": "star:4", "horizon": 33}
     first = simulate(FAULTY, parallel_env(**game), 5, jobs=2)
     again = simulate(FAULTY, parallel_env(**game), 5)
-    simulate(FAULTY, parallel_env(**game, losses="phases"), 2, seed=3)
+    simulate(FAULTY, parallel_env(**game), 2, seed=3)
     assert proofs == [[0, 1, 2, 3]]
     assert np.array_equal(first.curve, again.curve)
     simulate(FAULTY, parallel_env(**game), 1, rate=2.0)
@@ -297,4 +343,4 @@ def test_a_sweep_stores_no_run_of_a_class_that_differs_and_passes_on_a_warning(t
         with pytest.raises(RuntimeError, match="'wrong' failed.*round 9 "):
             sweep(config | {"grid": {"losses": ["phases", "blocks"]}}, tmp_path, jobs=2, **QUIET)
     assert load_results(tmp_path).policy.value_counts().to_dict() == {"tied": 8, "uniform": 8}
-    assert sum("jit" in str(warning.message) for warning in seen) == 1
+    assert sum("jit" in str(warning.message) for warning in seen) == 2  # one for each game
