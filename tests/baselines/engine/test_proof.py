@@ -92,14 +92,15 @@ def test_an_agent_that_only_a_number_singles_out_gets_a_twin():
 
 
 class Unlucky:
-    """It differs only once it has lost."""
+    """It differs only once it has lost in one of the first rounds."""
 
     def __init__(self, seat, rounds):
-        self.rounds = rounds
+        self.rounds, self.lost = rounds, False
 
     def act(self, observation):
-        lost = observation["loss"][0] > 0 and observation["round"][0] < self.rounds
-        return np.array([1.0, 1.0 + (POWER ** -(1 + self.rounds % 2) if lost else 0)])
+        if observation["loss"][0] > 0 and observation["round"][0] < self.rounds:
+            self.lost = True
+        return np.array([1.0, 1.0 + (POWER ** -(1 + self.rounds % 2) if self.lost else 0)])
 
 
 def test_passing_on_other_losses_or_another_seed_excuses_no_difference():
