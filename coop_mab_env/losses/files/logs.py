@@ -14,8 +14,9 @@ _THING = r"(arm|action|item|movie|article|ad|product|choice|treatment|variant|le
 _ARM = re.compile(f"(?i)({_CHOSEN})?{_THING}({_CHOSEN})?{_ID}|a(_t)?")
 _SURELY_AN_ARM = re.compile(f"(?i)(arm|{_CHOSEN}{_THING}|{_THING}{_CHOSEN}){_ID}")
 _FEEDBACK = re.compile(
-    r"(?i)((is|observed)[\W_]?)?(reward|loss|click(ed)?|response|rating|outcome|cost|payoff|feedback|win|"
-    r"success|conver(sion|ted)|propensity([\W_]?score)?|pscore|prob(ability)?|[rpy](_t)?)"
+    r"(?i)((is|observed)[\W_]?)?(reward|loss|click(ed)?|response|rating|outcome|cost|payoff|"
+    r"feedback|win|success|conver(sion|ted)|propensity([\W_]?score)?|pscore|prob(ability)?|"
+    r"[rpy](_t)?)"
 )
 _SURELY_FEEDBACK = re.compile(r"(?i)(observed[\W_]?)?(reward|loss)")
 _FEW_ROWS = 20

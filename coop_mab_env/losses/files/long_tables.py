@@ -65,6 +65,10 @@ def is_time(table: Columns, column: int) -> bool:
     return is_whole(cells) or bool((np.diff(cells) >= 0).all())
 
 
+def _is_time_or_clock(table: Columns, column: int) -> bool:
+    return is_time(table, column) or bool(_CLOCK_NAME.fullmatch(table.name(column) or "?"))
+
+
 def is_regular(groups: Ints) -> bool:
     """Whether the values come in turn, or all of one after all of another."""
     count = len(np.unique(groups))
@@ -74,7 +78,7 @@ def is_regular(groups: Ints) -> bool:
 
 def repeats_as_agents(table: Columns, column: int) -> bool:
     """Whether a column that is no time gives each of its values as many rows, in good order."""
-    if is_time(table, column) or _CLOCK_NAME.fullmatch(table.name(column) or "?"):
+    if _is_time_or_clock(table, column):
         return False
     groups = table.groups(column)[1]
     counts = np.bincount(groups)
@@ -98,7 +102,7 @@ def hidden_agents(table: Columns, arms: list[int], n_index: int = 0) -> int | No
     sizes = [len(table.groups(column)[0]) for column in range(n_index)]
     if n_index > 1 and min(sizes) > 1 and 2 * len(table.lines) > math.prod(sizes):
         for column in reversed(range(n_index)):
-            if not (is_time(table, column) or _CLOCK_NAME.fullmatch(table.name(column) or "?")):
+            if not _is_time_or_clock(table, column):
                 return column
     others = [column for column in range(table.width) if column not in arms]
     times = [column for column in others if is_time(table, column)]
