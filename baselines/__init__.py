@@ -3,17 +3,19 @@
 Names load on first use, so that the command line starts without numba, pandas or torch.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from baselines.engine import models
+from baselines.moved import MovedModules
 from baselines.policies.catalog import POLICIES, policy_module
+from baselines.teams import models
 
 if TYPE_CHECKING:
-    from baselines.engine.check import check_policy
+    from baselines.compiler.decorator import jit
     from baselines.engine.result import Result
     from baselines.engine.simulate import simulate
-    from baselines.engine.team import make_team
+    from baselines.experiments.check import check_policy
     from baselines.experiments.ranking.stress import stress
     from baselines.experiments.ranking.tune import tune
     from baselines.experiments.store.results import load_results
@@ -32,9 +34,9 @@ if TYPE_CHECKING:
     from baselines.policies.gosine import GosInE
     from baselines.policies.tsallis_inf import TsallisINF
     from baselines.policies.uniform import Uniform
+    from baselines.teams.team import make_team
     from baselines.theory import center_partition, regret_bounds
-    from baselines.toolkit.marking import jit
-    from coop_mab_env.backend import team_actions
+    from coop_mab_env.faces.teams import team_actions
 
 __all__ = [
     "CFTRL",
@@ -70,27 +72,28 @@ _HOMES = {
     "Result": "baselines.engine.result",
     "benchmark": "baselines.experiments.workflows",
     "center_partition": "baselines.theory",
-    "check_policy": "baselines.engine.check",
-    "jit": "baselines.toolkit.marking",
+    "check_policy": "baselines.experiments.check",
+    "jit": "baselines.compiler.decorator",
     "load_results": "baselines.experiments.store.results",
-    "make_team": "baselines.engine.team",
+    "make_team": "baselines.teams.team",
     "regret_bounds": "baselines.theory",
     "simulate": "baselines.engine.simulate",
     "stress": "baselines.experiments.ranking.stress",
     "tune": "baselines.experiments.ranking.tune",
     "sweep": "baselines.experiments.workflows",
-    "team_actions": "coop_mab_env.backend",
+    "team_actions": "coop_mab_env.faces.teams",
     **{entry.class_name: policy_module(name) for name, entry in POLICIES.items()},
 }
 
 
 def _as_policy(model: Any) -> Any:
-    from baselines.learned.policy import as_policy
+    from baselines.learned.playing.policy import as_policy
 
     return as_policy(model)
 
 
 models.adapters.append(_as_policy)
+sys.meta_path.insert(0, MovedModules())  # first, or a leftover __pycache__ passes for a package
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from own_policies import FollowTheLucky, LoopUCB, NumpyExp3, ToolkitDFTRL
 from timing import median_seconds, print_head, print_row
 
 from baselines import jit, simulate
-from baselines.engine.proof import claims
+from baselines.compiler.proof import claims
 from coop_mab_env import parallel_env
 
 GAMES = {

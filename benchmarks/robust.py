@@ -11,8 +11,9 @@ from pathlib import Path
 from timing import print_head, print_row
 
 from baselines import benchmark
-from baselines.learned import robust, train
-from baselines.learned.corrected import RobustModel
+from baselines.learned import train
+from baselines.learned.robust_agent import RobustModel
+from baselines.learned.training import robust
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 SEEDS = (0, 1, 2)

@@ -8,10 +8,10 @@ import json
 from pathlib import Path
 
 from baselines import regret_bounds, stress, tune
-from baselines.engine.resolve import parameter_names, resolve_policy
 from baselines.experiments.ranking import suite2
 from baselines.experiments.sweeps.plan import Contender
 from baselines.policies.catalog import CLASSIC_POLICIES
+from baselines.teams.resolve import parameter_names, resolve_policy
 from coop_mab_env import parallel_env
 
 SEED = 2

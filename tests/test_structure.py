@@ -35,7 +35,7 @@ def imports(text):
 
 
 def test_an_import_by_name_is_seen():
-    (found,) = imports("import_module('baselines.learned.policy')")
+    (found,) = imports("import_module('baselines.learned.playing.policy')")
     assert LAYERS[layer_of(found)] == "baselines.learned"
 
 

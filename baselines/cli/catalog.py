@@ -14,7 +14,9 @@ def list_names(
     topozoo: Annotated[bool, Option("--topozoo", help="List the Topology Zoo instead.")] = False,
 ) -> None:
     """Name the policies, adversaries and graphs."""
-    from coop_mab_env.backend import ADVERSARIES, FAMILIES, topozoo_files
+    from coop_mab_env.graphs.named import FAMILIES
+    from coop_mab_env.graphs.topozoo import topozoo_files
+    from coop_mab_env.losses.synthetic import ADVERSARIES
 
     if topozoo:
         for name in topozoo_files():

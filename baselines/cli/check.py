@@ -17,10 +17,10 @@ def check(
     policy: Annotated[str, Argument(metavar="POLICY", help=options.POLICY_FORMS)],
 ) -> None:
     """Test that a policy plays by the rules: valid actions, seat.rng alone, no shared state."""
-    from baselines.engine.check import check_team, default_game
-    from baselines.engine.executors import Processes, Task, run_tasks
-    from baselines.engine.team import Team
+    from baselines.executors import Processes, Task, run_tasks
+    from baselines.experiments.check import check_team, default_game
     from baselines.experiments.sweeps.games import GameBuilder
+    from baselines.teams.team import Team
 
     env = game.env()
     if game.given.isdisjoint({"graph", "horizon", "losses"}):

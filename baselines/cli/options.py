@@ -129,7 +129,7 @@ class GameOptions:
         return {**self.env_without_losses(), "losses": adversaries[0]}
 
     def env_without_losses(self) -> dict[str, Any]:
-        from coop_mab_env.backend import graphs
+        from coop_mab_env import graphs
 
         graph: Any = self.graph
         reading = {
@@ -167,7 +167,7 @@ class GameOptions:
         return {name: value for name, value in options.items() if value is not None}
 
     def adversaries(self) -> list[Any]:
-        from coop_mab_env.backend import losses
+        from coop_mab_env import losses
 
         reading = {
             "rewards": self.rewards or None,

@@ -12,7 +12,7 @@ _WHEN_PIPED = 160
 
 
 def note(text: str) -> None:
-    from coop_mab_env.backend import printable
+    from coop_mab_env.text import printable
 
     print(printable(text), file=sys.stderr)
 
@@ -23,7 +23,7 @@ class Notes(logging.Handler):
 
 
 def say(*lines: str) -> None:
-    from coop_mab_env.backend import printable
+    from coop_mab_env.text import printable
 
     print(*map(printable, lines), sep="\n")
 
@@ -34,7 +34,7 @@ def print_table(rows: Sequence[Mapping[str, Any]], numeric: Sequence[str] = ()) 
     from rich.table import Table
     from rich.text import Text
 
-    from coop_mab_env.backend import printable
+    from coop_mab_env.text import printable
 
     if not rows:
         return

@@ -52,7 +52,7 @@ def run(
 
 
 def _at_rate(names: list[str], rate: float) -> list[Any]:
-    from baselines.engine.resolve import parameter_names, resolve_policy
+    from baselines.teams.resolve import parameter_names, resolve_policy
 
     taken = {name: parameter_names(resolve_policy(name)) for name in names}
     without = [

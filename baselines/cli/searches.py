@@ -32,7 +32,7 @@ def stress(
     as_json: options.Json = False,
 ) -> None:
     """Search for the losses that hurt a policy most. Ctrl-C keeps the best so far."""
-    from baselines.engine.executors import worker_count
+    from baselines.executors import worker_count
     from baselines.experiments.ranking.stress import DEFAULT_BUDGET, stress
     from baselines.experiments.report.page import figure_bytes
     from baselines.experiments.report.worst_case import worst_case_figure
@@ -90,9 +90,9 @@ def tune(
     as_json: options.Json = False,
 ) -> None:
     """Find the parameters with the best worst score over --losses: by default, all five named."""
-    from baselines.engine.executors import worker_count
+    from baselines.executors import worker_count
     from baselines.experiments.ranking.tune import DEFAULT_BUDGET, tune
-    from coop_mab_env.backend import ADVERSARIES
+    from coop_mab_env.losses.synthetic import ADVERSARIES
 
     names = game.losses or list(ADVERSARIES)
     envs = _envs(dataclasses.replace(game, losses=names))
@@ -121,7 +121,7 @@ def _regret(found: Any) -> str:
 
 def _envs(game: options.GameOptions) -> list[Any]:
     from baselines.experiments.sweeps.games import GameBuilder
-    from coop_mab_env.backend import CoopBanditEnv
+    from coop_mab_env.faces.parallel import CoopBanditEnv
 
     builder, env = GameBuilder(), game.env_without_losses()
     return [CoopBanditEnv(*builder.build({**env, "losses": each})) for each in game.adversaries()]

@@ -24,11 +24,11 @@ def show(
     seed: Annotated[int, Option(help="The episode's reset seed.")] = 0,
 ) -> None:
     """Draw who follows whom on a network. With --gif, also save an episode."""
-    from baselines.engine.team import Team
     from baselines.experiments.report.page import figure_bytes
     from baselines.experiments.report.pictures import episode_gif, partition_figure
     from baselines.experiments.sweeps.games import GameBuilder
     from baselines.saving import check_writable, write_keeping_old
+    from baselines.teams.team import Team
 
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(

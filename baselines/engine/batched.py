@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 
 from baselines.engine.result import Run, curve_rounds
-from baselines.engine.team import Team
-from coop_mab_env.backend import (
-    Episodes,
-    Game,
-    InboxLayout,
-    Rows,
-    agent_names,
-    merged,
-    padded_observations,
-)
+from baselines.teams.team import Team
+from coop_mab_env.core.batches import padded_observations
+from coop_mab_env.core.episodes import Episodes
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.ring import InboxLayout
+from coop_mab_env.faces.parallel import agent_names
+from coop_mab_env.faces.rows import Rows, merged
 
 
 def play_batched(team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int]) -> list[Run]:

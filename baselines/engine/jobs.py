@@ -4,24 +4,20 @@ import dataclasses
 import enum
 import warnings
 
+from baselines.compiler.proof.claims import Claim
+from baselines.compiler.proof.sharing import SharedState
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import play_compiled
-from baselines.engine.executors import Task
-from baselines.engine.proof.claims import Claim
-from baselines.engine.proof.sharing import SharedState
 from baselines.engine.result import CURVE_POINTS, Run
 from baselines.engine.stepped import play_stepped
-from baselines.engine.team import Team
 from baselines.errors import PolicyWarning
-from coop_mab_env.backend import (
-    Game,
-    block_bytes,
-    check_inbox_size,
-    checks,
-    inboxes_fit,
-    is_builtin_adversary,
-    message_bytes,
-)
+from baselines.executors import Task
+from baselines.teams.team import Team
+from coop_mab_env import checks
+from coop_mab_env.core.draws import block_bytes
+from coop_mab_env.core.game import Game, message_bytes
+from coop_mab_env.core.ring import check_inbox_size, inboxes_fit
+from coop_mab_env.losses import is_builtin_adversary
 
 MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12
@@ -95,7 +91,7 @@ class Job:
             check_inbox_size(self.game, self.pad_inbox)
         if self.path == "batched" and not inboxes_fit(self.game, padded=True):
             raise ValueError(
-                f"A batched class gets every inbox padded to {self.game.network.widest:,} slots, "
+                f"A batched class gets every inbox padded to {self.game.slots.widest:,} slots, "
                 "which is past the limit of memory. Write it as a plain or a jit class."
             )
 
@@ -108,16 +104,14 @@ class Job:
         ]
 
     def _size(self, at_least: int) -> int:
-        cost = self.game.horizon * len(self.game.network.sender) * self.game.n_arms
+        cost = self.game.horizon * len(self.game.slots) * self.game.n_arms
         size = _ARM_STEPS_A_JOB // (cost * (1 if self.path == "compiled" else _STEPPED_SLOWDOWN))
         return max(1, min(size, _MAX_RUNS_A_JOB, len(self.seeds) // at_least))
 
     def _batch_size(self) -> int:
         """It does not depend on the workers, since a batch's size can change how it rounds."""
         game = self.game
-        inboxes = (
-            game.n_agents * game.network.widest * message_bytes(game.n_arms + game.message_size)
-        )
+        inboxes = game.n_agents * game.slots.widest * message_bytes(game.n_arms + game.message_size)
         a_run = inboxes + game.buffer_bytes + 2 * block_bytes(game)
         return max(1, min(_ROWS_A_BATCH // game.n_agents, _BYTES_A_BATCH // a_run))
 

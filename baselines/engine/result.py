@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.engine.statistics import half_width
-from coop_mab_env.backend import Floats, Ints
+from coop_mab_env.arrays import Floats, Ints
 
 CURVE_POINTS = 200
 

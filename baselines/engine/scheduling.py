@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from baselines.engine.executors import Executor, run_tasks
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Run
+from baselines.executors import Executor, run_tasks
 
 Outcome = tuple[int, range, list[Run] | BaseException]
 """A job's position, some or all of its seeds, and their runs or their error."""

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
-from baselines.engine.executors import Executor, Inline, Processes, Threads, worker_count
 from baselines.engine.jobs import Job, run_seeds
 from baselines.engine.result import Result, Run
 from baselines.engine.scheduling import run_jobs
-from baselines.engine.team import Team
-from coop_mab_env.backend import CoopBanditAEC, CoopBanditEnv, Game, unwrapped
+from baselines.executors import Executor, Inline, Processes, Threads, worker_count
+from baselines.teams.team import Team
+from coop_mab_env.core.game import Game
+from coop_mab_env.faces.aec import CoopBanditAEC
+from coop_mab_env.faces.parallel import CoopBanditEnv, unwrapped
 
 
 def simulate(

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 _RESAMPLES = 2000
 _MOST_REMEMBERED = 100

@@ -5,8 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from baselines.engine.result import Run, curve_rounds
-from baselines.engine.team import Team
-from coop_mab_env.backend import CoopBanditEnv, Game, Ints, Observation, Settings, team_actions
+from baselines.teams.team import Team
+from coop_mab_env.arrays import Ints, Observation
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.settings import Settings
+from coop_mab_env.faces.parallel import CoopBanditEnv
+from coop_mab_env.faces.teams import team_actions
 
 
 def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:

@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from torch import nn
 
-from coop_mab_env.backend import ARM_FEATURES, n_features
+from coop_mab_env.core.features import ARM_FEATURES, n_features
 
 HIDDEN_UNITS = 32
 

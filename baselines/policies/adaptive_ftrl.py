@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.drafts import (
     Drafts,
@@ -16,11 +17,11 @@ from baselines.policies.kernels.drafts import (
     revise,
 )
 from baselines.policies.kernels.leaning import lean, record_gain
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.lanes import copy_lanes, padded
 from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
 from baselines.toolkit.kernels.tsallis import solve_tsallis, tsallis_start
-from coop_mab_env.backend import Floats, Ints, checks
+from coop_mab_env import checks
+from coop_mab_env.arrays import Floats, Ints
 
 _BASELINE_RATE = 0.1
 
@@ -63,7 +64,9 @@ class AdaptiveFTRL(BuiltinPolicy):
         count, network = len(seats.agents), seats.network
         lag = network.delay[seats.slots].copy()
         if not checks.flag("on_arrival", on_arrival):
-            lag = network.slowest[network.receiver[seats.slots]]
+            lag = np.maximum.reduceat(network.delay, network.start[:-1])[
+                network.receiver[seats.slots]
+            ]
         return Memory(
             probs=seats.uniform(),
             own=seats.uniform(),

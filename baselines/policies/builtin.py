@@ -9,25 +9,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numba import typeof, types
 
+from baselines.compiler.kernels import JIT_DISABLED, compiled, for_types
 from baselines.policies.catalog import builtin_name
 from baselines.toolkit.assumptions import require
-from baselines.toolkit.kernels.compiling import JIT_DISABLED, compiled, for_types
 from baselines.toolkit.kernels.inbox import INBOX_TYPE, file_inbox, own_mail, typed_inbox
 from baselines.toolkit.kernels.lanes import padded
 from baselines.toolkit.kernels.mail import Mail, check_mail_size, ring_length
 from coop_mab_env import Seat
-from coop_mab_env.backend import (
-    FACTS,
-    Floats,
-    Game,
-    Ints,
-    Network,
-    Observation,
-    check_next_round,
-    policy_rng,
-    round_of,
-    rounds_in_flight,
-)
+from coop_mab_env.arrays import Floats, Ints, Observation
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.network import Network
+from coop_mab_env.core.seat import check_next_round, round_of
+from coop_mab_env.core.seeds import policy_rng
+from coop_mab_env.core.settings import FACTS
+from coop_mab_env.core.slots import Slots
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,10 @@ class Seats:
     @property
     def slowest(self) -> Ints:
         """The delay of the slowest link that each agent listens to."""
-        return self.network.slowest[self.agents] * self.cooperates
+        return (
+            np.maximum.reduceat(self.network.delay, self.network.start[:-1])[self.agents]
+            * self.cooperates
+        )
 
     @property
     def slots(self) -> slice:
@@ -53,7 +51,7 @@ class Seats:
 
     @property
     def rounds_in_flight(self) -> int:
-        return rounds_in_flight(self.network.delay[self.slots], self.horizon)
+        return Slots(*[self.network.delay[self.slots]] * 3).rounds_in_flight(self.horizon)
 
     def uniform(self) -> Floats:
         return padded((len(self.agents),), self.n_arms, 1 / self.n_arms, 0)
@@ -109,7 +107,7 @@ class BuiltinPolicy:
     def for_seats(cls, seats: Sequence[Seat], **params: Any) -> list[Self]:
         """A team, refused before it is built if its members would hold too many messages."""
         if seats and cls.cooperates:
-            links = (seat.network.delay[seat.network.slots(seat.index)] for seat in seats)
+            links = (seat.network.delay[seat.network.slots.of(seat.index)] for seat in seats)
             held = sum(len(delay) * ring_length(delay, seats[0].horizon) for delay in links)
             check_mail_size(held, seats[0].n_arms)
         return [cls(seat, **params) for seat in seats]

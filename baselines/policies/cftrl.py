@@ -1,5 +1,6 @@
 """CFTRL: Yi and Vojnović, Algorithm 1."""
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.learners import (
     LEARNS,
@@ -10,7 +11,6 @@ from baselines.policies.kernels.learners import (
     learners,
 )
 from baselines.theory.rates import cftrl_eta
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail
 from baselines.toolkit.kernels.tsallis import solve_tsallis
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.sampling import beta
 from baselines.policies.kernels.tallies import Tallies, tallies, tally_arrivals
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail
 
 

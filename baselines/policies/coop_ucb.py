@@ -2,9 +2,9 @@
 
 import math
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.tallies import Tallies, tallies, tally_arrivals
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail
 
 

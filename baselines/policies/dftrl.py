@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.learners import Learners, learn, learners
 from baselines.theory.independence import independence_number
 from baselines.theory.rates import dftrl_eta, dftrl_first_zeta
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.hybrid import hybrid_start, solve_hybrid
 from baselines.toolkit.kernels.mail import Mail
 

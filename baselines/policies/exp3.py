@@ -4,9 +4,9 @@ import math
 
 from numpy.typing import ArrayLike
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.learners import LEARNS, Learners, follow, learn, learners
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.lanes import padded
 from baselines.toolkit.kernels.mail import Mail
 from baselines.toolkit.kernels.softmax import update_softmax

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from baselines.compiler.decorator import jit
 from baselines.toolkit import require
-from baselines.toolkit.marking import jit
-from coop_mab_env import Seat
-from coop_mab_env.backend import Floats, Observation, checks
+from coop_mab_env import Seat, checks
+from coop_mab_env.arrays import Floats, Observation
 
 
 @jit

@@ -2,9 +2,9 @@
 
 import math
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
 from baselines.policies.kernels.learners import Learners, learn, learners
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail
 from baselines.toolkit.kernels.tsallis import solve_tsallis
 

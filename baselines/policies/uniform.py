@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 
 class Fixed(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 from baselines.theory.bounds import Bounds, game_bounds
 from baselines.theory.centers import Partition, partition
-from coop_mab_env.backend import unwrapped
+from coop_mab_env.faces.parallel import unwrapped
 
 
 def center_partition(env: Any) -> Partition:

@@ -8,7 +8,9 @@ import numpy as np
 from baselines.theory import rates
 from baselines.theory.centers import partition
 from baselines.theory.independence import independence_number
-from coop_mab_env.backend import FACTS, Floats, Game
+from coop_mab_env.arrays import Floats
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.settings import FACTS
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def _unmet_by_links(game: Game) -> tuple[str, ...]:
     holds = {
         "every link has the same delay": len(delays) <= 1,
         "d ≥ 1": len(delays) > 0 and delays[0] >= 1,
-        "no message is lost": not game.lossy,
+        "no message is lost": not game.rules,
     }
     return tuple(assumption for assumption, met in holds.items() if not met)
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.theory.per_network import once_per_network
-from coop_mab_env.backend import Floats, Ints, Network
+from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.core.network import Network
 
 MASS_DECAY = math.exp(-1 / 6)
 

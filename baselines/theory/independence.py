@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 
 from baselines.theory.per_network import once_per_network
-from coop_mab_env.backend import Network
+from coop_mab_env.core.network import Network
 
 EXACT_UP_TO = 40
 

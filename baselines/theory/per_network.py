@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from coop_mab_env.backend import Network, collector_paused
+from coop_mab_env.collector import collector_paused
+from coop_mab_env.core.network import Network
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coop_mab_env.backend import Floats, Ints
+from coop_mab_env.arrays import Floats, Ints
 
 ONE_MINUS_INVERSE_E = 1 - 1 / math.e
 

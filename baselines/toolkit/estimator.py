@@ -8,13 +8,14 @@ import numpy as np
 from numba import typeof, types
 from numba.extending import overload
 
+from baselines.compiler.kernels import compiled, for_types
 from baselines.toolkit.assumptions import require
-from baselines.toolkit.kernels.compiling import compiled, for_types
 from baselines.toolkit.kernels.estimator import add_estimate
 from baselines.toolkit.kernels.inbox import INBOX_TYPE, file_inbox, own_mail, typed_inbox
 from baselines.toolkit.kernels.mail import Mail, empty_mail, row_of
 from coop_mab_env import Seat
-from coop_mab_env.backend import FACTS, Floats, Ints, Observation
+from coop_mab_env.arrays import Floats, Ints, Observation
+from coop_mab_env.core.settings import FACTS
 
 
 class Estimator:

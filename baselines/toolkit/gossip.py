@@ -4,13 +4,14 @@ import networkx as nx
 import numpy as np
 
 from baselines.theory.per_network import once_per_network
-from coop_mab_env import Seat
-from coop_mab_env.backend import Floats, Network, checks
+from coop_mab_env import Seat, checks
+from coop_mab_env.arrays import Floats
+from coop_mab_env.core.network import Network
 
 
 def gossip_weights(seat: Seat) -> Floats:
     """The agent's row of W, by inbox slot: itself first, then `seat.neighbours`."""
-    step, degree = 1 / seat.network.widest, len(seat.neighbours)
+    step, degree = 1 / seat.network.slots.widest, len(seat.neighbours)
     return np.array([1 - step * degree, *[step] * degree])
 
 
@@ -26,5 +27,5 @@ def _second_eigenvalue(network: Network) -> float:
     size = 3 * 8 * network.n_agents**2
     checks.within_memory_limit("The gossip matrix", size, "Use fewer agents.")
     laplacian = nx.laplacian_matrix(network.graph, weight=None).toarray()
-    others = 1 - np.linalg.eigvalsh(laplacian)[1:] / network.widest
+    others = 1 - np.linalg.eigvalsh(laplacian)[1:] / network.slots.widest
     return float(np.abs(others).max(initial=0))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.toolkit.kernels.compiling import compiled, kernel
+from baselines.compiler.kernels import compiled, kernel
 from baselines.toolkit.kernels.hybrid import guess_hybrid, solve_hybrid
 from baselines.toolkit.kernels.lanes import least, padded_length
 from baselines.toolkit.kernels.softmax import update_softmax
 from baselines.toolkit.kernels.tsallis import MAX_STEPS, solve_tsallis
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 
 def softmax(totals: ArrayLike, eta: float) -> Floats:

@@ -10,7 +10,7 @@ from coop_mab_env.core.actions import Choices, as_array, to_choices
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import are_flags, are_messages, check_keys
-from coop_mab_env.core.post import EMPTY_SLOT
+from coop_mab_env.core.ring import EMPTY_SLOT
 from coop_mab_env.core.seat import Seat
 
 
@@ -35,8 +35,8 @@ def stacked(observations: Sequence[Observation], n_slots: int) -> Observation:
 
 def read_batch(actions: Any, agents: Sequence[str], game: Game) -> Choices:
     """Check one action whose rows are all the agents of one or more copies of `game`."""
-    network = game.network
-    parts = _parts(actions, len(agents), game.message_size, network.widest - 1)
+    slots = game.slots
+    parts = _parts(actions, len(agents), game.message_size, slots.widest - 1)
     choices = to_choices(parts["play"], agents, game.n_arms)
     for key, valid in (("message", are_messages), ("send", are_flags)):
         if key in parts and not valid(parts[key]):
@@ -45,18 +45,16 @@ def read_batch(actions: Any, agents: Sequence[str], game: Game) -> Choices:
             raise ValueError(f'The "{key}" of {agent} holds other values than {must}.')
     silent = None
     if "send" in parts and not parts["send"].all():
-        quiet = np.zeros((len(agents), network.widest), bool)
+        quiet = np.zeros((len(agents), slots.widest), bool)
         quiet[:, 1:] = parts["send"].reshape(len(agents), -1) == 0
-        place = np.arange(len(network.sender)) - network.start[network.receiver]
-        silent = quiet.reshape(-1, game.n_agents, network.widest)[
-            :, network.receiver, place
-        ].ravel()
+        unpadded = np.arange(slots.widest) < slots.sizes[:, None]
+        silent = quiet.reshape(-1, *unpadded.shape)[:, unpadded].ravel()
     return choices._replace(written=parts.get("message"), silent=silent)
 
 
 def unbatched(actions: Any, seats: Sequence[Seat]) -> Any:
     """An action for each seat, as `step` takes it."""
-    parts = _parts(actions, len(seats), seats[0].message_size, seats[0].network.widest - 1)
+    parts = _parts(actions, len(seats), seats[0].message_size, seats[0].network.slots.widest - 1)
     if len(parts) == 1:
         return parts["play"].copy()
     rows = [{key: part[row].copy() for key, part in parts.items()} for row in range(len(seats))]

@@ -1,7 +1,6 @@
-"""All the chance in an episode, as separate streams of one seed."""
+"""Deal all the chance in an episode as arrays, which every engine then indexes."""
 
 import copy
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,38 +8,13 @@ import numpy as np
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.rules import DroppedMessages
+from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed, stream
 from coop_mab_env.losses.adversary import checked_losses, checked_means
 
 # Large blocks, because threads queue for the interpreter's lock after each one.
 _LOSSES_AT_ONCE = 2**17
 _DRAWS_AT_ONCE = 2**18
-
-
-class Stream(IntEnum):
-    LOSSES = 0
-    ARMS = 1
-    LINKS = 2
-    POLICIES = 3
-    NEXT_EPISODE = 4
-    COPIES = 5
-
-
-def stream(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
-
-
-def derived_seed(seed: int, *key: int) -> int:
-    """A hash of the seed and key, from which the seed cannot be read back."""
-    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 1)
-
-
-def policy_rng(seed: int, agent: int) -> np.random.Generator:
-    # A Generator shows its own seed, so it must not be the one that the losses come from.
-    return stream(derived_seed(seed, Stream.POLICIES), agent)
-
-
-def fresh_seed() -> int:
-    return int(np.random.default_rng().integers(2**63))
 
 
 class SeedChain:
@@ -99,26 +73,29 @@ class Draws:
         slowest = int(game.network.links.delay.max())
         self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)
-        self._links = stream(seed, Stream.LINKS) if game.lossy else None
+        self._rules = [rule(game, stream(seed, rule.stream)) for rule in game.rules]
         self._dealt = 0
         self._losses_left = self._judged_left = np.empty((0, 1, game.n_arms))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_links" in state:  # as earlier releases pickled it
+            rng = state.pop("_links")
+            state["_rules"] = [DroppedMessages(state["_game"], rng)] if rng else []
+        vars(self).update(state)
 
     def next_block(self) -> Block:
         game = self._game
         if not len(self._losses_left):
             self._ask_the_adversary()
-        n_slots = len(game.network.sender) if game.lossy else 0
+        n_slots = len(game.slots) if self._rules else 0
         count = min(len(self._losses_left), max(1, _DRAWS_AT_ONCE // (game.n_agents + n_slots)))
         losses, self._losses_left = self._losses_left[:count], self._losses_left[count:]
         judged, self._judged_left = self._judged_left[:count], self._judged_left[count:]
+        lost = np.zeros((count, n_slots), bool)
+        for rule in self._rules:
+            lost |= rule.deal(np.arange(self._dealt + 1, self._dealt + count + 1))
+            lost[:, game.slots.start[:-1]] = False
         self._dealt += count
-        lost = np.empty((count, 0), dtype=bool)
-        if self._links is not None:
-            chance: Floats | float = game.drop_probability
-            if game.network.route_length is not None:
-                chance = 1 - (1 - chance) ** game.network.route_length
-            lost = self._links.random((count, n_slots)) < chance
-            lost[:, game.network.start[:-1]] = False
         return Block(losses, judged, self._arms.random((count, game.n_agents)), lost)
 
     def _ask_the_adversary(self) -> None:

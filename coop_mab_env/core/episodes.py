@@ -1,6 +1,7 @@
-"""The round: draw the arms, charge the losses, post the messages."""
+"""The round: draw the arms, charge the losses, send the messages."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.actions import Choices, draw_arms
 from coop_mab_env.core.draws import Block, Draws, block_bytes
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.post import Inboxes, InboxLayout, Post
+from coop_mab_env.core.ring import Inboxes, InboxLayout, MessageRing
 
 _BYTES_AN_EPISODE = 4096
 
@@ -23,7 +24,7 @@ class Episodes:
     def __init__(self, games: Sequence[Game], seeds: Sequence[int], layout: InboxLayout) -> None:
         self.game = game = games[0]
         self.round = 0
-        self.post = Post(game, layout)
+        self.ring = MessageRing(game, layout)
         n_agents = len(games) * game.n_agents
         self.arms = np.full(n_agents, -1)
         self.probs = np.full((n_agents, game.n_arms), 1 / game.n_arms)
@@ -37,6 +38,12 @@ class Episodes:
         self.judged = _Account(n_agents, judged) if self._judged_apart else self.suffered
         """The losses that regret is measured on."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "post" in state:  # as earlier releases pickled it
+            state["ring"] = state.pop("post")
+            state["ring"].forget_deliveries()
+        vars(self).update(state)
+
     @property
     def over(self) -> bool:
         return self.round == self.game.horizon
@@ -45,7 +52,7 @@ class Episodes:
         """Play a round, and return each agent's loss."""
         probs, arms, written, silent = choices
         if silent is not None:
-            self.post.allow_silence()
+            self.ring.allow_silence()
         if self._row == len(self._block.losses):
             self._next_block()
         block, row = self._block, self._row
@@ -57,11 +64,11 @@ class Episodes:
         losses = self.suffered.charge(block.losses[row], arms, drawn_from)
         if self.judged is not self.suffered:
             self.judged.charge(block.judged[row], arms, drawn_from)
-        self.post.send(self.round, arms, losses, probs, block.lost[row], written, silent)
+        self.ring.send(self.round, arms, losses, probs, block.lost[row], written, silent)
         return losses
 
     def inboxes(self, by_agent: bool = False) -> Inboxes:
-        return self.post.deliver(self.round, by_agent)
+        return self.ring.deliver(self.round, by_agent)
 
     def regret(self, realized: bool = False) -> Floats:
         account = self.judged
@@ -70,7 +77,7 @@ class Episodes:
 
     def messages_sent(self) -> Ints:
         """By each game's agents."""
-        return self.round * 2 * self.game.network.n_links - self.post.n_unsent
+        return self.round * 2 * self.game.network.n_links - self.ring.n_unsent
 
     def _next_block(self) -> None:
         """Adversaries deal blocks of unequal lengths, so the rest of a longer one waits."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Ints, Observation
-from coop_mab_env.core.game import SMALLER_GAME, rounds_in_flight
+from coop_mab_env.core.game import SMALLER_GAME
 from coop_mab_env.core.seat import Seat, check_next_round, round_of
 
 ARM_FEATURES = ("mean loss", "uncertainty", "recent loss", "neighbours' share")
@@ -20,7 +20,7 @@ _SHARE_RATE = 0.25
 Features = NDArray[np.float32]
 
 
-class Slots(NamedTuple):
+class FlatInboxes(NamedTuple):
     """Several agents' inboxes, end to end."""
 
     owner: Ints
@@ -31,19 +31,19 @@ class Slots(NamedTuple):
     message: Any = None
 
 
-def end_to_end(reader: object, inboxes: Any) -> tuple[int, int, Slots]:
+def end_to_end(reader: object, inboxes: Any) -> tuple[int, int, FlatInboxes]:
     """The round, the number of agents and the slots, of a list of inboxes or of a batch."""
     if isinstance(inboxes, Mapping):
         played = round_of(reader, {"round": inboxes["round"][0]} if "round" in inboxes else {})
-        keys = [key for key in Slots._fields if key in inboxes]
+        keys = [key for key in FlatInboxes._fields if key in inboxes]
         fields = [inboxes[key].reshape(-1, *inboxes[key].shape[2:]) for key in keys]
         count, sizes = len(inboxes["round"]), inboxes["arm"].shape[-1]
     else:
         played = round_of(reader, inboxes[0])
-        keys = [key for key in Slots._fields if key in inboxes[0]]
+        keys = [key for key in FlatInboxes._fields if key in inboxes[0]]
         fields = [np.concatenate([inbox[key] for inbox in inboxes]) for key in keys]
         count, sizes = len(inboxes), [len(inbox["arm"]) for inbox in inboxes]
-    return played, count, Slots(np.repeat(np.arange(count), sizes), *fields)
+    return played, count, FlatInboxes(np.repeat(np.arange(count), sizes), *fields)
 
 
 def n_features(n_arms: int, message_size: int = 0) -> int:
@@ -72,7 +72,7 @@ class FeatureTracker:
         self._hears_losses = "loss" in seat.share
         # Where losses are shared, an arm that several played in one round is one sample.
         self._separate = np.array([each.independent for each in rows])
-        in_flight = rounds_in_flight(seat.network.delay, seat.horizon)
+        in_flight = seat.network.slots.rounds_in_flight(seat.horizon)
         remembered = 0 if self._separate.all() else in_flight
         self._mixed = bool(remembered and self._separate.any())
         shape = remembered, self._n_rows, seat.n_arms
@@ -96,7 +96,7 @@ class FeatureTracker:
         features = self.absorb(played, slots)
         return features[0] if self._single else features
 
-    def absorb(self, now: int, slots: Slots, rows: Ints | slice = slice(None)) -> Features:
+    def absorb(self, now: int, slots: FlatInboxes, rows: Ints | slice = slice(None)) -> Features:
         """The same, unchecked, for some `rows`."""
         owner, sent_at, arm, loss, message = slots
         statistics, row = self._statistics[:, rows], np.arange(self._n_rows)[rows][owner]

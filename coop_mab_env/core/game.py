@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-
 from coop_mab_env import checks
-from coop_mab_env.arrays import Ints
 from coop_mab_env.core.network import Network, build_network
 from coop_mab_env.core.relays import relayed
+from coop_mab_env.core.rules import RULES, Rule
 from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
+from coop_mab_env.core.slots import Slots
 from coop_mab_env.graphs import load_links
 from coop_mab_env.losses import Adversary, LossTable, load_adversary
 
@@ -106,17 +105,22 @@ class Game:
         return self.network.n_agents
 
     @property
-    def lossy(self) -> bool:
-        return self.drop_probability > 0
+    def slots(self) -> Slots:
+        return self.network.slots
+
+    @property
+    def rules(self) -> list[type[Rule]]:
+        """Those that make this game's network unreliable."""
+        return [rule for rule in RULES if rule.applies_to(self)]
 
     @property
     def rounds_in_flight(self) -> int:
-        return rounds_in_flight(self.network.delay, self.horizon)
+        return self.slots.rounds_in_flight(self.horizon)
 
     @property
     def buffer_bytes(self) -> int:
         size = message_bytes(self.n_arms + self.message_size)
-        drop_flags = len(self.network.sender) if self.lossy else 0
+        drop_flags = len(self.slots) if self.rules else 0
         return self.rounds_in_flight * (self.n_agents * size + drop_flags)
 
     @property
@@ -145,11 +149,6 @@ def games_of(settings: Settings, losses: Sequence[Any]) -> list[Game]:
 
 def network_of(graph: Any, delay: int | str, delay_unit: float | None, hops: int) -> Network:
     return relayed(build_network(load_links(graph), delay, delay_unit), int(hops))
-
-
-def rounds_in_flight(delays: Ints, horizon: int) -> int:
-    """How many rounds of messages must be kept. A link slower than the game never delivers."""
-    return int(np.max(delays, where=delays < horizon, initial=0)) + 1
 
 
 def message_bytes(n_floats: int) -> int:

@@ -20,14 +20,14 @@ def read_actions(actions: Sequence[Any], agents: Sequence[str], game: Game) -> C
     """Check an action for every agent of one or more copies of `game`."""
     if _NEVER_A_DICT.issuperset(map(type, actions)):
         return to_choices(actions, agents, game.n_arms)
-    network, plays = game.network, list(actions)
+    slots, plays = game.slots, list(actions)
     written = np.zeros((len(actions), game.message_size))
-    silent = np.zeros((len(actions) // game.n_agents, len(network.sender)), bool)
+    silent = np.zeros((len(actions) // game.n_agents, len(slots)), bool)
     for row, action in enumerate(actions):
         if isinstance(action, Mapping):
             copy, agent = divmod(row, game.n_agents)
             plays[row], written[row], sent = _parts(action, agents[row], agent, game)
-            silent[copy, network.slots(agent)][1:] = ~sent
+            silent[copy, slots.of(agent)][1:] = ~sent
     choices = to_choices(plays, agents, game.n_arms)
     return choices._replace(written=written, silent=silent.ravel() if silent.any() else None)
 
@@ -56,7 +56,7 @@ def are_flags(array: np.ndarray) -> bool:
 
 def _parts(action: Mapping[str, Any], name: str, agent: int, game: Game) -> tuple[Any, Any, Bools]:
     check_keys(action, name)
-    n_neighbours = int(game.network.sizes[agent]) - 1
+    n_neighbours = int(game.slots.sizes[agent]) - 1
     return (
         action["play"],
         _message(action.get("message"), name, game.message_size),

@@ -13,15 +13,16 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.settings import MAX_ROUNDS
+from coop_mab_env.core.slots import Slots
 from coop_mab_env.graphs.links import Links
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """All neighbourhoods end to end, as slots.
+    """The topology: who may hear whom, and how late. `slots` says where the messages land.
 
-    Agent v owns the slots `start[v]` to `start[v + 1] - 1`: itself with no delay, then its
-    neighbours in ascending order. The arrays are read-only.
+    Agent v hears `sender[start[v]:start[v + 1]]`: itself with no delay, then its neighbours in
+    ascending order. The arrays are read-only.
     """
 
     nodes: tuple[Hashable, ...]
@@ -34,7 +35,7 @@ class Network:
     positions: Floats | None
     """Each node's `pos` attribute, where all have one."""
     route_length: Ints | None = None
-    """Where messages are relayed: the links that each slot's messages travel."""
+    """Where messages are relayed: the number of links that each sender's messages travel."""
     relayed_over: "Network | None" = None
 
     def __post_init__(self) -> None:
@@ -50,7 +51,7 @@ class Network:
 
     @property
     def links(self) -> "Network":
-        """The user's graph itself, without a slot for any relayed message."""
+        """The user's graph itself, without the routes of relayed messages."""
         return self.relayed_over or self
 
     @property
@@ -67,26 +68,14 @@ class Network:
         return np.diff(self.start)
 
     @cached_property
-    def widest(self) -> int:
-        return int(self.sizes.max())
-
-    @cached_property
-    def reverse(self) -> Ints:
-        """For the slot in which v hears u, the one in which u hears v."""
-        return np.lexsort((self.receiver, self.receiver != self.sender, self.sender))
-
-    @cached_property
     def receiver(self) -> Ints:
-        """The agent that owns each slot."""
+        """The agent that hears each of `sender`."""
         return np.repeat(np.arange(self.n_agents), self.sizes)
 
     @cached_property
-    def slowest(self) -> Ints:
-        """The delay of each agent's slowest link; 0 for an agent without links."""
-        return np.maximum.reduceat(self.delay, self.start[:-1])
-
-    def slots(self, agent: int) -> slice:
-        return slice(self.start[agent], self.start[agent + 1])
+    def slots(self) -> Slots:
+        """One for each agent that is heard."""
+        return Slots(self.start, self.sender, self.delay)
 
     def neighbour_lists(self) -> list[list[int]]:
         start, sender = self.start.tolist(), self.sender.tolist()

@@ -49,12 +49,14 @@ class Seat:
     @property
     def neighbours(self) -> tuple[int, ...]:
         """The senders of inbox slots 1, 2 and so on."""
-        return tuple(self.network.sender[self.network.slots(self.index)][1:].tolist())
+        slots = self.network.slots
+        return tuple(slots.sender[slots.of(self.index)][1:].tolist())
 
     @property
     def delays(self) -> tuple[int, ...]:
         """The delay of the link, or of the route, to each of `neighbours`."""
-        return tuple(self.network.delay[self.network.slots(self.index)][1:].tolist())
+        slots = self.network.slots
+        return tuple(slots.delay[slots.of(self.index)][1:].tolist())
 
 
 class Policy(Protocol):

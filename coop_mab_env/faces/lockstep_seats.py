@@ -14,7 +14,7 @@ from coop_mab_env.core.draws import SeedChain
 from coop_mab_env.core.episodes import Episodes, check_lockstep_size
 from coop_mab_env.core.features import FeatureTracker
 from coop_mab_env.core.messages import checked_action
-from coop_mab_env.core.post import InboxLayout, inboxes_fit
+from coop_mab_env.core.ring import InboxLayout, inboxes_fit
 from coop_mab_env.faces.action_log import ActionLog
 from coop_mab_env.faces.one_seat import OneSeatEnv, Uniform
 from coop_mab_env.faces.parallel import NOT_STARTED, OVER

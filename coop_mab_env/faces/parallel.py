@@ -11,12 +11,13 @@ from pettingzoo import ParallelEnv
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
-from coop_mab_env.core.draws import SeedChain, policy_rng
+from coop_mab_env.core.draws import SeedChain
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import read_actions
-from coop_mab_env.core.post import InboxLayout
+from coop_mab_env.core.ring import InboxLayout
 from coop_mab_env.core.seat import Seat
+from coop_mab_env.core.seeds import policy_rng
 from coop_mab_env.core.settings import MAX_ROUNDS, RENDER_MODES, Settings
 from coop_mab_env.faces import spaces
 from coop_mab_env.render import Viewer

@@ -9,10 +9,10 @@ import numpy as np
 from coop_mab_env.arrays import Ints, Observation
 from coop_mab_env.core.actions import Choices, to_choices
 from coop_mab_env.core.batches import read_batch, unbatched
-from coop_mab_env.core.draws import policy_rng
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import read_actions
 from coop_mab_env.core.seat import PolicyFactory, Seat
+from coop_mab_env.core.seeds import policy_rng
 from coop_mab_env.faces.teams import build_policies, first_use_as_batch, is_batched
 
 
@@ -31,7 +31,7 @@ class Rows:
         self.rows = np.array([run * game.n_agents + v for run in range(len(seeds)) for v in agents])
         self._seats = [Seat.of(game, v, policy_rng(seed, v)) for seed in seeds for v in agents]
         self._batched = is_batched(factory)
-        sizes = game.network.sizes
+        sizes = game.slots.sizes
         self._sizes = [None if pad_inbox else sizes[seat.index] for seat in self._seats]
         self._factory = factory
         with self._explained(True):

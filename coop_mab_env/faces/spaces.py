@@ -10,7 +10,7 @@ from coop_mab_env.arrays import Observation
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import LARGEST
-from coop_mab_env.core.post import InboxLayout
+from coop_mab_env.core.ring import InboxLayout
 
 
 def inbox_space(game: Game, n_slots: int) -> spaces.Dict:

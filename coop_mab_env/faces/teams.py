@@ -117,7 +117,9 @@ class _Batch:
                 "A batched policy's agents must be asked in the same way all episode: always "
                 "through team_actions, or always one by one."
             )
-        return unbatched(rows[0].policy.act(stacked(observations, seats[0].network.widest)), seats)
+        return unbatched(
+            rows[0].policy.act(stacked(observations, seats[0].network.slots.widest)), seats
+        )
 
 
 def team_actions(

@@ -9,8 +9,8 @@ from coop_mab_env.text import printable
 
 def in_flight(episodes: Episodes) -> Ints:
     """How many messages are on their way to each slot."""
-    were_all_sent: Ints = np.minimum(episodes.game.network.delay, episodes.round)
-    return were_all_sent - episodes.post.n_unsent_in_flight(episodes.round)
+    were_all_sent: Ints = np.minimum(episodes.game.slots.delay, episodes.round)
+    return were_all_sent - episodes.ring.n_unsent_in_flight(episodes.round)
 
 
 def headline(episodes: Episodes) -> str:
@@ -23,7 +23,7 @@ def headline(episodes: Episodes) -> str:
 
 def text_frame(episodes: Episodes) -> str:
     network = episodes.game.network
-    incoming = np.add.reduceat(in_flight(episodes), network.start[:-1])
+    incoming = np.add.reduceat(in_flight(episodes), network.slots.start[:-1])
     regret = episodes.regret()
     lines = [headline(episodes), f"agent  {'node':<16}  arm    regret  incoming  neighbours"]
     for agent, neighbours in enumerate(network.neighbour_lists()):

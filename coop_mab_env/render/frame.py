@@ -70,17 +70,17 @@ class Frame:
 
     def _place_messages(self, episodes: Episodes) -> None:
         """On a slow link or a dense network, only every n-th round's messages are drawn."""
-        network, now = episodes.game.network, episodes.round
-        a_link = int(np.clip(_MAX_DOTS // len(network.sender), 1, _MAX_DOTS_A_LINK))
-        stride = np.maximum(1, -(-network.delay // a_link))
+        slots, now = episodes.game.slots, episodes.round
+        a_link = int(np.clip(_MAX_DOTS // len(slots), 1, _MAX_DOTS_A_LINK))
+        stride = np.maximum(1, -(-slots.delay // a_link))
         age = ((now - 1) % stride)[:, None] + stride[:, None] * np.arange(a_link)
-        slot, nth = np.nonzero(age < np.minimum(network.delay, now)[:, None])
-        sent = ~episodes.post.is_unsent(now - age[slot, nth], slot)
+        slot, nth = np.nonzero(age < np.minimum(slots.delay, now)[:, None])
+        sent = ~episodes.ring.is_unsent(now - age[slot, nth], slot)
         slot, nth = slot[sent], nth[sent]
-        age, delay = age[slot, nth], network.delay[slot]
-        lost = episodes.post.is_lost(now - age, slot) & (delay < episodes.game.horizon)
-        origin = self._drawing.positions[network.sender[slot]]
-        path = self._drawing.positions[network.receiver[slot]] - origin
+        age, delay = age[slot, nth], slots.delay[slot]
+        lost = episodes.ring.is_lost(now - age, slot) & (delay < episodes.game.horizon)
+        origin = self._drawing.positions[slots.sender[slot]]
+        path = self._drawing.positions[slots.receiver[slot]] - origin
         # Each direction keeps to its own side of the link, clear of the discs at both ends.
         heading = self._drawing.radius * path / np.linalg.norm(path, axis=1, keepdims=True)
         progress = ((age + 0.75) / (delay + 1))[:, None]

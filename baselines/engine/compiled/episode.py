@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from baselines.compiler.kernels import compiled, for_types, kernel
+from baselines.compiler.pointers import Pointer, Store, address_of, contents, pointer_to
+from baselines.compiler.program import Compiler
+from baselines.compiler.proof.claims import Claim
+from baselines.compiler.proof.replay import Replay
+from baselines.compiler.proof.sharing import SharedState
 from baselines.engine.compiled.jit_group import decide_jit, inbox_reader, move_reader
 from baselines.engine.compiled.loop import Ledger, block_loop, decide_by_address
 from baselines.engine.compiled.table import lay_table, own_slots_only
-from baselines.engine.compiler.pointers import Pointer, Store, address_of, contents, pointer_to
-from baselines.engine.compiler.program import Compiler
-from baselines.engine.executors.tasks import stop_if_closed
-from baselines.engine.proof.claims import Claim
-from baselines.engine.proof.replay import Replay
-from baselines.engine.proof.sharing import SharedState
 from baselines.engine.result import Run, curve_rounds
-from baselines.engine.team import Group, Team
 from baselines.errors import ProofError
-from baselines.toolkit.kernels.compiling import compiled, for_types, kernel
+from baselines.executors.tasks import stop_if_closed
+from baselines.teams.team import Group, Team
 from coop_mab_env import Seat
-from coop_mab_env.backend import Block, Draws, Game, policy_rng
+from coop_mab_env.core.draws import Block, Draws
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.seeds import policy_rng
 
 _ROUNDS_WORTH_REPLAYING = 100_000
 

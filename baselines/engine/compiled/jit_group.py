@@ -1,6 +1,6 @@
 """`jit` policies in the loop: hand each its inbox, and check what it answers.
 
-This mirrors `Post.deliver` and `read_actions`, and tests hold them equal.
+This mirrors `MessageRing.deliver` and `read_actions`, and tests hold them equal.
 """
 
 import functools
@@ -12,14 +12,16 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
+from baselines.compiler.action import ACTION, Action
+from baselines.compiler.inbox import Inbox, inbox_cells, view_of
+from baselines.compiler.kernels import compiled, for_types, kernel
+from baselines.compiler.pointers import caller, contents, pointer_to
+from baselines.compiler.proof.actions import Move
 from baselines.engine.compiled.table import Table
-from baselines.engine.compiler.action import ACTION, Action
-from baselines.engine.compiler.inbox import Inbox, inbox_cells, view_of
-from baselines.engine.compiler.pointers import caller, contents, pointer_to
-from baselines.engine.proof.actions import Move
-from baselines.toolkit.kernels.compiling import compiled, for_types, kernel
 from baselines.toolkit.kernels.mail import arrived, row_of
-from coop_mab_env.backend import LARGEST, ROUNDING, Floats, Observation
+from coop_mab_env.arrays import Floats, Observation
+from coop_mab_env.core.actions import ROUNDING
+from coop_mab_env.core.messages import LARGEST
 
 _act = caller(ACTION)
 

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
+from baselines.compiler.kernels import compiled, kernel
+from baselines.compiler.pointers import caller
 from baselines.engine.compiled.table import Table
-from baselines.engine.compiler.pointers import caller
-from baselines.toolkit.kernels.compiling import compiled, kernel
 from baselines.toolkit.kernels.lanes import copy_lanes
 from baselines.toolkit.kernels.mail import row_of
-from coop_mab_env.backend import Block, Floats, Ints
+from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.core.draws import Block
 
 _decide = caller(types.none)
 

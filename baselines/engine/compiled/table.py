@@ -6,7 +6,8 @@ import numpy as np
 
 from baselines.toolkit.kernels.lanes import padded
 from baselines.toolkit.kernels.mail import Mail, check_mail_size, empty_mail
-from coop_mab_env.backend import Bools, Floats, Game, Ints
+from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.core.game import Game
 
 
 class Table(NamedTuple):
@@ -33,7 +34,9 @@ def lay_table(game: Game, pad_inbox: bool, listening: bool, talking: bool) -> Ta
     """`listening`: some policy reads its neighbours. `talking`: some may write or keep silent."""
     network, size = game.network, game.message_size * talking
     links = (network.start, network.sender, network.delay) if listening else _alone(game.n_agents)
-    mail = empty_mail(*links, game.n_arms, game.horizon, listening and (game.lossy or talking))
+    mail = empty_mail(
+        *links, game.n_arms, game.horizon, listening and (bool(game.rules) or talking)
+    )
     check_mail_size(mail.arm.size, game.n_arms + size)
     return Table(
         mail,
@@ -41,11 +44,11 @@ def lay_table(game: Game, pad_inbox: bool, listening: bool, talking: bool) -> Ta
         padded((game.n_agents,), game.n_arms, 1 / game.n_arms, 0),
         np.zeros((game.n_agents, size)),
         np.zeros(len(network.sender) * talking, bool),
-        network.reverse if talking else np.zeros(0, np.int64),
+        network.slots.reverse if talking else np.zeros(0, np.int64),
         np.zeros(1, np.int64),
         np.zeros(2, np.int64),
         game.n_arms,
-        network.widest * pad_inbox,
+        network.slots.widest * pad_inbox,
         *(fact in game.share for fact in ("arm", "loss", "probs")),
     )
 

@@ -10,7 +10,7 @@ from baselines.experiments.paper import studies, verdicts
 from baselines.experiments.paper.studies import SCALING, SCALING_VALUES, STUDIES, VARIANTS
 from baselines.experiments.paper.verdicts import UNDECIDED, Verdict, all_lower, fit_exponent
 from baselines.experiments.store.results import Stored
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 Claims = Iterator[tuple[str, Verdict]]
 SYMBOLS = {"n_arms": "K", "neighbourhood": "|N(v)|", "delay": "d", "degree": "r", "n_agents": "N"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from baselines.experiments.paper import studies
 from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALING, STUDIES
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
-from coop_mab_env.backend import checks
+from coop_mab_env import checks
 
 
 def study_plans(names: Sequence[str], runs: int | None = None, seed: int = 0) -> dict[str, Plan]:

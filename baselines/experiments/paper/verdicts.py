@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.engine.statistics import bootstrap_margin, half_width, resampling_weights
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "cannot tell"
 EXPONENT_MARGIN = 0.1

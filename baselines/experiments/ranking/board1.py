@@ -10,7 +10,7 @@ from baselines.engine.statistics import half_width
 from baselines.experiments.ranking.standing import Standing, standings
 from baselines.experiments.store.results import Stored
 from baselines.policies.catalog import PAPER_POLICIES
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 
 def rows(stored: Stored) -> Iterator[dict[str, Any]]:

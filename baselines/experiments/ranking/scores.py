@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.engine.statistics import bootstrap_margin, resampling_weights, standard_error
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 
 class Estimate(NamedTuple):

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.engine.team import Team
-from coop_mab_env.backend import checks
+from baselines.teams.team import Team
+from coop_mab_env import checks
 
 
 @dataclass(frozen=True)

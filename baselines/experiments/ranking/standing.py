@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.experiments.store.results import Entry, Stored
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 FRESH = "fresh against "
 """How the name of a scenario begins that only one entry plays."""

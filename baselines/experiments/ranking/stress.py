@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from baselines.engine.executors import Executor
 from baselines.engine.jobs import Job
 from baselines.engine.result import Result
-from baselines.engine.search.adversaries import attack
-from baselines.engine.search.measuring import measure
 from baselines.engine.simulate import executor_for, game_of
-from baselines.engine.team import Team
+from baselines.executors import Executor
+from baselines.experiments.ranking.search.adversaries import attack
+from baselines.experiments.ranking.search.measuring import measure
 from baselines.saving import write_keeping_old
+from baselines.teams.team import Team
 from coop_mab_env import Segments
 
 DEFAULT_BUDGET = 1000

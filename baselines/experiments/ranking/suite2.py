@@ -15,8 +15,8 @@ import networkx as nx
 from baselines.engine.jobs import SUITE_SEEDS
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
 from baselines.policies.catalog import CLASSIC_POLICIES
-from coop_mab_env import HiddenArm, Segments
-from coop_mab_env.backend import ADVERSARIES, checks
+from coop_mab_env import HiddenArm, Segments, checks
+from coop_mab_env.losses.synthetic import ADVERSARIES
 
 DATA_FILE = "suite2.json"
 HORIZON = 4000

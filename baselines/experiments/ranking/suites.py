@@ -9,15 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from baselines.engine.executors import Processes, worker_count
 from baselines.errors import explain
+from baselines.executors import Processes, worker_count
 from baselines.experiments.ranking import board1, board2, suite1, suite2
 from baselines.experiments.ranking.standing import FRESH
 from baselines.experiments.ranking.stress import DEFAULT_BUDGET, worst_case
 from baselines.experiments.store.results import Stored
 from baselines.experiments.sweeps.plan import Contender, Plan
 from baselines.policies.catalog import CLASSIC_POLICIES
-from coop_mab_env.backend import checks
+from coop_mab_env import checks
 
 logger = logging.getLogger(__name__)
 

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from baselines.engine.executors import Executor
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Result
-from baselines.engine.search.climbing import Search
-from baselines.engine.search.measuring import measure
 from baselines.engine.simulate import executor_for, game_of, outcomes_of, result_of
-from baselines.engine.team import Team
 from baselines.errors import ProofError, explain
+from baselines.executors import Executor
+from baselines.experiments.ranking.search.climbing import Search
+from baselines.experiments.ranking.search.measuring import measure
 from baselines.experiments.ranking.spaces import Axis
+from baselines.teams.team import Team
 from baselines.theory.bounds import score_unit
-from coop_mab_env.backend import Floats, Game
+from coop_mab_env.arrays import Floats
+from coop_mab_env.core.game import Game
 
 DEFAULT_BUDGET = 40
 _STEP = 0.12

@@ -11,11 +11,14 @@ from PIL import Image
 
 from baselines.engine.result import curve_rounds
 from baselines.engine.stepped import pausing_at
-from baselines.engine.team import Team
 from baselines.errors import PolicyError, explain
+from baselines.teams.team import Team
 from baselines.theory.centers import partition
-from coop_mab_env.backend import RENDER_FPS, CoopBanditEnv, Game, Settings, checks
-from coop_mab_env.backend.drawing import draw_network
+from coop_mab_env import checks
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.settings import Settings
+from coop_mab_env.faces.parallel import RENDER_FPS, CoopBanditEnv
+from coop_mab_env.render.drawing import draw_network
 
 MAX_FRAMES = 1000
 _GIF_COLOURS = 64

@@ -14,8 +14,10 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 from baselines.engine.result import Result
 from baselines.engine.statistics import half_width
 from baselines.policies.catalog import CLASSIC_POLICIES
-from coop_mab_env.backend import Floats, is_number, printable
-from coop_mab_env.backend.drawing import lacking
+from coop_mab_env.arrays import Floats
+from coop_mab_env.checks import is_number
+from coop_mab_env.render.fonts import lacking
+from coop_mab_env.text import printable
 
 REGRET = "Regret, mean over agents"
 AXIS_NAMES = {

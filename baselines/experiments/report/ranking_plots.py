@@ -14,7 +14,7 @@ from baselines.experiments.ranking.scores import halves
 from baselines.experiments.ranking.standing import FRESH, Standing
 from baselines.experiments.report import plots
 from baselines.experiments.report.plots import plain
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 _LEADERS_DRAWN = 6
 

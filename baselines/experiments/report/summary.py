@@ -11,7 +11,7 @@ from baselines.experiments.report import plots
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.results import Entry, Stored
-from coop_mab_env.backend.drawing import lacking
+from coop_mab_env.render.fonts import lacking
 
 _MAX_PANELS = 24
 _MAX_AGENTS_DRAWN = 40

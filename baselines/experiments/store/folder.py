@@ -17,7 +17,7 @@ from baselines.experiments.store.describe import describe
 from baselines.saving import UNFINISHED, strict_json, write_atomically
 from baselines.theory.bounds import game_bounds, uncovered
 from coop_mab_env import Segments
-from coop_mab_env.backend import Game
+from coop_mab_env.core.game import Game
 
 _PACKAGES = ["coop-mab-env", "numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
 _OURS = [*layout.TABLES, layout.REPORT, layout.FIGURES]

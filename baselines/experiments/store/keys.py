@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from baselines.compiler.dependencies import Dependencies
 from baselines.policies.catalog import builtin_name
-from baselines.toolkit.kernels.reach import Reach
 from coop_mab_env import Adversary, LossTable
-from coop_mab_env.backend import ADVERSARIES, Network, is_builtin_adversary
+from coop_mab_env.core.network import Network
+from coop_mab_env.losses import is_builtin_adversary
+from coop_mab_env.losses.synthetic import ADVERSARIES
 
 _ADVERSARY_NAMES: dict[type, str] = {kind: name for name, kind in ADVERSARIES.items()}
 _MAX_DEPTH = 20
@@ -70,7 +72,7 @@ def _plain_form(value: Any) -> Any:
 def _sign_of(value: Any) -> Any:
     if not isinstance(value, type) and hasattr(type(value), "fingerprint"):
         return value.fingerprint
-    reach = Reach("__init__", "__call__", "act", "reset", "losses", "means")
+    reach = Dependencies("__init__", "__call__", "act", "reset", "losses", "means")
     with suppress(Exception):  # whatever it misses, a replay still sees
         if isinstance(value, types.FunctionType):
             reach.add_function(value)

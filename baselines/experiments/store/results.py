@@ -11,7 +11,7 @@ import pandas as pd
 from baselines.engine.result import Result, Run
 from baselines.experiments.store import layout
 from baselines.experiments.store.parts import read_part, stored_parts
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

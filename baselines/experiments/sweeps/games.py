@@ -7,17 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from baselines.experiments.store.keys import digest
-from coop_mab_env import read_graph, read_losses
-from coop_mab_env.backend import (
-    ADVERSARIES,
-    ENV_ID,
-    Game,
-    Settings,
-    checks,
-    graphs,
-    losses,
-    network_of,
-)
+from coop_mab_env import checks, graphs, losses, read_graph, read_losses
+from coop_mab_env.core.game import Game, network_of
+from coop_mab_env.core.settings import Settings
+from coop_mab_env.faces.parallel import ENV_ID
+from coop_mab_env.losses.synthetic import ADVERSARIES
 
 
 class GameBuilder:

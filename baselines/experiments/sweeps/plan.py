@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from baselines.engine.jobs import Job, run_seeds
-from baselines.engine.policy_file import forget_policy_files
-from baselines.engine.resolve import policy_file
-from baselines.engine.team import Team
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.keys import digest
 from baselines.experiments.sweeps.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
-from coop_mab_env.backend import Game
+from baselines.teams.policy_file import forget_policy_files
+from baselines.teams.resolve import policy_file
+from baselines.teams.team import Team
+from coop_mab_env.core.game import Game
 
 MAX_CELLS = 20_000
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.engine.executors import Executor, Task, run_tasks
 from baselines.engine.jobs import Job
 from baselines.engine.result import Run
 from baselines.errors import explain
+from baselines.executors import Executor, Task, run_tasks
 from baselines.experiments.store import layout, parts
 from baselines.experiments.sweeps.plan import Cell
 

@@ -9,7 +9,7 @@ from baselines.experiments.store import layout
 from baselines.experiments.store.keys import digest
 from baselines.experiments.store.parts import stored_parts
 from baselines.experiments.sweeps.plan import Cell, Plan, cell_name
-from coop_mab_env.backend import is_builtin_adversary
+from coop_mab_env.losses import is_builtin_adversary
 
 
 def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:

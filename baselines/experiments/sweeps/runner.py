@@ -9,12 +9,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from baselines.engine.check import check_team
-from baselines.engine.executors import Executor, Processes, Task, run_tasks, worker_count
-from baselines.engine.executors.cluster import Cluster
 from baselines.engine.jobs import Job
 from baselines.engine.scheduling import run_jobs
 from baselines.errors import PolicyError, explain
+from baselines.executors import Executor, Processes, Task, run_tasks, worker_count
+from baselines.executors.cluster import Cluster
+from baselines.experiments.check import check_team
 from baselines.experiments.store import folder as store
 from baselines.experiments.store import parts
 from baselines.experiments.store.describe import describe

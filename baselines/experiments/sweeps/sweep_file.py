@@ -12,7 +12,10 @@ import numpy as np
 
 from baselines.experiments.store.describe import describe
 from baselines.experiments.sweeps.plan import MAX_CELLS, Contender, Plan, Setting, make_plan
-from coop_mab_env.backend import ARGUMENTS, checked_file, checks, read_text
+from coop_mab_env import checks
+from coop_mab_env.core.settings import ARGUMENTS
+from coop_mab_env.reading.sources import checked_file
+from coop_mab_env.reading.text import read_text
 
 _MAX_FILE_BYTES = 2**24
 _KEYS = ["policies", "runs", "seed", "env", "grid"]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import Seats
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.estimator import either
 from baselines.toolkit.kernels.mail import Mail, check_mail_size
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 _UNSEEN = -1.0
 _BASELINE_CLIP = 0.5

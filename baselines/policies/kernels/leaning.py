@@ -2,10 +2,10 @@
 
 import math
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.kernels.drafts import Drafts, gain_over_own, place_of
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
-from coop_mab_env.backend import Floats, Ints
+from coop_mab_env.arrays import Floats, Ints
 
 _TRUST = 8.0
 """A neighbour's first weight is this over the squared degree: leaves lean, and hubs do not."""

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import Seats
 from baselines.theory.centers import partition
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.estimator import add_estimate
 from baselines.toolkit.kernels.lanes import copy_lanes, padded
 from baselines.toolkit.kernels.mail import Mail, arrived, row_of
 from baselines.toolkit.kernels.tsallis import tsallis_start
-from coop_mab_env.backend import Floats, Ints, checks
+from coop_mab_env import checks
+from coop_mab_env.arrays import Floats, Ints
 
 LEARNS = 0
 """The origin of an agent that follows nobody is its own slot."""

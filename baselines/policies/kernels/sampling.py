@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from baselines.toolkit.kernels.compiling import kernel
-from coop_mab_env.backend import Ints
+from baselines.compiler.kernels import kernel
+from coop_mab_env.arrays import Ints
 
 
 @kernel

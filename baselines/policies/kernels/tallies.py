@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.compiler.kernels import kernel
 from baselines.policies.builtin import Seats
-from baselines.toolkit.kernels.compiling import kernel
 from baselines.toolkit.kernels.mail import Mail, arrived, check_mail_size, row_of, slots_of
-from coop_mab_env.backend import Floats, Ints
+from coop_mab_env.arrays import Floats, Ints
 
 
 class Tallies(NamedTuple):

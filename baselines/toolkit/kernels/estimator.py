@@ -1,8 +1,8 @@
 """The neighbourhood's importance-weighted loss estimate."""
 
-from baselines.toolkit.kernels.compiling import kernel
+from baselines.compiler.kernels import kernel
 from baselines.toolkit.kernels.mail import Mail, arrived, slots_of
-from coop_mab_env.backend import Floats, Ints
+from coop_mab_env.arrays import Floats, Ints
 
 
 @kernel

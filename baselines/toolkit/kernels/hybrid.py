@@ -7,7 +7,7 @@ the one λ ≥ 1 at which the p_i sum to 1.
 import math
 from typing import Any
 
-from baselines.toolkit.kernels.compiling import kernel
+from baselines.compiler.kernels import kernel
 from baselines.toolkit.kernels.lanes import (
     WIDTH,
     head,
@@ -23,7 +23,7 @@ from baselines.toolkit.kernels.lanes import (
     total,
 )
 from baselines.toolkit.kernels.tsallis import LAST_STEP, MAX_STEPS
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 _TRACKING_STEPS = 10
 _ROUGHLY = 0.05

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from baselines.toolkit.kernels.compiling import kernel
+from baselines.compiler.kernels import kernel
 from baselines.toolkit.kernels.mail import Mail, empty_mail, row_of
 from coop_mab_env import Seat
-from coop_mab_env.backend import Observation
+from coop_mab_env.arrays import Observation
 
 INBOX_TYPE = types.Tuple((types.int8[:], types.int64[:], types.float64[:], types.float64[:, :]))
 
 
 def own_mail(seat: Seat, cooperates: bool) -> Mail:
-    delay = seat.network.delay[seat.network.slots(seat.index)][: None if cooperates else 1]
+    delay = seat.network.delay[seat.network.slots.of(seat.index)][: None if cooperates else 1]
     start, sender = np.array([0, len(delay)]), np.arange(len(delay))
     return empty_mail(start, sender, delay, seat.n_arms, seat.horizon, lossy=True)
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from baselines.compiler.kernels import JIT_DISABLED, kernel
 from baselines.toolkit.kernels import plain_lanes, vector_lanes
-from baselines.toolkit.kernels.compiling import JIT_DISABLED, kernel
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 WIDTH = plain_lanes.WIDTH
 _lanes: Any = plain_lanes if JIT_DISABLED else vector_lanes

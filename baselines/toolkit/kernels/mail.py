@@ -9,17 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.toolkit.kernels.compiling import kernel
+from baselines.compiler.kernels import kernel
 from baselines.toolkit.kernels.lanes import padded
-from coop_mab_env.backend import (
-    SMALLER_GAME,
-    Bools,
-    Floats,
-    Ints,
-    checks,
-    message_bytes,
-    rounds_in_flight,
-)
+from coop_mab_env import checks
+from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.core.game import SMALLER_GAME, message_bytes
+from coop_mab_env.core.slots import Slots
 
 
 class Mail(NamedTuple):
@@ -37,7 +32,7 @@ class Mail(NamedTuple):
 
 def ring_length(delay: Ints, horizon: int) -> int:
     """A power of two, so that `row_of` needs no division."""
-    return 1 << (rounds_in_flight(delay, horizon) - 1).bit_length()
+    return 1 << (Slots(delay, delay, delay).rounds_in_flight(horizon) - 1).bit_length()
 
 
 def check_mail_size(n_messages: int, n_arms: int) -> None:

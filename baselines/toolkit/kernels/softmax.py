@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from baselines.toolkit.kernels.compiling import kernel
+from baselines.compiler.kernels import kernel
 from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 _REBASE_BELOW = 1e-3
 

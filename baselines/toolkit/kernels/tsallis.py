@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from baselines.toolkit.kernels.compiling import kernel
+from baselines.compiler.kernels import kernel
 from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
-from coop_mab_env.backend import Floats
+from coop_mab_env.arrays import Floats
 
 MAX_STEPS = 100
 LAST_STEP = 1e-4

@@ -9,7 +9,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from baselines.toolkit.kernels.compiling import KERNEL_OPTIONS
+from baselines.compiler.kernels import KERNEL_OPTIONS
 from baselines.toolkit.kernels.plain_lanes import WIDTH
 
 # numba's annotations take an intrinsic's typing context for an argument of the call.

@@ -245,7 +245,9 @@ def test_json_holds_no_infinity(tmp_path):
 )
 def test_the_robust_recipe_keeps_an_option_that_equals_its_default(monkeypatch, flags, fixed):
     given = {}
-    monkeypatch.setattr("baselines.learned.training.train", lambda _, **all: given.update(all))
+    monkeypatch.setattr(
+        "baselines.learned.training.recipes.train", lambda _, **all: given.update(all)
+    )
     coop_mab(f"train --recipe robust {flags}")
     game = {k: v for k, v in given.items() if k not in ("recipe", "steps", "seed", "adversaries")}
     assert {name: len(value) if name == "graph" else value for name, value in game.items()} == fixed

@@ -11,9 +11,9 @@ from contextlib import ExitStack, closing
 import distributed
 import pytest
 
-from baselines.engine.executors import Inline, Processes, Task, Threads, run_tasks
-from baselines.engine.executors.cluster import Cluster
 from baselines.errors import explain
+from baselines.executors import Inline, Processes, Task, Threads, run_tasks
+from baselines.executors.cluster import Cluster
 from tests.helpers import play_sweep
 
 EVERYWHERE = ["inline", "threads", "processes", "cluster"]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from baselines import FedExp3, check_policy, jit, load_results, simulate, stress, sweep, tune
-from baselines.engine.proof import replay
-from baselines.engine.proof.actions import Move
+from baselines.compiler.proof import replay
+from baselines.compiler.proof.actions import Move
 from baselines.errors import ProofError
 from baselines.policies import fedexp3
 from coop_mab_env import Bernoulli, parallel_env

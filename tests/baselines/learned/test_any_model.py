@@ -15,7 +15,8 @@ from torchrl.envs import GymEnv
 from torchrl.modules import MultiAgentMLP
 
 from baselines import check_policy, make_team, simulate, team_actions
-from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv, as_policy, train, training
+from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv, as_policy, train
+from baselines.learned.training import recipes
 from coop_mab_env import FeatureTracker, FeatureWrapper, parallel_env
 from tests.helpers import play
 
@@ -168,9 +169,9 @@ def test_a_seat_with_model_teammates_copies():
 
 
 def test_ctrl_c_during_saving_waits_for_the_file(tmp_path, monkeypatch):
-    as_bytes = training.model_bytes
+    as_bytes = recipes.model_bytes
     monkeypatch.setattr(
-        training, "model_bytes", lambda *args: signal.raise_signal(signal.SIGINT) or as_bytes(*args)
+        recipes, "model_bytes", lambda *args: signal.raise_signal(signal.SIGINT) or as_bytes(*args)
     )
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path / "m.zip", steps=1, progress=False)

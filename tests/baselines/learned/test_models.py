@@ -7,8 +7,9 @@ import pytest
 from stable_baselines3 import A2C, DQN, PPO
 
 from baselines import make_team, simulate, team_actions
-from baselines.learned import CoopBanditVecEnv, train, training
+from baselines.learned import CoopBanditVecEnv, train
 from baselines.learned.network import ArmScorer
+from baselines.learned.training import recipes
 from coop_mab_env import FeatureWrapper, parallel_env
 from tests.helpers import DATA, play, reference
 
@@ -28,7 +29,7 @@ def test_ctrl_c_saves_a_usable_model_and_keeps_the_old_file(tmp_path, monkeypatc
             raise KeyboardInterrupt
         return True
 
-    monkeypatch.setattr(training._Progress, "_on_step", interrupt)
+    monkeypatch.setattr(recipes._Progress, "_on_step", interrupt)
     (tmp_path / "m.zip").write_bytes(b"older")
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path / "m.zip", progress=False)

@@ -3,8 +3,9 @@ import pytest
 
 from baselines import check_policy, simulate
 from baselines.experiments.ranking import suite2
-from baselines.learned import robust, train
-from baselines.learned.corrected import N_WEIGHTS, RobustModel
+from baselines.learned import train
+from baselines.learned.robust_agent import N_WEIGHTS, RobustModel
+from baselines.learned.training import robust
 from coop_mab_env import parallel_env
 from tests.helpers import DATA, play, reference
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from baselines import load_results, simulate
-from baselines.engine.executors import Inline
+from baselines.executors import Inline
 from baselines.experiments.sweeps import runner
 from coop_mab_env import Adversary, parallel_env
 from tests.helpers import DATA, play_sweep, stamps

@@ -1,0 +1,66 @@
+"""What this process has proved so far."""
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+
+from baselines.compiler.decorator import acting_alike
+from baselines.compiler.dependencies import Dependencies
+from baselines.compiler.proof.surroundings import fingerprints, named_values
+from baselines.teams.team import Team
+from coop_mab_env import Adversary, LossTable
+from coop_mab_env.core.game import Game
+
+_proved: dict[Hashable, tuple[Dependencies, dict[str, bytes]]] = {}
+_refuted: set[Hashable] = set()
+
+
+@dataclass(frozen=True)
+class Claim:
+    """That a class compiles faithfully, with some parameters and in some game."""
+
+    cls: type
+    key: Hashable
+    """It is the same for each `jit(cls)` of one class."""
+    surroundings: dict[str, bytes] = field(compare=False)
+
+    @classmethod
+    def of(cls, policy: type, team: Team, game: Game, pad_inbox: bool) -> "Claim":
+        network = game.network
+        seating = [(g.agents, dict(g.params)) for g in team.groups if g.target is policy]
+        sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
+        arrays = network.start, network.sender, network.delay
+        try:
+            content = cloudpickle.dumps((seating, arrays, _losses_of(game.adversary)))
+        except Exception:  # nothing then shows that a parameter is the same as before
+            return cls(policy, object(), {})
+        digest = hashlib.sha256(content).digest()
+        key = acting_alike(policy)[-1], sizes, game.message_size, game.share, digest
+        return cls(policy, key, fingerprints(named_values(policy)))
+
+    @property
+    def is_proved(self) -> bool:
+        """Not if the class's code, or a value that it names, has changed since."""
+        if self.key not in _proved or self.key in _refuted:
+            return False
+        reach, surroundings = _proved[self.key]
+        return surroundings.items() <= self.surroundings.items() and reach.is_current()
+
+    def refute(self) -> None:
+        """From now on each call proves it, so that a luckier seed does not clear it."""
+        _refuted.add(self.key)
+
+    def record(self, reach: Dependencies) -> None:
+        """What the class changes itself, such as a count of its instances, is left out."""
+        now = fingerprints(named_values(self.cls))
+        _proved[self.key] = reach, dict(now.items() & self.surroundings.items())
+
+
+def _losses_of(adversary: Adversary) -> Any:
+    """Other losses lead a class down other branches, so each adversary needs its own proof."""
+    if type(adversary) is LossTable:
+        return hashlib.sha256(adversary.values.data).digest()
+    return adversary

@@ -1,6 +1,0 @@
-"""Where tasks run. `run_tasks` holds the rules, and each executor only starts a task."""
-
-from baselines.engine.executors.local import Inline, Processes, Threads, worker_count
-from baselines.engine.executors.tasks import Executor, Task, run_tasks
-
-__all__ = ["Executor", "Inline", "Processes", "Task", "Threads", "run_tasks", "worker_count"]

@@ -1,0 +1,109 @@
+"""The family of adversaries that is searched, and the search for a policy's worst."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from baselines.engine.jobs import Job, Proof
+from baselines.engine.simulate import play_jobs
+from baselines.executors import Executor
+from baselines.experiments.ranking.search.climbing import Search
+from coop_mab_env import Segments
+from coop_mab_env.arrays import Floats
+from coop_mab_env.core.game import Game
+from coop_mab_env.losses.synthetic import ADVERSARIES, Held
+
+_SEGMENTS = 4
+_STEP = 0.1
+_LONGEST_TO_SHORTEST = 300
+_FINE_GAPS = 4
+"""How much of a gap's range is spent near 0, where a small change matters most."""
+
+
+def attack(
+    job: Job, budget: int, seed: int, executor: Executor, progress: bool
+) -> tuple[Job, bool]:
+    """`job` against the worst adversary found, on unused seeds; and whether Ctrl-C cut it short."""
+    game = replace(job.game, independent=job.game.separate_losses)
+    shuffle = getattr(game.adversary, "shuffle", True) or game.adversary.fixed_arms is not None
+
+    def against(adversary: Segments, seeds: range, proof: Proof = Proof.NONE) -> Job:
+        return replace(job, game=replace(game, adversary=adversary), seeds=seeds, proof=proof)
+
+    def costs(adversaries: Sequence[Segments], seeds: range) -> Floats:
+        proved = [] if search.trials else [against(adversaries[0], seeds, Proof.ONCE)]
+        trusted = [against(adversary, seeds) for adversary in adversaries[len(proved) :]]
+        results = [*play_jobs(proved, executor), *play_jobs(trusted, executor)]
+        return -np.array([result.regret.mean(axis=1) for result in results])
+
+    search = Search(lambda point: adversary_at(point, game, shuffle), costs, budget, seed)
+    named = [_as_segments(kind(shuffle=False), game, shuffle) for kind in ADVERSARIES.values()]
+    against(named[0], range(1)).check()
+    scouts = np.array([scout(search.rng) for _ in range(math.ceil(search.budget * 0.4))])
+    found = search.finalists(scouts, _STEP, named, progress)[0]
+    return against(found, search.measuring_seeds), search.interrupted
+
+
+def adversary_at(point: Floats, game: Game, shuffle: bool) -> Segments:
+    """A point holds each segment's length, level, and gaps of two arms; and last the hold."""
+    lengths, levels, *gaps = point[:-1].reshape(4, _SEGMENTS)
+    shares = _LONGEST_TO_SHORTEST**lengths
+    ends = np.rint(np.cumsum(shares) / shares.sum() * game.horizon)
+    leads = np.sinh(_FINE_GAPS * (2 * np.array(gaps) - 1)) / np.sinh(_FINE_GAPS)
+    means = np.clip([*(levels - leads[: game.n_arms - 1]), levels], 0, 1).round(3).T
+    segments = [
+        {"until": end / game.horizon, "means": row.tolist()}
+        for end, length, row in zip(ends, np.diff(ends, prepend=0), means, strict=True)
+        if length
+    ]
+    longest_hold = max(game.horizon / 4, 1)
+    return Segments(segments, round(longest_hold ** max(2 * point[-1] - 1, 0)), shuffle=shuffle)
+
+
+def scout(rng: np.random.Generator) -> Floats:
+    """A plain game, perhaps after a stretch where all arms are alike and one that misleads."""
+
+    def level(*likely: float) -> float:
+        return rng.choice(likely) if rng.random() < 0.7 else rng.random()
+
+    def gap() -> float:
+        return 0.5 if rng.random() < 0.25 else rng.uniform(0.1, 0.5)
+
+    stages = []  # a length, a level, and the gaps of two arms, of which 1/2 is none
+    plain = rng.random() < 0.2
+    if not plain and rng.random() < 0.35:
+        stages.append([rng.uniform(0.6, 0.95), level(0, 1, 1), 0.5, 0.5])
+    if not plain and rng.random() < 0.85:
+        other = rng.choice([0.5, 0.5, 0.5 + gap(), 0.5 - gap()])
+        stages.append([rng.uniform(0.1, 0.95), level(0, 0, 0.5, 1), 0.5 - gap(), other])
+    while len(stages) < _SEGMENTS:
+        other = 0.5 if plain else rng.choice([0.5, 0.5, 0.5 + gap(), 0.5 - gap()])
+        stage = [0.95, level(0.5, 0.85, 1), 0.5 + gap(), other]
+        stages += [stage] * (1 if rng.random() < 0.3 else _SEGMENTS - len(stages))
+    hold = rng.uniform(0.5, 1) if not plain and rng.random() < 0.25 else 0.3
+    return np.append(np.transpose(stages), hold)
+
+
+def _as_segments(named: Any, game: Game, shuffle: bool) -> Segments:
+    """A named adversary, which then draws the very same losses."""
+    delay = int(game.network.links.delay.max())
+    named.reset(game.n_arms, game.horizon, delay, np.random.default_rng(0))
+
+    def means(round_: int) -> list[float]:
+        row = np.ravel(named.means(np.array([round_])))
+        return row[: np.flatnonzero(np.append(True, row != row[-1]))[-1] + 1].tolist()
+
+    segments, start = [], 1
+    while start <= game.horizon:
+        row, end, step = means(start), start, 1
+        while step:  # gallop to the end of the stretch, by steps too short to jump another
+            if end + step <= game.horizon and means(end + step) == row:
+                end, step = end + step, min(2 * step, max(end // 4, 1))
+            else:
+                step //= 2
+        segments.append({"until": end / game.horizon, "means": row})
+        start = end + 1
+    return Segments(segments, named.held_for() if isinstance(named, Held) else 1, shuffle=shuffle)

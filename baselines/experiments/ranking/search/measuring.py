@@ -1,0 +1,29 @@
+"""Measure the winner of a search, on seeds that the search never saw."""
+
+import dataclasses
+import warnings
+
+from baselines.engine.jobs import Job, Proof
+from baselines.engine.result import Result, Run
+from baselines.engine.scheduling import run_jobs
+from baselines.engine.simulate import result_of
+from baselines.executors import Executor
+
+
+def measure(job: Job, executor: Executor) -> tuple[Result, bool]:
+    """The result, and whether Ctrl-C cut it short. It then holds the finished runs, if any."""
+    parts = dataclasses.replace(job, proof=Proof.AGAIN).split(executor.width)
+    runs: dict[int, Run] = {}
+    try:
+        for _, seeds, outcome in run_jobs(parts, executor):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            runs.update(zip(seeds, outcome, strict=True))
+    except KeyboardInterrupt:
+        warnings.warn(
+            f"Interrupted. The best candidate is kept, with {len(runs)} of the {len(job.seeds)} "
+            "runs that measure it.",
+            stacklevel=1,
+        )
+        return result_of(job, runs), True
+    return result_of(job, runs), False

@@ -1,0 +1,1 @@
+"""Play a trained network as a policy."""

@@ -1,0 +1,48 @@
+"""Keep the module paths of earlier releases importable, since programs and pickles name them."""
+
+from importlib import import_module
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_HOMES = {
+    "engine.check": "experiments.check",
+    "engine.compiler": "compiler.*",
+    "engine.executors": "executors.*",
+    "engine.models": "teams.models",
+    "engine.policy_file": "teams.policy_file",
+    "engine.resolve": "teams.resolve",
+    "engine.search": "experiments.ranking.search.*",
+    "engine.team": "teams.team",
+    "learned.centralised": "learned.playing.centralised",
+    "learned.corrected": "learned.robust_agent",
+    "learned.model_file": "learned.files.model_file",
+    "learned.normalisation": "learned.playing.normalisation",
+    "learned.players": "learned.playing.players",
+    "learned.policy": "learned.playing.policy",
+    "learned.robust": "learned.training.robust",
+    "learned.torch_file": "learned.files.torch_file",
+    "learned.vec_env": "learned.training.vec_env",
+    "toolkit.kernels.compiling": "compiler.kernels",
+    "toolkit.marking": "compiler.decorator",
+}
+"""A home that ends in ".*" is a package that moved with all its modules."""
+
+
+class MovedModules(Loader):
+    """An import hook. It answers an old path with a module that forwards to the new one."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        top, _dot, old = name.partition(".")
+        package, _dot, module = old.rpartition(".")
+        home = _HOMES.get(old, "").removesuffix(".*")
+        if _HOMES.get(package, "").endswith(".*"):
+            home = _HOMES[package].replace("*", module)
+        if top != "baselines" or not home:
+            return None
+        return ModuleSpec(name, self, loader_state=f"baselines.{home}", is_package=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        home = import_module(module.__spec__.loader_state)  # type: ignore[union-attr]
+        vars(module)["__getattr__"] = lambda name: getattr(home, name)

@@ -1,0 +1,119 @@
+"""Policies with their parameters, seated in a game."""
+
+import functools
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.compiler.decorator import acting_alike, is_jit, wants_proof
+from baselines.compiler.kernels import JIT_DISABLED
+from baselines.policies.builtin import BuiltinPolicy
+from baselines.policies.catalog import builtin_name
+from baselines.teams.resolve import check_parameters, resolve_policy, target_of, unwrap
+from coop_mab_env import Policy, Seat
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.seat import PolicyFactory
+from coop_mab_env.faces.parallel import CoopBanditEnv, agent_names, unwrapped
+from coop_mab_env.faces.teams import is_batched, line_up, seat_team
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The agents that play one policy."""
+
+    factory: PolicyFactory
+    params: Mapping[str, Any]
+    agents: list[int]
+
+    @property
+    def target(self) -> Any:
+        return target_of(self.factory)
+
+    @property
+    def builtin(self) -> Any:
+        """The class of a built-in kernel, if that is how the policy acts."""
+        cls = acting_alike(self.target)[-1:]
+        ours = cls and cls[0].__module__.startswith("baselines.")
+        return cls[0] if ours and issubclass(cls[0], BuiltinPolicy) else None
+
+    @property
+    def needs_proof(self) -> bool:
+        """Of a `jit` class. The tests prove the package's own, which are known by their module."""
+        return wants_proof(self.target) and not builtin_name(acting_alike(self.target)[-1])
+
+    @property
+    def path(self) -> str:
+        if not JIT_DISABLED and (self.builtin or is_jit(self.target)):
+            return "compiled"
+        return "batched" if is_batched(self.factory) else "stepped"
+
+
+@dataclass(frozen=True)
+class Team:
+    groups: list[Group]
+
+    @classmethod
+    def of(cls, policy: Any, params: Mapping[str, Any], n_agents: int) -> "Team":
+        index = {name: v for v, name in enumerate(agent_names(n_agents))}
+        groups = [
+            Group(*unwrap(factory, params), [index[agent] for agent in agents])
+            for factory, agents in line_up(policy, list(index), resolve_policy)
+        ]
+        for group in groups:
+            check_parameters(group.factory, group.params)
+        return cls(groups)
+
+    @functools.cached_property
+    def path(self) -> str:
+        paths = {group.path for group in self.groups}
+        return next(path for path in ("batched", "stepped", "compiled") if path in paths)
+
+    @property
+    def ours(self) -> bool:
+        """Whether it runs none but this package's code."""
+        return all(builtin_name(group.factory) for group in self.groups)
+
+    def check_game(self, game: Game) -> None:
+        """Refuse, or warn of, a game that a policy was not made for, before any work."""
+        for group in self.groups:
+            if _has_hook(group.target, "check_game"):
+                group.target.check_game(Seat.of(game, group.agents[0], np.random.default_rng(0)))
+
+    def plays(self, n_arms: int) -> bool:
+        """A trained model may be bound to one number of arms."""
+        return all(g.target.plays(n_arms) for g in self.groups if hasattr(type(g.target), "plays"))
+
+    def check_parameters(self, game: Game) -> None:
+        """The values given to built-in policies."""
+        for group in self.groups:
+            if group.builtin and group.params:
+                group.builtin.prepare_all(game, 0, group.params)
+
+    def seated(self, env: CoopBanditEnv) -> dict[str, Policy]:
+        team: dict[str, Policy] = {}
+        for group in self.groups:
+            agents = [env.possible_agents[v] for v in group.agents]
+            team |= seat_team([(group.factory, agents)], env, group.params)
+        return {agent: team[agent] for agent in env.possible_agents}
+
+
+def _has_hook(target: Any, name: str) -> bool:
+    """An ordinary method of a class is the agent's own business, whatever it is called."""
+    as_written = inspect.getattr_static(target, name, None)
+    is_method = isinstance(target, type) and inspect.isfunction(as_written)
+    return callable(getattr(target, name, None)) and not is_method
+
+
+def make_team(policy: Any, env: Any, **params: Any) -> dict[str, Policy]:
+    """Build `{agent: policy}` for one episode of `env`. Teams mix by merging these dicts.
+
+    Args:
+        policy: A built-in name, `file.py:Class`, `module:Class`, a trained model or its `.zip`,
+            any factory called as `factory(seat, **params)`, a batched class, or `{agent: policy}`
+            with "*" for everyone else.
+    """
+    game_env = unwrapped(env)
+    return Team.of(policy, params, game_env.game.n_agents).seated(game_env)

@@ -1,6 +1,0 @@
-"""The part of the backend that loads matplotlib."""
-
-from coop_mab_env.render.drawing import draw_network
-from coop_mab_env.render.fonts import lacking
-
-__all__ = ["draw_network", "lacking"]

@@ -1,0 +1,63 @@
+"""Where a message lands, and when. `due` is the one statement of the delay rule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coop_mab_env.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """All agents' inboxes, end to end. Each slot receives from one sender, after a fixed delay.
+
+    Agent v owns the slots `start[v]` to `start[v + 1] - 1`. The first holds its own message.
+    """
+
+    start: Ints
+    sender: Ints
+    delay: Ints
+
+    def __len__(self) -> int:
+        return len(self.sender)
+
+    def of(self, agent: int) -> slice:
+        return slice(self.start[agent], self.start[agent + 1])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The number of slots in each agent's inbox."""
+        return np.diff(self.start)
+
+    @cached_property
+    def widest(self) -> int:
+        return int(self.sizes.max())
+
+    @property
+    def receiver(self) -> Ints:
+        """The agent that owns each slot."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """For the slot in which v hears u, the one in which u hears v."""
+        receiver = self.receiver
+        return np.lexsort((receiver, receiver != self.sender, self.sender))
+
+    def rounds_in_flight(self, horizon: int) -> int:
+        """How many rounds of messages must be kept. A link slower than the game never delivers."""
+        return int(np.max(self.delay, where=self.delay < horizon, initial=0)) + 1
+
+
+def due(played: int, newest_row: int, delay: Any, n_rows: int) -> tuple[Any, Any]:
+    """What is sent in round t reaches a slot once t + `delay` rounds are played.
+
+    Messages wait in a ring of `n_rows` rounds, in which round `played` has `newest_row`. Return
+    whether anything is due in the slot yet, and the row that holds it. The stepped engine passes
+    an array of delays, and the compiled engine one at a time.
+    """
+    begun = delay < played
+    row = (newest_row - delay) * begun
+    return begun, row + n_rows * (row < 0)
