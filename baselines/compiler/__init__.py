@@ -1,1 +1,1 @@
-"""From an ordinary policy class to machine code. All of it leans on numba's inner workings."""
+"""`jit`: from an ordinary policy class to machine code. It leans on numba's inner workings."""

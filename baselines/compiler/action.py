@@ -7,7 +7,8 @@ from numba import typeof, types
 from numba.core.errors import TypingError
 from numba.extending import overload, register_jitable
 
-from baselines.compiler.pointers import intrinsic
+from baselines.compiler.inbox import no_numbers
+from baselines.compiler.kernels import intrinsic
 from coop_mab_env.arrays import Floats
 
 _ROW = types.float64[::1]
@@ -29,14 +30,22 @@ class Action(NamedTuple):
 ACTION = typeof(Action(0, True, np.zeros(0), True, np.zeros(0), 1.0, True, np.zeros(0)))
 
 
-@intrinsic
-def _nothing(_: Any) -> Any:
-    """An empty row that costs no allocation."""
-    return _ROW(), lambda context, *_: context.get_constant_null(_ROW)
-
-
 def as_row(values: Any) -> Floats:
     raise NotImplementedError("Only compiled code calls this.")
+
+
+def copy_of(action: Any) -> Any:
+    """With arrays of its own, so that whoever is given it cannot change the policy's."""
+    if isinstance(action, dict):
+        return {key: copy_of(part) for key, part in action.items()}
+    return action.copy() if isinstance(action, np.ndarray) else action
+
+
+@overload(copy_of)
+def _copy_of(action):  # type: ignore[no-untyped-def]
+    if isinstance(action, types.Array):
+        return lambda action: action.copy()
+    return lambda action: action  # compiled code cannot change an Action
 
 
 def as_action(play: Any) -> Action:
@@ -50,9 +59,9 @@ def as_dict_action(play: Any, message: Any, send: Any) -> Action:
 @overload(as_row)
 def _as_row(values):  # type: ignore[no-untyped-def]  # numba compares the signatures
     if isinstance(values, types.NoneType):
-        return lambda values: _nothing()
+        return lambda values: no_numbers()
     if isinstance(values, types.Optional):
-        return lambda values: _nothing() if values is None else as_row(_present(values))
+        return lambda values: no_numbers() if values is None else as_row(_present(values))
     if values == _ROW:
         return lambda values: values
     if isinstance(values, types.Number | types.Boolean):
@@ -83,7 +92,9 @@ def _present(_: Any, optional: Any) -> Any:
 
 @register_jitable
 def _playing(arm: int, has_weights: bool, weights: Floats) -> Action:
-    return Action(np.int64(arm), has_weights, weights, False, _nothing(), 1.0, False, _nothing())  # type: ignore[arg-type]
+    return Action(
+        np.int64(arm), has_weights, weights, False, no_numbers(), 1.0, False, no_numbers()
+    )  # type: ignore[arg-type]
 
 
 @overload(as_action)
@@ -91,9 +102,9 @@ def _as_action(play):  # type: ignore[no-untyped-def]
     if play == ACTION:
         return lambda play: play
     if isinstance(play, types.Integer):
-        return lambda play: _playing(play, False, _nothing())
+        return lambda play: _playing(play, False, no_numbers())
     if isinstance(play, types.NoneType):
-        return lambda play: _playing(-1, False, _nothing())
+        return lambda play: _playing(-1, False, no_numbers())
     if isinstance(play, types.Optional):
         return lambda play: as_action(None) if play is None else as_action(_present(play))
     if isinstance(getattr(play, "dtype", None), types.Integer):  # one integer in a row is an arm
@@ -107,7 +118,7 @@ def _as_action(play):  # type: ignore[no-untyped-def]
 def _as_dict_action(play, message, send):  # type: ignore[no-untyped-def]
     one_flag = isinstance(send, types.Number | types.Boolean)
     sending = register_jitable(
-        (lambda send: (1.0 * send, False, _nothing()))
+        (lambda send: (1.0 * send, False, no_numbers()))
         if one_flag
         else (lambda send: (1.0, True, as_row(send)))
     )

@@ -1,4 +1,4 @@
-"""The `jit` decorator. It only marks a class: the engine compiles it when it is simulated."""
+"""The `jit` decorator. It only marks a class, which is compiled when it is first simulated."""
 
 import functools
 from collections.abc import Callable

@@ -1,18 +1,26 @@
-"""All that compiling some functions would freeze: their code, and the values that it names.
+"""Find all that compiling some functions would freeze: their code, and the values that it names.
 
 It reads what is loaded, never a file, so an edit on disk cannot pass for the running code.
 """
 
+import dis
+import functools
 import hashlib
 import inspect
 import sys
+from argparse import Namespace
 from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from contextlib import suppress
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 _LIBRARIES = {*sys.stdlib_module_names, "llvmlite", "networkx", "numba", "numpy", "scipy", "torch"}
+_PLAIN_DATA = (type(None), int, float, complex, str, bytes, range, slice, np.generic, np.dtype)
+_NAMESPACES = (SimpleNamespace, Namespace)
+_DESCRIBING = {"_fields", "_value_"}
+"""What numba reads of a named tuple or an enum, though no code names it."""
 _MAX_DEPTH = 4
 MISSING: Any = object()
 
@@ -24,94 +32,170 @@ def is_library(thing: Any) -> bool:
 
 
 def function_of(member: Any) -> FunctionType | None:
-    """The function behind a method, a property or one of numba's wrappers."""
+    """The function that is compiled for a method, a property or one of numba's wrappers."""
     for wrapped in ("fget", "__func__", "py_func", "_defn"):
         if not isinstance(member, FunctionType | ModuleType | type):
             member = getattr(member, wrapped, member)
-    return member if isinstance(member, FunctionType) else None
+    if not isinstance(member, FunctionType):
+        return None
+    # functools.wraps copies the mark to a wrapper, whose own code must not be skipped.
+    plain, form = getattr(member, "__compiled_as__", (None, None))
+    return form if plain is member else member
+
+
+def compiled_as(form: Any) -> Any:
+    """Decorate a function, so that compiled code calls `form` in its place."""
+
+    def mark(function: Any) -> Any:
+        function.__compiled_as__ = function, form
+        return function
+
+    return mark
 
 
 class Dependencies:
     def __init__(self, *names: str) -> None:
         self.names = set(names)
         """Every attribute that the code may read."""
-        self._classes: set[type] = set()
-        self._functions: dict[FunctionType, str] = {}
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256("\n".join(sorted({*self._functions.values()})).encode()).hexdigest()
+        self.assigned: set[str] = set()
+        """Every attribute that it may set."""
+        self.strings: set[str] = set()
+        """Every text that it may use as a key."""
+        self.globals: list[tuple[dict[str, Any], str, Any]] = []
+        """The scope, name and value of each global that it reads."""
+        self.opaque: list[Any] = []
+        """Objects whose content the digest does not cover."""
+        self.classes: list[type] = []
+        self.roots: list[FunctionType] = []
+        self._functions: dict[FunctionType, tuple[str, list[FunctionType]]] = {}
+        """The text of each, and the functions that this text stands for with a placeholder."""
+        self._names_known: dict[FunctionType, int] = {}
+        """How many `names` there were when a function's modules and objects were described."""
 
     @property
     def functions(self) -> list[FunctionType]:
         return list(self._functions)
 
+    @property
+    def digest(self) -> str:
+        """The same in every process for the same code and values, wherever they were loaded."""
+        numbers: dict[FunctionType, int] = {}
+
+        def described(function: FunctionType) -> Any:
+            if function in numbers:
+                return numbers[function]
+            numbers[function] = len(numbers)
+            text, called = self._functions[function]
+            return [text, *map(described, called)]
+
+        methods = [(place, described(function)) for place, function in self._methods()]
+        return hashlib.sha256(repr([methods, *map(described, self.roots)]).encode()).hexdigest()
+
     def is_current(self) -> bool:
         """Whether the same classes and functions would give the same digest now."""
         now = Dependencies(*self.names)
-        for cls in self._classes:
+        for cls in self.classes:
             now.add_class(cls)
-        for function in self._functions:
+        for function in self.roots:
             now.add_function(function)
         return now.digest == self.digest
 
     def add_class(self, cls: type) -> None:
         """Take in those of its methods that are named, including what they override."""
-        if cls in self._classes:
-            return
-        self._classes.add(cls)
-        n_names = -1
-        while n_names < len(self.names):
-            n_names = len(self.names)
-            for base in {base for known in self._classes for base in known.__mro__}:
-                for name in () if is_library(base) else self.names & vars(base).keys():
-                    if function := function_of(vars(base)[name]):
-                        self.add_function(function)
-            n_names += n_names == len(self.names)
+        if cls not in self.classes:
+            self.classes.append(cls)
+            self._read_methods()
 
     def add_function(self, function: FunctionType) -> None:
+        if function not in self.roots:
+            self.roots.append(function)
+            self._read(function)
+            self._read_methods()
+
+    def _methods(self) -> Iterator[tuple[Any, FunctionType]]:
+        for number, cls in enumerate(self.classes):
+            for depth, base in enumerate(cls.__mro__):
+                for name in () if is_library(base) else sorted(self.names & vars(base).keys()):
+                    if function := function_of(member := vars(base)[name]):
+                        yield (number, depth, name, type(member).__name__), function
+
+    def _read_methods(self) -> None:
+        """Each function that is read may name more methods, or more members of a module."""
+        while unread := [
+            *(method for _, method in self._methods() if method not in self._functions),
+            *(f for f, n_names in self._names_known.items() if n_names < len(self.names)),
+        ]:
+            for function in unread:
+                self._functions.pop(function, None)
+                self._read(function)
+
+    def _read(self, function: FunctionType) -> None:
         if function in self._functions:
             return
-        self._functions[function] = ""
-        code = function.__code__
-        names = sorted({name for part in code_within(code) for name in part.co_names})
-        self.names.update(names)
-        values = {name: function.__globals__.get(name, MISSING) for name in names}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            if name != "__class__":
-                values[name] = cell.cell_contents
-        values["defaults"] = function.__defaults__, [*(function.__kwdefaults__ or {}).items()]
-        parts = [f"{name}={self._text(value, names)}" for name, value in values.items()]
-        self._functions[function] = repr([self._text(code, names), parts])
+        called: list[FunctionType] = []
+        self._functions[function] = getattr(function, "__digest__", ""), called
+        if hasattr(function, "__digest__"):  # one of the package's kernels
+            return
+        self._names_known.pop(function, None)
+        code, scope = function.__code__, function.__globals__
+        self.names.update(
+            operands(code, "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR")
+        )
+        self.assigned.update(operands(code, "STORE_ATTR"))
+        names = [name for name in operands(code, "LOAD_GLOBAL") if name in scope]
+        self.globals += [(scope, name, scope[name]) for name in names]
+        cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
+        values = [
+            [code, names, [scope[name] for name in names]],
+            [cell.cell_contents for name, cell in cells if name != "__class__"],
+            [function.__defaults__, [*(function.__kwdefaults__ or {}).items()]],
+        ]
+        self._functions[function] = self._text(values, function, 0), called
 
-    def _text(self, value: Any, names: list[str], depth: int = 0) -> str:
-        if value is MISSING or depth > _MAX_DEPTH:
-            return ""
-        if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
+    def _text(self, value: Any, within: FunctionType, depth: int) -> str:
+        """Describe a value that the function `within` names."""
+
+        def text(part: Any, deeper: int = 0) -> str:
+            return self._text(part, within, depth + deeper)
+
+        if isinstance(value, str):
+            self.strings.add(value)
+        if isinstance(value, _PLAIN_DATA) and is_library(type(value)):
             return repr(value)
         if isinstance(value, np.ndarray):
-            return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-        if isinstance(value, tuple | list | frozenset):
-            items = [self._text(item, names, depth) for item in value]
-            return repr(sorted(items) if isinstance(value, frozenset) else items)
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return f"{value.dtype}{value.shape}{value.strides}{content}"
+        if type(value) in (tuple, list, frozenset):
+            items = sorted(value, key=repr) if isinstance(value, frozenset) else value
+            return f"{type(value).__name__}({', '.join(map(text, items))})"
         if isinstance(value, CodeType):
-            constants = self._text(value.co_consts, names)
-            return repr([value.co_qualname, value.co_code, value.co_names, constants])
+            arguments = value.co_argcount, value.co_kwonlyargcount, value.co_flags
+            code = value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames
+            return repr([arguments, code, text(value.co_consts)])
         if (function := function_of(value)) and not is_library(function):
-            self.add_function(function)
-            return f"{function.__module__}.{function.__qualname__}"
-        kind = value if isinstance(value, type | ModuleType) else type(value)
-        name = getattr(value, "__name__", kind.__name__)
-        if is_library(kind) and kind.__name__ not in ("Namespace", "SimpleNamespace"):
-            return str(name)
-        members = (_member(value, name) for name in ["_fields", *names])
-        return repr([name, [self._text(member, names, depth + 1) for member in members]])
+            self._functions[within][1].append(function)
+            self._read(function)
+            return f"function {getattr(value, 'targetoptions', '')} {getattr(value, 'locals', '')}"
+        named = inspect.isroutine(value) or isinstance(value, type | ModuleType | np.ufunc)
+        if named and is_library(type(value) if isinstance(value, np.ufunc) else value):
+            return f"{getattr(value, '__module__', '')}.{value.__name__}"
+        foreign = is_library(type(value)) and not (named or isinstance(value, _NAMESPACES))
+        if foreign or depth > _MAX_DEPTH:
+            self.opaque.append(value)
+            return type(value).__name__
+        self._names_known.setdefault(within, len(self.names))
+        members = {name: _member(value, name) for name in sorted(self.names | _DESCRIBING)}
+        found = [(name, text(part, 1)) for name, part in members.items() if part is not MISSING]
+        return repr([found, text(tuple(value)) if isinstance(value, tuple | list) else ""])
 
 
 def _member(owner: Any, name: str) -> Any:
     found = inspect.getattr_static(owner, name, MISSING)
-    computed = hasattr(found, "__get__") and not isinstance(owner, type | ModuleType)
-    return getattr(owner, name, MISSING) if computed else found
+    computed = hasattr(found, "__get__") and not isinstance(owner, type)
+    if isinstance(owner, ModuleType) or (computed and not inspect.isroutine(found)):
+        with suppress(Exception):  # a property that compiled code may never read
+            return getattr(owner, name)
+    return found
 
 
 def code_within(code: CodeType) -> Iterator[CodeType]:
@@ -119,3 +203,10 @@ def code_within(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from code_within(constant)
+
+
+@functools.lru_cache(4096)
+def operands(code: CodeType, *operations: str) -> list[str]:
+    """The names on which `code`, or a function within it, performs any of these instructions."""
+    steps = (step for part in code_within(code) for step in dis.get_instructions(part))
+    return sorted({step.argval for step in steps if step.opname in operations})

@@ -10,8 +10,8 @@ from numba.core.errors import TypingError
 from numba.extending import overload_method, register_jitable, register_model
 from numba.np.random.generator_core import NumPyRandomGeneratorTypeModel
 
+from baselines.compiler.kernels import intrinsic
 from baselines.compiler.numpy_gaps import broadcast, entry, length
-from baselines.compiler.pointers import intrinsic
 
 _PLAIN = typeof(np.random.default_rng(0))
 

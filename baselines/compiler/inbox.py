@@ -1,21 +1,45 @@
-"""The observation, as compiled code sees it: one fresh buffer, and a view of it for each key."""
+"""The messages in flight as compiled code holds them, and the observation that `act` is given.
+
+An inbox copies from the ring only the keys that the policy's code names. If that code names no
+key but "round", it cannot have changed a message, and the toolkit reads the ring directly.
+"""
 
 import operator
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import typeof, types
+from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.extending import overload
 from numba.np.arrayobj import populate_array
 
-from baselines.compiler.kernels import kernel
-from baselines.compiler.pointers import intrinsic
+from baselines.compiler.kernels import compiled, inlined, intrinsic
+from baselines.compiler.records import Record
 from coop_mab_env.arrays import Floats
+from coop_mab_env.core import slots
+
+SENT_AT, ARM, LOSS, PROBS = range(4)
+"""Where each part of a message lies in its row. The agent's own numbers follow the K chances."""
+
+RING = Record(
+    "Ring",
+    {
+        "messages": types.float64[:, :, ::1],  # by the round's row, then by sender
+        "lost": types.boolean[:, ::1],  # by row, then by slot; no columns if none is ever lost
+        "start": types.uint32[::1],  # unsigned, which spares the checks for negative indices
+        "sender": types.uint32[::1],
+        "delay": types.Array(types.int64, 1, "C", readonly=True),
+        **dict.fromkeys(["n_arms", "message_size", "played", "newest_row"], types.int64),
+        **dict.fromkeys(["shares_arm", "shares_loss", "shares_probs"], types.boolean),
+        "cells": types.float64[::1],  # the memory of the latest inbox
+    },
+    mutable=["played", "newest_row", "cells"],
+)
 
 # Each key's type, and which of Inbox's sizes its shape is made of. They lie in this order.
-_FIELDS = {
+KEYS = {
     "round": (types.int64, ()),
     "mask": (types.int8, (1,)),
     "sender": (types.int64, (1,)),
@@ -25,6 +49,8 @@ _FIELDS = {
     "probs": (types.float64, (1, 2)),
     "message": (types.float64, (1, 3)),
 }
+NOTHING, ROUND, SCALARS, EVERYTHING = range(4)
+"""How much of an inbox is filled. SCALARS leaves out "probs" and "message"."""
 
 
 class Inbox(NamedTuple):
@@ -32,25 +58,126 @@ class Inbox(NamedTuple):
     n_slots: int
     n_arms: int
     message_size: int
+    ring: Any
+    agent: int
+    untouched: bool
+    """Whether the policy's own code never sees the messages, so that the ring may be read."""
 
 
-INBOX = typeof(Inbox(np.zeros(0), 0, 0, 0))
+INBOX = types.NamedTuple(
+    [types.float64[::1], *[types.int64] * 3, RING, types.uint32, types.boolean], Inbox
+)
+due = inlined(slots.due)
 
 
-@kernel
-def inbox_cells(n_slots: int, n_arms: int, message_size: int) -> int:
-    return 1 + n_slots * (5 + n_arms + message_size)
+def extent_for(strings: Collection[str], names: Collection[str]) -> int:
+    """How much to fill for code with these texts and attribute names."""
+    keys = KEYS.keys() & strings
+    if keys <= {"round"}:
+        return ROUND if keys else NOTHING
+    # A part of the toolkit asks whether the inbox is `untouched`, and otherwise reads its arrays.
+    return EVERYTHING if keys & {"probs", "message"} or "untouched" in names else SCALARS
+
+
+@inlined
+def message_in(ring: Any, slot: int) -> tuple[bool, Floats]:
+    """Whether a slot of the network is filled in this round, and if so its message."""
+    begun, row = due(ring.played, ring.newest_row, ring.delay[slot], len(ring.messages))
+    filled = begun and not (ring.lost.shape[1] and ring.lost[np.uint64(row), slot])
+    return filled, ring.messages[np.uint64(row), ring.sender[slot]]
+
+
+def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int) -> Inbox:
+    n_slots = max(np.int64(ring.start[agent + 1]) - ring.start[agent], padded_to)
+    sizes, untouched = (n_slots, ring.n_arms, ring.message_size), extent <= ROUND
+    if extent == NOTHING:
+        return Inbox(no_numbers(), *sizes, ring, agent, untouched)
+    wide = ring.n_arms + ring.message_size if extent == EVERYTHING else 0
+    n_cells = 1 if untouched else 1 + n_slots * (5 + wide)
+    if not _cells_are_free(ring, n_cells):  # a policy may keep what it was given
+        ring.cells = np.empty(n_cells)
+    inbox = Inbox(ring.cells, *sizes, ring, agent, untouched)
+    _deliver(ring, agent, extent, inbox)
+    return inbox
+
+
+@inlined
+def _deliver(ring: Any, agent: int, extent: int, inbox: Any) -> None:
+    view_of(inbox, "round")[0] = ring.played
+    if extent == ROUND:
+        return
+    first, n_arms = np.int64(ring.start[agent]), ring.n_arms
+    last = ring.start[agent + 1] - 1
+    for place in range(inbox.n_slots):
+        slot = np.uint64(min(first + place, last))
+        filled, message = message_in(ring, slot)  # type: ignore[arg-type]
+        filled &= first + place <= last
+        own = place == 0
+        view_of(inbox, "mask")[place] = filled
+        view_of(inbox, "sender")[place] = np.int64(ring.sender[slot]) if filled else -1
+        view_of(inbox, "sent_at")[place] = message[SENT_AT] if filled else 0
+        view_of(inbox, "arm")[place] = message[ARM] if filled and (own or ring.shares_arm) else -1
+        view_of(inbox, "loss")[place] = message[LOSS] if filled and (own or ring.shares_loss) else 0
+        if extent == EVERYTHING:
+            shown = filled and (own or ring.shares_probs)
+            copy_or_clear(shown, message, PROBS, view_of(inbox, "probs")[place])
+            shown = filled and len(message) > PROBS + n_arms
+            copy_or_clear(shown, message, PROBS + n_arms, view_of(inbox, "message")[place])
+
+
+@inlined
+def copy_or_clear(shown: bool, message: Floats, offset: int, target: Floats) -> None:
+    if shown:
+        _copy_numbers(message, offset, target)
+    else:
+        target[:] = 0
+
+
+@intrinsic
+def _copy_numbers(_: Any, source: Any, offset: Any, target: Any) -> Any:
+    """Fill the row `target` from the row `source`, beginning at `offset`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        origin, to = (
+            context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 2)
+        )
+        cgutils.raw_memcpy(builder, to.data, builder.gep(origin.data, [args[1]]), to.nitems, 8)
+
+    return types.void(types.float64[::1], types.int64, types.float64[::1]), build
+
+
+@intrinsic
+def no_numbers(_: Any) -> Any:
+    """An empty row that costs no allocation."""
+    row = types.float64[::1]
+    return row(), lambda context, *_: context.get_constant_null(row)
+
+
+@intrinsic
+def _cells_are_free(_: Any, ring: Any, n_cells: Any) -> Any:
+    """Whether the ring holds the only reference to its `cells`, and they are enough."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = ring.place(context, builder, args[0], "cells")
+        cells = context.make_array(INBOX[0])(context, builder, ref=place)
+        free = cgutils.alloca_once_value(builder, cgutils.false_bit)
+        with builder.if_then(builder.icmp_signed(">=", cells.nitems, args[1])):
+            count = builder.load(builder.bitcast(cells.meminfo, cgutils.intp_t.as_pointer()))
+            builder.store(builder.icmp_signed("==", count, count.type(1)), free)
+        return builder.load(free)
+
+    return types.boolean(ring, types.int64), build
 
 
 @intrinsic(prefer_literal=True)
 def view_of(_: Any, inbox: Any, key: Any) -> Any:
-    dtype, axes = _FIELDS[key.literal_value]
+    dtype, axes = KEYS[key.literal_value]
     kind = types.Array(dtype, max(len(axes), 1), "C")
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         parts, number = cgutils.unpack_tuple(builder, args[0]), cgutils.intp_t
         cells, offset = context.make_helper(builder, INBOX[0], parts[0]), number(0)
-        for name, (_, earlier) in _FIELDS.items():
+        for name, (_, earlier) in KEYS.items():
             if name == key.literal_value:
                 break
             size = number(1)
@@ -78,6 +205,36 @@ def view_of(_: Any, inbox: Any, key: Any) -> Any:
 def _by_key(inbox, key):  # type: ignore[no-untyped-def]  # numba compares the signatures
     if inbox != INBOX or not isinstance(key, types.StringLiteral):
         return None
-    if key.literal_value not in _FIELDS:
-        raise TypingError(f"The observation has no {key.literal_value!r}, only {[*_FIELDS]}.")
+    if key.literal_value not in KEYS:
+        raise TypingError(f"The observation has no {key.literal_value!r}, only {[*KEYS]}.")
     return lambda inbox, key: view_of(inbox, key)
+
+
+class InboxArrays(NamedTuple):
+    round: Any
+    mask: Any
+    sender: Any
+    sent_at: Any
+    arm: Any
+    loss: Any
+    probs: Any
+    message: Any
+
+
+def _arrays_of(inbox: Inbox) -> InboxArrays:
+    return InboxArrays(
+        view_of(inbox, "round"),
+        view_of(inbox, "mask"),
+        view_of(inbox, "sender"),
+        view_of(inbox, "sent_at"),
+        view_of(inbox, "arm"),
+        view_of(inbox, "loss"),
+        view_of(inbox, "probs"),
+        view_of(inbox, "message"),
+    )
+
+
+arrays_of = compiled(_arrays_of, allocates=True)
+"""For the toolkit, whose reading of an inbox must not count as the policy's."""
+inbox_of = compiled(_inbox_of, allocates=True)
+"""An agent's observation in this round, with at least `padded_to` slots."""

@@ -1,9 +1,10 @@
-"""Compiling a `jit` class for the objects that its `__init__` built."""
+"""Run a policy's functions through numba, with the passes that it needs for ordinary Python."""
 
-import threading
+import inspect
+import uuid
 import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numba
 from numba.core import compiler, typed_passes, untyped_passes
@@ -11,101 +12,86 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import NumbaWarning, TypingError
 
 from baselines.compiler import safeguards
-from baselines.compiler.attributes import Attributes, Unsupported, stored
+from baselines.compiler.attributes import Attributes
 from baselines.compiler.dependencies import Dependencies
-from baselines.compiler.failures import CompileError, Failure
+from baselines.compiler.failures import Failure
 from baselines.compiler.inbox import INBOX
-from baselines.compiler.pointers import Store, address_of
+from baselines.compiler.instances import Instance
+from baselines.compiler.kernels import cached_dispatcher
 from baselines.compiler.rewriting import Rewriter, return_actions
 from baselines.compiler.super_call import teach_numba_super
 
 teach_numba_super()
-_OPTIONS = {"boundscheck": True, "error_model": "numpy", "no_cpython_wrapper": True}
-_ONE_AT_A_TIME = threading.RLock()
-_programs: dict[str, "_Program"] = {}
+_OPTIONS = {"boundscheck": True, "error_model": "numpy"}
+_NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-class _StartAgain(BaseException):
+class StartAgain(BaseException):
     """Something was learnt about the types. Not an Exception, which numba would swallow."""
 
 
-def _play(policy: Any, observation: Any) -> Any:
-    return policy.act(observation)
+class Program:
+    """One version of a user's code, and of the constants that it names, as numba compiles it."""
 
-
-class _Program:
-    """The machine code for one version of a policy's code, and of the constants that it names."""
-
-    def __init__(self) -> None:
-        self.attributes = Attributes(self.dispatcher_for)
-        self.returning_actions = {_play}
+    def __init__(self, dependencies: Dependencies) -> None:
+        self.attributes = Attributes(dependencies, self.dispatcher_for)
+        self.returning_actions: set[Any] = set()
         self.failure: Failure | None = None
+        self._dependencies = dependencies
         self._dispatchers: dict[Any, Any] = {}
-        self._entries: dict[Any, int | Failure] = {}
-        self._pipeline = type("Pipeline", (_Pipeline,), {"program": self})
+        self._options = {"pipeline_class": type("Pipeline", (_Pipeline,), {"program": self})}
+        self._options |= _OPTIONS
 
     def dispatcher_for(self, function: Any) -> Any:
         if function not in self._dispatchers:
-            compile_it: Any = numba.njit(pipeline_class=self._pipeline, **_OPTIONS)
-            self._dispatchers[function] = compile_it(function)
+            self._dispatchers[function] = numba.njit(**self._options, **_NOT_FROM_PYTHON)(function)
         return self._dispatchers[function]
 
-    def entry(self, kind: Any) -> int | Failure:
-        if kind not in self._entries:
+    def act_of(self, kind: Instance) -> Any:
+        """Compile a function from an object of this type and an inbox to an `Action`."""
+        act = kind.cls.act
+        # The engine keeps to the rules that `checked_inbox` checks, and copies each action.
+        checked, unchecked = getattr(act, "__unchecked__", (None, None))
+
+        def call_method(policy: Any, observation: Any) -> Any:
+            return policy.act(observation)
+
+        def call_unchecked(policy: Any, observation: Any) -> Any:
+            return unchecked(policy, observation)
+
+        call = call_unchecked if checked is act else call_method
+        self.returning_actions.add(call)
+        try:
+            with warnings.catch_warnings(action="ignore", category=NumbaWarning):
+                self.dispatcher_for(call).compile((kind, INBOX))
+        except Exception as error:
+            act = inspect.unwrap(act)
+            failure = self.failure or Failure.of(error, act, None)
+            raise failure.within(act).error(kind.cls.__name__) from None
+        return self.dispatcher_for(call)
+
+    @staticmethod
+    def compile(function: Any, *argument_types: Any) -> Any:
+        """numba's result for a function of the engine, which checks no index."""
+        dispatcher = numba.njit(error_model="numpy", **_NOT_FROM_PYTHON)(function)
+        dispatcher.compile(argument_types)
+        return dispatcher.overloads[argument_types]
+
+    def from_python(self, function: Any) -> Callable[..., Any]:
+        """`function` compiled for whatever Python calls it with."""
+        digest = uuid.uuid4().hex if self._dependencies.opaque else self._dependencies.digest
+        dispatcher = cached_dispatcher(function, digest, **self._options)
+
+        def call(*args: Any, **kwargs: Any) -> Any:
             try:
-                with warnings.catch_warnings(action="ignore", category=NumbaWarning):
-                    self._entries[kind] = address_of(self.dispatcher_for(_play), kind, INBOX)
-            except Exception as error:
-                failure = self.failure or Failure.of(error, kind.cls.act, None)
-                self._entries[kind], self.failure = failure.within(kind.cls.act), None
-        return self._entries[kind]
+                return dispatcher(*args, **kwargs)
+            except Exception:
+                failure, self.failure = self.failure, None
+                if failure:
+                    raise failure.error(function.__name__) from None
+                raise
 
-
-class Loaded(NamedTuple):
-    """Some agents of one class, ready for the compiled loop."""
-
-    act: int
-    """The address of the compiled `act`."""
-    addresses: list[int]
-    """Of each agent's attributes."""
-    kind: Any
-    names: set[str]
-    """Every attribute that `act` may read."""
-
-
-class Compiler:
-    """Serves the episodes of one job, during which the user's code and constants stand still."""
-
-    def __init__(self) -> None:
-        self.reach = Dependencies("act")
-        self._program = _Program()
-        self._digest = self.reach.digest
-
-    def load(self, policies: Sequence[Any], store: Store) -> Loaded:
-        name = type(policies[0]).__name__
-        with _ONE_AT_A_TIME:
-            while True:
-                n_names = len(self.reach.names)
-                try:
-                    kind = self._program.attributes.type_of(policies, self.reach)
-                    if n_names == len(self.reach.names) and not self._changed_program():
-                        entry = self._program.entry(kind)
-                        break
-                except _StartAgain:
-                    pass
-                except Unsupported as why:
-                    raise CompileError(f"Cannot compile {name}: it {why}.") from None
-        if isinstance(entry, Failure):
-            raise entry.error(name)
-        known: dict[Any, Any] = {}
-        addresses = [stored(policy, kind, store, known) for policy in policies]
-        return Loaded(entry, addresses, kind, self.reach.names)
-
-    def _changed_program(self) -> bool:
-        before, self._digest = self._digest, self.reach.digest
-        if before != self._digest:
-            self._program = _programs.setdefault(self._digest, _Program())
-        return before != self._digest
+        return call
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -137,19 +123,19 @@ class _InferTypes(typed_passes.NopythonTypeInference):
             contexts, arguments = (state.typingctx, state.targetctx), (state.func_ir, state.args)
             known = typed_passes.type_inference_stage(*contexts, *arguments, None, {}, False)
             if safeguards.widen_attributes(state.func_ir, known.typemap, program.attributes):
-                raise _StartAgain from None
+                raise StartAgain from None
             if "unify" in str(error) and function not in program.returning_actions:
                 program.returning_actions.add(function)  # it may return an arm or weights
-                raise _StartAgain from None
+                raise StartAgain from None
             raise
         if safeguards.widen_attributes(state.func_ir, state.typemap, program.attributes):
-            raise _StartAgain
+            raise StartAgain
         safeguards.add_shape_checks(state)
         return True
 
 
 class _Pipeline(compiler.CompilerBase):
-    program: _Program
+    program: Program
 
     def define_pipelines(self) -> list[Any]:
         self.state.program = self.program

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import types
-from numba.core.registry import cpu_target
 
+from baselines.compiler.inbox import INBOX
 from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import compiled, for_types
-from baselines.compiler.pointers import Pointer, contents
+from baselines.compiler.store import one_value, size_and_offsets
 from coop_mab_env import Seat
 
 Reader = Callable[[int], Any]
@@ -22,7 +22,10 @@ def attribute_readers(kind: Instance) -> dict[str, Reader]:
     Inner objects are dicts, and sequences are lists. Arrays are not copied. Whatever holds no
     numbers, such as a generator or a function, reads as None.
     """
-    return dict(zip(kind.attributes, _field_readers(kind.types), strict=True))
+    readers = zip(kind.attributes, _field_readers(kind.types), strict=True)
+    # The toolkit's private memory is laid out otherwise when compiled.
+    ours = kind.cls.__module__.startswith("baselines.toolkit.")
+    return {name: read for name, read in readers if not (ours and name.startswith("_"))}
 
 
 def _record_reader(kind: Instance) -> Reader:
@@ -31,28 +34,23 @@ def _record_reader(kind: Instance) -> Reader:
 
 
 def _field_readers(kinds: tuple[Any, ...]) -> list[Reader]:
-    context = cpu_target.target_context
-    layout = context.get_data_type(types.Tuple.from_types((*kinds, types.none)))
-
-    def field_reader(index: int) -> Reader:
-        read, offset = _reader(kinds[index]), layout.get_element_offset(context.target_data, index)
+    def field_reader(kind: Any, offset: int) -> Reader:
+        read = _reader(kind)
         return lambda address: read(address + offset)
 
-    return [*map(field_reader, range(len(kinds)))]
+    return [*map(field_reader, kinds, size_and_offsets(kinds)[1])]
 
 
 def _reader(kind: Any) -> Reader:
     """A function from an address to the value of this type that is stored there."""
     if isinstance(kind, types.Number | types.Boolean | types.Array):
-        return for_types(_value_at, Pointer([kind]))
-    if isinstance(kind, types.BaseTuple):
+        return for_types(_value_at, one_value(kind))
+    if isinstance(kind, types.BaseTuple) and kind != INBOX:
         readers = _field_readers(tuple(kind))
         return lambda address: [read(address) for read in readers]
     if isinstance(kind, types.Optional):  # numba stores the value, and then whether there is one
-        layout = cpu_target.target_context.get_data_type(kind)
-        flag = layout.get_element_offset(cpu_target.target_context.target_data, 1)
-        present, read = _reader(types.boolean), _reader(kind.type)
-        return lambda address: read(address) if present(address + flag) else None
+        read, present = _field_readers((kind.type, types.boolean))
+        return lambda address: read(address) if present(address) else None
     if isinstance(kind, Instance) and kind.cls is not Seat:
         follow, read = _reader(types.intp), _record_reader(kind)
         return lambda address: read(follow(address))
@@ -60,17 +58,10 @@ def _reader(kind: Any) -> Reader:
         follow, read = _reader(types.List(types.intp)), _record_reader(kind.dtype)
         return lambda address: [read(item) for item in follow(address)]
     if isinstance(kind, types.List):
-        return for_types(_items_at, Pointer([kind]))
+        return for_types(_items_at, one_value(kind))
     return lambda address: None
 
 
-def _value(pointer: Any) -> Any:
-    return contents(pointer)[0]
-
-
-def _items(pointer: Any) -> Any:
-    return contents(pointer)[0].copy()  # or numba would return the list that it was made from
-
-
-_value_at = compiled(_value, allocates=True)
-_items_at = compiled(_items, allocates=True)
+_value_at = compiled(lambda record: record.value, allocates=True)
+# Without the copy, numba would return the list that this one was made from.
+_items_at = compiled(lambda record: record.value.copy(), allocates=True)

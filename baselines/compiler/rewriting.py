@@ -1,4 +1,4 @@
-"""Rewriting a function's IR, before its types are known, into what numba takes."""
+"""Rewrite a function's IR, before its types are known, into what numba takes."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,7 +13,6 @@ from numba.core.ir_utils import build_definitions
 from baselines.compiler import numpy_gaps
 from baselines.compiler.action import as_action, as_dict_action
 from baselines.compiler.dependencies import MISSING, function_of, is_library
-from baselines.toolkit.solvers import COMPILED_FORMS
 from coop_mab_env.core.messages import ACTION_KEYS
 
 
@@ -110,9 +109,9 @@ class Rewriter:
     def _constant(self, statement: ir.Assign, value: Any) -> Any:
         usable: Any = tuple(value) if isinstance(value, list) else value
         if isinstance(value, FunctionType):
-            usable = COMPILED_FORMS.get(value, value)
-            if usable is value and not is_library(value) and not self._numba_knows(value):
-                usable = self._dispatcher_for(value)
+            usable = function_of(value)
+            if not is_library(usable) and not self._numba_knows(usable):
+                usable = self._dispatcher_for(usable)
         if usable is not value or isinstance(statement.value, ir.Expr):
             statement.value = ir.Global(getattr(value, "__name__", "value"), usable, statement.loc)
         return usable
@@ -131,7 +130,7 @@ class Rewriter:
             found = next((vars(base)[name] for base in later if name in vars(base)), None)
             if not isinstance(found, FunctionType):
                 raise TypingError(f"super().{name} is not a plain method.", loc=statement.loc)
-            return owner._replace(method=found)
+            return owner._replace(method=function_of(found))
         if isinstance(owner, np.ufunc) and name == "at":
             return self._constant(statement, numpy_gaps.ufunc_at(owner))
         if owner is MISSING or isinstance(owner, _Attribute | np.ndarray):

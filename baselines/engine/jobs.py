@@ -79,15 +79,23 @@ class Job:
         """What its first run must prove."""
         if self.proof is Proof.NONE or self.path != "compiled":
             return ()
-        forced, jitted = self.proof is Proof.FORCED, (g for g in self.team.groups if not g.builtin)
-        classes = dict.fromkeys(group.target for group in jitted if forced or group.needs_proof)
-        claims = (Claim.of(cls, self.team, self.game, self.pad_inbox) for cls in classes)
+        forced, groups = self.proof is Proof.FORCED, self.team.groups
+        unproved = (g for g in groups if g.needs_proof or (forced and not g.built_in))
+        claims = (
+            Claim.of(
+                cls,
+                [(g.agents, dict(g.params)) for g in groups if g.target is cls],
+                self.game,
+                self.pad_inbox,
+            )
+            for cls in dict.fromkeys(group.target for group in unproved)
+        )
         return tuple(c for c in claims if self.proof is not Proof.ONCE or not c.is_proved)
 
     def check(self) -> None:
         """Raise what can be known without playing."""
         self.team.check_game(self.game)
-        if not all(group.builtin for group in self.team.groups):
+        if not all(group.built_in for group in self.team.groups):
             check_inbox_size(self.game, self.pad_inbox)
         if self.path == "batched" and not inboxes_fit(self.game, padded=True):
             raise ValueError(

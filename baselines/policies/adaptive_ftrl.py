@@ -1,50 +1,30 @@
 """Adaptive FTRL: this project's own policy. An empirical method, with no proved bound."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.drafts import (
-    Drafts,
-    empty_drafts,
-    gain_over_own,
-    note_message,
-    open_draft,
-    place_of,
-    revise,
-)
-from baselines.policies.kernels.leaning import lean, record_gain
-from baselines.toolkit.kernels.lanes import copy_lanes, padded
-from baselines.toolkit.kernels.mail import Mail, arrived, row_of, slots_of
-from baselines.toolkit.kernels.tsallis import solve_tsallis, tsallis_start
-from coop_mab_env import checks
-from coop_mab_env.arrays import Floats, Ints
+from baselines import jit
+from baselines.toolkit import Tsallis, checked_inbox, flag, kernel, require
+from coop_mab_env import Seat
 
-_BASELINE_RATE = 0.1
+Row = np.ndarray
+FACTS = ("arm", "loss", "probs")
+BASELINE_RATE, BASELINE_CLIP = 0.1, 0.5
+TRUST = 8.0
+"""A neighbour's first weight is this over the squared degree: leaves lean, and hubs do not."""
+OWN_SHARE = 0.05
+"""The least share of the agent's own distribution, which keeps its estimates bounded."""
+MOST_EVIDENCE = 30.0
+UNSEEN = -1.0
+ROOT, CHANCE, LOSS, ESTIMATE, PLAYED = range(5)
+"""A round's rows in `by_arm`: √f, q, the loss or UNSEEN, its estimate, and the mixture played."""
+ETA, BASELINE, DEVIATION, GAIN, STALE = range(5)
+"""A round's numbers in `by_round`. It is stale if a message came after its last estimate."""
 
 
-class Memory(NamedTuple):
-    probs: Floats
-    own: Floats
-    """f, the agent's own FTRL distribution."""
-    cumulative: Floats
-    warm: Floats
-    deviation: Floats
-    """Σ z_s."""
-    baseline: Floats
-    """A running mean of the losses seen."""
-    drafts: Drafts
-    lag: Ints
-    """By slot: how many rounds after it was sent a message is used."""
-    records: Floats
-    baseline_rate: float
-    leans: bool
-
-
-class AdaptiveFTRL(BuiltinPolicy):
+@jit
+class AdaptiveFTRL:
     """Self-tuning Tsallis FTRL that leans on better neighbours. It knows only K and its links.
 
     f = argmin ⟨f, L⟩ − 2 Σ √f_i / η_t, with η_t = K^(1/4) / √(1 + Σ z_s), where z_s is the
@@ -57,69 +37,186 @@ class AdaptiveFTRL(BuiltinPolicy):
     21
     """
 
-    @staticmethod
-    def prepare(
-        seats: Seats, lean: bool = True, baseline: bool = True, on_arrival: bool = True
-    ) -> Memory:
-        count, network = len(seats.agents), seats.network
-        lag = network.delay[seats.slots].copy()
-        if not checks.flag("on_arrival", on_arrival):
-            lag = np.maximum.reduceat(network.delay, network.start[:-1])[
-                network.receiver[seats.slots]
-            ]
-        return Memory(
-            probs=seats.uniform(),
-            own=seats.uniform(),
-            cumulative=padded((count,), seats.n_arms, 0, np.inf),
-            warm=tsallis_start(count, seats.n_arms),
-            deviation=np.zeros(count),
-            baseline=np.full(count, 0.5 * checks.flag("baseline", baseline)),
-            drafts=empty_drafts(seats),
-            lag=lag,
-            records=np.zeros((len(lag), 2)),
-            baseline_rate=_BASELINE_RATE * baseline,
-            leans=checks.flag("lean", lean),
-        )
+    def __init__(
+        self, seat: Seat, lean: bool = True, baseline: bool = True, on_arrival: bool = True
+    ) -> None:
+        delays, n_arms = [0, *seat.delays], seat.n_arms
+        n_rounds = 1 + max(delay for delay in delays if delay < seat.horizon)
+        self.seat, self.leans = seat, flag("lean", lean)
+        self.on_arrival = flag("on_arrival", on_arrival)
+        n_held = 0 if on_arrival else n_rounds
+        memory = n_arms * (5 * n_rounds + n_held)
+        require(seat, "adaptive-ftrl", share=FACTS, independent=False, memory=memory)
+        # For each slot, how many rounds after it was sent a message is used.
+        self.lags = np.array(delays if on_arrival else [max(delays)] * len(delays))
+        self.held_facts = np.zeros((n_held, 2, len(delays)), np.int64)
+        self.held_numbers = np.zeros((n_held, len(delays), 1 + n_arms))
+        self.totals, self.solver = np.zeros(n_arms), Tsallis(n_arms)
+        self.deviation = 0.0  # Σ z_s
+        self.baseline = 0.5 * flag("baseline", baseline)  # a running mean of the losses seen
+        self.baseline_rate = BASELINE_RATE * baseline
+        # The rounds whose messages are still arriving, each at its number modulo `n_rounds`.
+        self.by_arm, self.by_round = np.zeros((n_rounds, 5, n_arms)), np.zeros((n_rounds, 5))
+        self.gains = np.zeros((len(delays), 2))  # for each slot, their sum and sum of squares
+        self.probs = np.zeros(n_arms)
 
-    @staticmethod
-    @kernel
-    def decide(memory: Memory, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        drafts, own, probs = memory.drafts, memory.own[v], memory.probs[v]
-        _note_arrivals(memory, mail, v, played)
-        _revise_estimates(memory, mail, v, played)
-        eta = math.sqrt(math.sqrt(n_arms) / (1 + max(memory.deviation[v], 0.0)))
-        solve_tsallis(memory.cumulative[v], eta, memory.warm[v], own)
-        if memory.leans:
-            lean(drafts, memory.records, memory.lag, mail, v, played, own, probs)
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        return self.step(observation)
+
+    def step(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        played, rounds = observation["round"][0], (self.by_arm, self.by_round)
+        sent_at, arms = observation["sent_at"], observation["arm"]
+        losses, theirs = observation["loss"], observation["probs"]
+        copy_row(theirs[0], self.by_arm[played % len(self.by_arm), PLAYED])
+        if not self.on_arrival:
+            sent_at, arms, losses, theirs = self.hold_back(played, sent_at, arms, losses, theirs)
+        loss, count = note_arrivals(*rounds, played, self.lags, sent_at, arms, losses, theirs)
+        if count:
+            self.baseline += self.baseline_rate * (loss / count - self.baseline)
+        self.deviation = revise(*rounds, played, self.lags, self.totals, self.gains, self.deviation)
+        eta = math.sqrt(math.sqrt(len(self.totals)) / (1 + max(self.deviation, 0.0)))
+        own = self.solver.solve(self.totals, eta)
+        if self.leans:
+            mix(self.by_arm, played, self.lags, sent_at, theirs, self.gains, own, self.probs)
         else:
-            copy_lanes(own, probs)
-        open_draft(drafts, v, place_of(drafts, played + 1), own, eta, memory.baseline[v])
+            copy_row(own, self.probs)
+        open_round(*rounds, played + 1, own, eta, self.baseline)
+        return self.probs
+
+    def hold_back(
+        self, played: int, sent_at: Row, arms: Row, losses: Row, theirs: Row
+    ) -> tuple[Row, Row, Row, Row]:
+        """Keep these messages, and return those of the round whose slowest message is now due."""
+        facts, numbers = self.held_facts, self.held_numbers
+        for slot in range(len(self.lags)):
+            if sent_at[slot]:
+                at = sent_at[slot] % len(facts)
+                facts[at, 0, slot], facts[at, 1, slot] = sent_at[slot], arms[slot]
+                numbers[at, slot, 0] = losses[slot]
+                copy_row(theirs[slot], numbers[at, slot, 1:])
+        at = (played - self.lags[0]) % len(facts)
+        return facts[at, 0], facts[at, 1], numbers[at, :, 0].copy(), numbers[at, :, 1:].copy()
+
+    @staticmethod
+    def check_game(seat: Seat) -> None:
+        require(seat, "adaptive-ftrl", share=FACTS, independent=False)
 
 
 @kernel
-def _note_arrivals(memory: Memory, mail: Mail, v: int, played: int) -> None:
+def open_round(by_arm: Row, by_round: Row, t: int, own: Row, eta: float, baseline: float) -> None:
+    """Fix, before round t is played, all that its estimate may depend on and stay unbiased."""
+    rows, numbers = by_arm[t % len(by_arm)], by_round[t % len(by_arm)]
+    numbers[ETA], numbers[BASELINE] = eta, baseline
+    numbers[DEVIATION] = numbers[GAIN] = numbers[STALE] = 0.0
+    for arm in range(rows.shape[1]):
+        rows[ROOT, arm], rows[LOSS, arm] = math.sqrt(own[arm]), UNSEEN
+        rows[CHANCE, arm] = rows[ESTIMATE, arm] = 0.0
+
+
+@kernel
+def note_arrivals(
+    by_arm: Row,
+    by_round: Row,
+    played: int,
+    lags: Row,
+    sent_at: Row,
+    arms: Row,
+    losses: Row,
+    theirs: Row,
+) -> tuple[float, int]:
+    """Add each message to its round. Return the sum of their losses, and their number."""
     loss, count = 0.0, 0
-    for slot in slots_of(mail, v):
-        sent_at = played - memory.lag[slot]
-        row, sender = row_of(mail, sent_at), mail.sender[slot]
-        if sent_at >= 1 and arrived(mail, row, slot):
-            note_message(memory.drafts, v, place_of(memory.drafts, sent_at), mail, row, sender)
-            loss += mail.loss[row, sender]
-            count += 1
-    if count:
-        memory.baseline[v] += memory.baseline_rate * (loss / count - memory.baseline[v])
+    for slot in range(len(lags)):
+        if 0 < sent_at[slot] == played - lags[slot]:
+            at = sent_at[slot] % len(by_arm)
+            chance, probs = by_arm[at, CHANCE], theirs[slot]
+            for arm in range(len(chance)):
+                chance[arm] += probs[arm] * (1 - chance[arm])
+            by_arm[at, LOSS, arms[slot]], by_round[at, STALE] = losses[slot], True
+            loss, count = loss + losses[slot], count + 1
+    return loss, count
 
 
 @kernel
-def _revise_estimates(memory: Memory, mail: Mail, v: int, played: int) -> None:
-    drafts, own_slot = memory.drafts, mail.start[v]
-    for slot in slots_of(mail, v):
-        sent_at = played - memory.lag[slot]
-        at = place_of(drafts, sent_at)
-        header = drafts.header[v, at]
-        if sent_at >= 1 and header.stale:
-            memory.deviation[v] += revise(drafts, v, at, memory.cumulative[v])
-            mixture = mail.probs[row_of(mail, sent_at), mail.sender[own_slot]]
-            gain = gain_over_own(drafts, v, at, mixture)
-            record_gain(memory.records[own_slot], gain, header.gain)
-            header.gain = gain
+def revise(
+    by_arm: Row, by_round: Row, played: int, lags: Row, totals: Row, gains: Row, deviation: float
+) -> float:
+    """Replace the estimate of each stale round in `totals`, and return the new Σ z_s.
+
+    The estimate is b_i + (ℓ_i − b_i) / q_i if arm i was seen, else b_i. The baseline b_i is
+    clipped where q_i is small, since one lucky draw would otherwise make a rare arm the leader.
+    """
+    for lag in lags:
+        at = (played - lag) % len(by_arm)
+        rows, numbers = by_arm[at], by_round[at]
+        if lag >= played or not numbers[STALE]:
+            continue
+        weight = mean = z = 0.0
+        for arm in range(rows.shape[1]):
+            root, chance, loss = rows[ROOT, arm], rows[CHANCE, arm], rows[LOSS, arm]
+            new = min(numbers[BASELINE], BASELINE_CLIP * chance / (numbers[ETA] * root))
+            if loss != UNSEEN:
+                new += (loss - new) / chance
+            totals[arm] += new - rows[ESTIMATE, arm]
+            rows[ESTIMATE, arm] = new
+            weight, mean = weight + root**3, mean + root**3 * new
+        mean /= weight
+        for arm in range(rows.shape[1]):
+            z += rows[ROOT, arm] ** 3 * (rows[ESTIMATE, arm] - mean) ** 2
+        deviation += z - numbers[DEVIATION]
+        gain = gain_over_own(rows, rows[PLAYED])
+        record_gain(gains[0], gain, numbers[GAIN])
+        numbers[DEVIATION], numbers[GAIN], numbers[STALE] = z, gain, False
+    return deviation
+
+
+@kernel
+def mix(
+    by_arm: Row, played: int, lags: Row, sent_at: Row, theirs: Row, gains: Row, own: Row, probs: Row
+) -> None:
+    """Mix `own` with the distributions that have just arrived, into `probs`.
+
+    A neighbour's row of `gains` scores its distributions against the agent's own. The agent's
+    row scores the mixture as it was played, which exposes losses timed to punish stale advice.
+    """
+    degree, borrowed = len(lags) - 1.0, 0.0
+    probs[:] = 0.0
+    for slot in range(1, len(lags)):
+        if 0 < sent_at[slot] == played - lags[slot]:
+            advice = theirs[slot]
+            record_gain(
+                gains[slot], gain_over_own(by_arm[sent_at[slot] % len(by_arm)], advice), 0.0
+            )
+            weight = TRUST / (degree * degree) * odds(gains[slot])
+            borrowed += weight
+            for arm in range(len(probs)):
+                probs[arm] += weight * advice[arm]
+    weight = max(1.0, borrowed * OWN_SHARE / (1 - OWN_SHARE)) / min(1.0, odds(gains[0]))
+    for arm in range(len(probs)):
+        probs[arm] = min((probs[arm] + weight * own[arm]) / (borrowed + weight), 1.0)
+
+
+def gain_over_own(rows: Row, probs: Row) -> float:
+    """How much less `probs` would have lost than f in a round, by that round's estimate."""
+    gain = 0.0
+    for arm in range(rows.shape[1]):
+        gain += (rows[ROOT, arm] ** 2 - probs[arm]) * rows[ESTIMATE, arm]
+    return gain
+
+
+def record_gain(sums: Row, gain: float, replaced: float) -> None:
+    sums[0] += gain - replaced
+    sums[1] += gain * gain - replaced * replaced
+
+
+def odds(sums: Row) -> float:
+    """Grows with the sum of the gains, measured in its own standard deviations."""
+    evidence = sums[0] / math.sqrt(1 + max(sums[1], 0.0))
+    return math.exp(min(max(evidence, -MOST_EVIDENCE), MOST_EVIDENCE))
+
+
+@kernel
+def copy_row(source: Row, target: Row) -> None:
+    for arm in range(len(target)):
+        target[arm] = source[arm]

@@ -7,19 +7,26 @@ from typing import Any, NamedTuple
 class Entry(NamedTuple):
     class_name: str
     about: str
+    starts_from: str = "seat"
+    """What `__init__` reads of its own seat: only its "delays", those and its "role", or more.
+
+    Agents that agree in the first two start alike, so the engine builds one and clones it.
+    """
 
 
 POLICIES = {
-    "cftrl": Entry("CFTRL", "Centers run Tsallis FTRL; the others copy"),
-    "dftrl": Entry("DFTRL", "Every agent runs FTRL with a hybrid regularizer"),
-    "center-exp3": Entry("CenterExp3", "Centers run Exp3; the others copy"),
-    "exp3-coop": Entry("Exp3Coop", "Every agent runs Exp3 on its neighbourhood"),
-    "adaptive-ftrl": Entry("AdaptiveFTRL", "Self-tuning FTRL that knows only K and its own links"),
-    "coop-ucb": Entry("CoopUCB", "UCB1 over everything the neighbourhood saw"),
+    "cftrl": Entry("CFTRL", "Centers run Tsallis FTRL; the others copy", "role"),
+    "dftrl": Entry("DFTRL", "Every agent runs FTRL with a hybrid regularizer", "delays"),
+    "center-exp3": Entry("CenterExp3", "Centers run Exp3; the others copy", "role"),
+    "exp3-coop": Entry("Exp3Coop", "Every agent runs Exp3 on its neighbourhood", "delays"),
+    "adaptive-ftrl": Entry(
+        "AdaptiveFTRL", "Self-tuning FTRL that knows only K and its own links", "delays"
+    ),
+    "coop-ucb": Entry("CoopUCB", "UCB1 over everything the neighbourhood saw", "delays"),
     "coop-thompson": Entry("CoopThompson", "Thompson sampling over the same"),
-    "exp3": Entry("Exp3", "Exp3, each agent alone"),
-    "tsallis-inf": Entry("TsallisINF", "Tsallis FTRL, each agent alone"),
-    "uniform": Entry("Uniform", "Plays at random"),
+    "exp3": Entry("Exp3", "Exp3, each agent alone", "delays"),
+    "tsallis-inf": Entry("TsallisINF", "Tsallis FTRL, each agent alone", "delays"),
+    "uniform": Entry("Uniform", "Plays at random", "delays"),
     "fedexp3": Entry("FedExp3", "Exp3 on gossiped estimates. Needs K floats a message"),
     "consensus-ucb": Entry("ConsensusUCB", "UCB on a running consensus. Needs 2K floats"),
     "dducb": Entry("DDUCB", "UCB on accelerated gossip, in stages. Needs 2K floats"),

@@ -4,12 +4,20 @@ import math
 
 import numpy as np
 
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.exp3 import decide_exp3, exp3_learners
-from baselines.policies.kernels.learners import Learners, center_mass
+from baselines import jit
+from baselines.toolkit import (
+    Estimator,
+    Softmax,
+    center_role,
+    checked_inbox,
+    rate_or_default,
+    require,
+)
+from coop_mab_env import Seat
 
 
-class CenterExp3(BuiltinPolicy):
+@jit
+class CenterExp3:
     """Centers run exponential weights on their neighbourhood's estimates; the others copy.
 
     p = softmax(−ηL), with η = ½ √(M(c) ln K / (KT)).
@@ -20,12 +28,23 @@ class CenterExp3(BuiltinPolicy):
     155
     """
 
-    decide = staticmethod(decide_exp3)
+    def __init__(
+        self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
+    ) -> None:
+        self.seat, self.role, n_arms = seat, center_role(seat), seat.n_arms
+        eta = 0.5 * math.sqrt(self.role.mass * math.log(n_arms) / (n_arms * seat.horizon))
+        self.eta = rate_or_default(learning_rate, eta)
+        self.estimator = Estimator(seat, estimator, name="center-exp3")
+        self.solver = Softmax(n_arms)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        if not self.role.is_center:
+            self.role.follow(observation, self.solver.probs)
+        elif self.estimator.update(observation):
+            self.solver.solve(self.estimator.totals, self.eta)
+        return self.solver.probs
 
     @staticmethod
-    def prepare(
-        seats: Seats, learning_rate: float | None = None, estimator: str = "unbiased"
-    ) -> Learners:
-        n_arms = seats.n_arms
-        eta = 0.5 * np.sqrt(center_mass(seats) * math.log(n_arms) / (n_arms * seats.horizon))
-        return exp3_learners(seats, eta, learning_rate, estimator, following=True)
+    def check_game(seat: Seat) -> None:
+        require(seat, "center-exp3", share=("arm", "loss", "probs"), independent=False)

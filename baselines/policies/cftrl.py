@@ -1,21 +1,23 @@
 """CFTRL: Yi and Vojnović, Algorithm 1."""
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.learners import (
-    LEARNS,
-    Learners,
-    center_mass,
-    follow,
-    learn,
-    learners,
+import math
+
+import numpy as np
+
+from baselines import jit
+from baselines.toolkit import (
+    Estimator,
+    Tsallis,
+    center_role,
+    checked_inbox,
+    rate_or_default,
+    require,
 )
-from baselines.theory.rates import cftrl_eta
-from baselines.toolkit.kernels.mail import Mail
-from baselines.toolkit.kernels.tsallis import solve_tsallis
+from coop_mab_env import Seat
 
 
-class CFTRL(BuiltinPolicy):
+@jit
+class CFTRL:
     """Centers run Tsallis FTRL on their neighbourhood's estimates; the others copy.
 
     p = argmin ⟨p, L⟩ − 2 Σ √p_i / η, with η = √(M(c) / (3T)).
@@ -26,17 +28,22 @@ class CFTRL(BuiltinPolicy):
     119
     """
 
-    @staticmethod
-    def prepare(
-        seats: Seats, learning_rate: float | None = None, estimator: str = "unbiased"
-    ) -> Learners:
-        eta = cftrl_eta(center_mass(seats), seats.horizon)
-        return learners(seats, eta, learning_rate, estimator, following=True)
+    def __init__(
+        self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
+    ) -> None:
+        self.seat, self.role = seat, center_role(seat)
+        self.eta = rate_or_default(learning_rate, math.sqrt(self.role.mass / (3 * seat.horizon)))
+        self.estimator = Estimator(seat, estimator, name="cftrl")
+        self.solver = Tsallis(seat.n_arms)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        if not self.role.is_center:
+            self.role.follow(observation, self.solver.probs)
+        elif self.estimator.update(observation):
+            self.solver.solve(self.estimator.totals, self.eta)
+        return self.solver.probs
 
     @staticmethod
-    @kernel
-    def decide(memory: Learners, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        if memory.origin[v] != LEARNS:
-            follow(memory, mail, v, played)
-        elif learn(memory, mail, v, played):
-            solve_tsallis(memory.cumulative[v], memory.eta[v], memory.warm[v], memory.probs[v])
+    def check_game(seat: Seat) -> None:
+        require(seat, "cftrl", share=("arm", "loss", "probs"), independent=False)

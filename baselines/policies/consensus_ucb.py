@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.compiler.decorator import jit
-from baselines.toolkit import gossip_weights, require
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Observation
+from baselines import jit
+from baselines.toolkit import checked_inbox, gossip_weights, positive_number, require
+from coop_mab_env import Seat
 
 
 @jit
@@ -26,8 +25,9 @@ class ConsensusUCB:
 
     def __init__(self, seat: Seat, gamma: float = 1.1, sigma: float = 0.5) -> None:
         self.check_game(seat)
-        self.gamma = checks.positive_number("gamma", gamma)
-        self.sigma = checks.positive_number("sigma", sigma)
+        self.seat = seat
+        self.gamma = positive_number("gamma", gamma)
+        self.sigma = positive_number("sigma", sigma)
         self.n_arms, self.n_agents, self.weights = seat.n_arms, seat.n_agents, gossip_weights(seat)
         self.message = np.zeros(seat.message_size)
 
@@ -38,7 +38,8 @@ class ConsensusUCB:
             seat, "consensus-ucb", message_size=size, share=facts, gossip=True, independent=True
         )
 
-    def act(self, observation: Observation) -> dict[str, Any]:
+    @checked_inbox(in_order=False)  # its running averages travel in its own messages
+    def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:
         played, k = observation["round"][0], self.n_arms
         self.message = self.weights @ observation["message"][: len(self.weights)]
         n, s = self.message[:k], self.message[k : 2 * k]

@@ -1,17 +1,14 @@
 """Thompson sampling (1933) on a neighbourhood's samples."""
 
-import math
-
 import numpy as np
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.sampling import beta
-from baselines.policies.kernels.tallies import Tallies, tallies, tally_arrivals
-from baselines.toolkit.kernels.mail import Mail
+from baselines import jit
+from baselines.toolkit import Tallies, ThompsonSampler, checked_inbox, require
+from coop_mab_env import Seat
 
 
-class CoopThompson(BuiltinPolicy):
+@jit
+class CoopThompson:
     """Thompson sampling over everything the neighbourhood saw. It assumes fixed means.
 
     Play the arm of least θ_i ~ Beta(1 + S_i, 1 + n_i − S_i), where S_i is the loss seen in its
@@ -23,23 +20,18 @@ class CoopThompson(BuiltinPolicy):
     17
     """
 
-    reads = ("arm", "loss")
-    randomised = True
+    def __init__(self, seat: Seat) -> None:
+        self.seat, self.tallies = seat, Tallies(seat, name="coop-thompson")
+        self.sampler, self.probs = ThompsonSampler(seat), np.zeros(seat.n_arms)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        self.tallies.update(observation)
+        draws = self.sampler.draw(self.tallies.samples, self.tallies.losses)
+        self.probs[:] = 0
+        self.probs[draws.argmin()] = 1
+        return self.probs
 
     @staticmethod
-    def prepare(seats: Seats) -> Tallies:
-        words = [seats.rng(agent).bit_generator.random_raw(1) for agent in seats.agents.tolist()]
-        return tallies(seats, np.array(words))
-
-    @staticmethod
-    @kernel
-    def decide(memory: Tallies, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        tally_arrivals(memory, mail, v, played)
-        best_arm, best = 0, math.inf
-        for arm in range(n_arms):
-            loss = memory.loss[v, arm]
-            sample = beta(memory.random_state[v], 1 + loss, 1 + memory.samples[v, arm] - loss)
-            if sample < best:
-                best_arm, best = arm, sample
-            memory.probs[v, arm] = 0
-        memory.probs[v, best_arm] = 1
+    def check_game(seat: Seat) -> None:
+        require(seat, "coop-thompson", share=("arm", "loss"), independent=False)

@@ -2,13 +2,15 @@
 
 import math
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.tallies import Tallies, tallies, tally_arrivals
-from baselines.toolkit.kernels.mail import Mail
+import numpy as np
+
+from baselines import jit
+from baselines.toolkit import Tallies, checked_inbox, kernel, require
+from coop_mab_env import Seat
 
 
-class CoopUCB(BuiltinPolicy):
+@jit
+class CoopUCB:
     """UCB1 over everything the neighbourhood saw. It assumes fixed means.
 
     Play the arm of least mean_i − √(2 ln n / n_i), where n = Σ n_i. Unseen arms come first, and
@@ -20,27 +22,30 @@ class CoopUCB(BuiltinPolicy):
     95
     """
 
-    reads = ("arm", "loss")
+    def __init__(self, seat: Seat) -> None:
+        self.seat, self.tallies = seat, Tallies(seat, name="coop-ucb")
+        self.probs = np.zeros(seat.n_arms)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        self.tallies.update(observation)
+        choose_lowest_index(self.tallies.samples, self.tallies.losses, self.probs)
+        return self.probs
 
     @staticmethod
-    def prepare(seats: Seats) -> Tallies:
-        return tallies(seats)
+    def check_game(seat: Seat) -> None:
+        require(seat, "coop-ucb", share=("arm", "loss"), independent=False)
 
-    @staticmethod
-    @kernel
-    def decide(memory: Tallies, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        tally_arrivals(memory, mail, v, played)
-        count, loss, index = memory.samples[v], memory.loss[v], memory.probs[v]
-        samples = 0.0
-        for arm in range(n_arms):
-            samples += count[arm]
-        width = 2 * math.log(max(samples, 1.0))
-        best, n_best = math.inf, 0
-        for arm in range(n_arms):
-            n = count[arm]
-            index[arm] = loss[arm] / n - math.sqrt(width / n) if n else -math.inf
-            best = min(best, index[arm])
-        for arm in range(n_arms):
-            n_best += index[arm] == best
-        for arm in range(n_arms):
-            memory.probs[v, arm] = 1 / n_best if index[arm] == best else 0.0
+
+@kernel
+def choose_lowest_index(samples: np.ndarray, losses: np.ndarray, probs: np.ndarray) -> None:
+    index, width = probs, 2 * math.log(max(samples.sum(), 1.0))
+    lowest, n_lowest = math.inf, 0
+    for arm in range(len(index)):
+        n = samples[arm]
+        index[arm] = losses[arm] / n - math.sqrt(width / n) if n else -math.inf
+        lowest = min(lowest, index[arm])
+    for arm in range(len(index)):
+        n_lowest += index[arm] == lowest
+    for arm in range(len(index)):
+        probs[arm] = 1 / n_lowest if index[arm] == lowest else 0.0

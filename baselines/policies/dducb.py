@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from baselines.compiler.decorator import jit
-from baselines.toolkit import gossip_eigenvalue, gossip_weights, require
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Floats, Observation
+from baselines import jit
+from baselines.toolkit import (
+    checked_inbox,
+    gossip_eigenvalue,
+    gossip_weights,
+    positive_number,
+    probability,
+    require,
+)
+from coop_mab_env import Seat
 
 
 @jit
@@ -30,10 +36,11 @@ class DDUCB:
         self, seat: Seat, epsilon: float = 1 / 22, eta: float = 2.0, sigma: float = 0.5
     ) -> None:
         self.check_game(seat)
-        if not 0 < checks.probability("epsilon", epsilon) < 1:
+        self.seat = seat
+        if not 0 < probability("epsilon", epsilon) < 1:
             raise ValueError(f"epsilon must lie between 0 and 1, not {epsilon}.")
-        self.width = 2 * checks.positive_number("eta", eta)
-        self.width *= checks.positive_number("sigma", sigma) ** 2
+        self.width = 2 * positive_number("eta", eta)
+        self.width *= positive_number("sigma", sigma) ** 2
         self.n_arms, self.n_agents, self.weights = seat.n_arms, seat.n_agents, gossip_weights(seat)
         self.lam = max(gossip_eigenvalue(seat), 1e-300)
         rounds = math.log(2 * seat.n_agents / epsilon) / math.sqrt(2 * math.log(1 / self.lam))
@@ -47,7 +54,8 @@ class DDUCB:
         if gossip_eigenvalue(seat) >= 1:
             raise ValueError("dducb averages over the whole network. Give it a connected graph.")
 
-    def act(self, observation: Observation) -> dict[str, Any]:
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:
         played, k = observation["round"][0], self.n_arms
         if played:
             self.fresh[observation["arm"][0]] += 1
@@ -68,7 +76,7 @@ class DDUCB:
             arm = np.argmax(s / n + np.sqrt(self.width * np.log(self.m) / (self.n_agents * n)))
         return {"play": arm, "message": self.y}
 
-    def mix(self, averaged: Floats, first: bool) -> None:
+    def mix(self, averaged: np.ndarray, first: bool) -> None:
         """One step of the Chebyshev recurrence. `ratio` is T_r(1/λ) / T_(r+1)(1/λ)."""
         before, self.ratio = self.ratio, self.lam if first else 1 / (2 / self.lam - self.ratio)
         if not first:

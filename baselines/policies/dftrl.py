@@ -4,16 +4,20 @@ import math
 
 import numpy as np
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.learners import Learners, learn, learners
-from baselines.theory.independence import independence_number
-from baselines.theory.rates import dftrl_eta, dftrl_first_zeta
-from baselines.toolkit.kernels.hybrid import hybrid_start, solve_hybrid
-from baselines.toolkit.kernels.mail import Mail
+from baselines import jit
+from baselines.toolkit import (
+    Estimator,
+    Hybrid,
+    checked_inbox,
+    independence_number,
+    rate_or_default,
+    require,
+)
+from coop_mab_env import Seat
 
 
-class DFTRL(BuiltinPolicy):
+@jit
+class DFTRL:
     """Every agent runs FTRL with a hybrid regularizer on its neighbourhood's estimates.
 
     p = argmin ⟨p, L⟩ − 2 Σ √p_i / η + Σ p_i ln p_i / ζ_t, with
@@ -25,28 +29,24 @@ class DFTRL(BuiltinPolicy):
     82
     """
 
-    @staticmethod
-    def prepare(
-        seats: Seats, learning_rate: float | None = None, estimator: str = "unbiased"
-    ) -> Learners:
-        network, n_arms = seats.network, seats.n_arms
-        eta = dftrl_eta(independence_number(network), network.n_agents, n_arms, seats.horizon)
-        state = hybrid_start(len(seats.agents), n_arms)
-        memory = learners(seats, eta, learning_rate, estimator, state=state)
-        delay = np.ones_like(memory.wait) if memory.published else memory.wait
-        return memory._replace(zeta=dftrl_first_zeta(n_arms, delay))
+    def __init__(
+        self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
+    ) -> None:
+        self.seat, n_arms = seat, seat.n_arms
+        sparsity = independence_number(seat) / seat.n_agents + 1 / n_arms
+        eta = sparsity**-0.25 * math.sqrt(2 / seat.horizon) / (1 - 1 / math.e)
+        self.eta = rate_or_default(learning_rate, eta)
+        delay = 1 if estimator == "published" else max([1, *seat.delays])
+        self.first_zeta = math.sqrt(math.log(n_arms) / delay)
+        self.estimator = Estimator(seat, estimator, name="dftrl")
+        self.solver = Hybrid(n_arms)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        self.estimator.update(observation)
+        zeta = self.first_zeta / math.sqrt(observation["round"][0] + 1)
+        return self.solver.solve(self.estimator.totals, self.eta, zeta)
 
     @staticmethod
-    @kernel
-    def decide(memory: Learners, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        learn(memory, mail, v, played)
-        eta, zeta = memory.eta[v], memory.zeta[v] / math.sqrt(played + 1)
-        solve_hybrid(
-            memory.cumulative[v],
-            n_arms,
-            eta,
-            zeta,
-            memory.warm[v],
-            memory.state[v],
-            memory.probs[v],
-        )
+    def check_game(seat: Seat) -> None:
+        require(seat, "dftrl", share=("arm", "loss", "probs"), independent=False)

@@ -2,46 +2,15 @@
 
 import math
 
-from numpy.typing import ArrayLike
+import numpy as np
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.learners import LEARNS, Learners, follow, learn, learners
-from baselines.toolkit.kernels.lanes import padded
-from baselines.toolkit.kernels.mail import Mail
-from baselines.toolkit.kernels.softmax import update_softmax
+from baselines import jit
+from baselines.toolkit import Estimator, Softmax, checked_inbox, rate_or_default
+from coop_mab_env import Seat
 
 
-def exp3_learners(
-    seats: Seats,
-    eta: ArrayLike,
-    learning_rate: float | None,
-    estimator: str = "unbiased",
-    following: bool = False,
-) -> Learners:
-    weights = padded((len(seats.agents), 1), seats.n_arms, 1, 0)
-    return learners(seats, eta, learning_rate, estimator, following=following, state=weights)
-
-
-@kernel
-def decide_exp3(memory: Learners, mail: Mail, v: int, played: int, n_arms: int) -> None:
-    """The three Exp3 policies differ only in who learns, from whom, and at what rate."""
-    if memory.origin[v] != LEARNS:
-        follow(memory, mail, v, played)
-        return
-    count = learn(memory, mail, v, played)
-    if count:
-        update_softmax(
-            memory.cumulative[v],
-            memory.charged[:count],
-            memory.eta[v],
-            memory.warm[v, 1:],
-            memory.state[v, 0],
-            memory.probs[v],
-        )
-
-
-class Exp3(BuiltinPolicy):
+@jit
+class Exp3:
     """Each agent runs exponential weights alone, with no delay.
 
     p = softmax(−ηL), with η = √(2 ln K / (KT)).
@@ -52,10 +21,13 @@ class Exp3(BuiltinPolicy):
     122
     """
 
-    cooperates = False
-    decide = staticmethod(decide_exp3)
+    def __init__(self, seat: Seat, learning_rate: float | None = None) -> None:
+        eta = math.sqrt(2 * math.log(seat.n_arms) / (seat.n_arms * seat.horizon))
+        self.seat, self.eta = seat, rate_or_default(learning_rate, eta)
+        self.estimator, self.solver = Estimator(seat, alone=True), Softmax(seat.n_arms)
 
-    @staticmethod
-    def prepare(seats: Seats, learning_rate: float | None = None) -> Learners:
-        eta = math.sqrt(2 * math.log(seats.n_arms) / (seats.n_arms * seats.horizon))
-        return exp3_learners(seats, eta, learning_rate)
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        if self.estimator.update(observation):
+            self.solver.solve(self.estimator.totals, self.eta)
+        return self.solver.probs

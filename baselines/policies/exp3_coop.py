@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.exp3 import decide_exp3, exp3_learners
-from baselines.policies.kernels.learners import Learners
-from baselines.theory.independence import independence_number
-from baselines.theory.rates import ONE_MINUS_INVERSE_E
+from baselines import jit
+from baselines.toolkit import (
+    Estimator,
+    Softmax,
+    checked_inbox,
+    independence_number,
+    rate_or_default,
+    require,
+)
+from coop_mab_env import Seat
 
 
-class Exp3Coop(BuiltinPolicy):
+@jit
+class Exp3Coop:
     """Every agent runs exponential weights on its neighbourhood's estimates.
 
     p = softmax(−ηL), with
@@ -23,15 +29,23 @@ class Exp3Coop(BuiltinPolicy):
     167
     """
 
-    decide = staticmethod(decide_exp3)
+    def __init__(
+        self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
+    ) -> None:
+        self.seat, n_arms, lag = seat, seat.n_arms, max([0, *seat.delays]) + 1.0
+        independent_share = independence_number(seat) / seat.n_agents
+        variance = math.e * n_arms * independent_share / (2 * (1 - 1 / math.e))
+        best = math.sqrt(math.log(n_arms) / (seat.horizon * (variance + 3 * lag)))
+        self.eta = rate_or_default(learning_rate, min(1 / (n_arms * math.e * lag), best))
+        self.estimator = Estimator(seat, estimator, name="exp3-coop")
+        self.solver = Softmax(n_arms)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        if self.estimator.update(observation):
+            self.solver.solve(self.estimator.totals, self.eta)
+        return self.solver.probs
 
     @staticmethod
-    def prepare(
-        seats: Seats, learning_rate: float | None = None, estimator: str = "unbiased"
-    ) -> Learners:
-        n_arms, lag = seats.n_arms, seats.slowest + 1.0
-        independent_share = independence_number(seats.network) / seats.network.n_agents
-        variance = math.e * n_arms * independent_share / (2 * ONE_MINUS_INVERSE_E)
-        best = np.sqrt(math.log(n_arms) / (seats.horizon * (variance + 3 * lag)))
-        largest_allowed = 1 / (n_arms * math.e * lag)
-        return exp3_learners(seats, np.minimum(largest_allowed, best), learning_rate, estimator)
+    def check_game(seat: Seat) -> None:
+        require(seat, "exp3-coop", share=("arm", "loss", "probs"), independent=False)

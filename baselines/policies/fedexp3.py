@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from baselines.compiler.decorator import jit
-from baselines.toolkit import gossip_weights, require, softmax
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Observation
+from baselines import jit
+from baselines.toolkit import (
+    checked_inbox,
+    gossip_weights,
+    positive_number,
+    probability,
+    require,
+    softmax,
+)
+from coop_mab_env import Seat
 
 
 @jit
@@ -26,8 +32,9 @@ class FedExp3:
 
     def __init__(self, seat: Seat, learning_rate: float = 0.1, exploration: float = 0.01) -> None:
         self.check_game(seat)
-        self.eta = checks.positive_number("learning_rate", learning_rate)
-        self.exploration = checks.probability("exploration", exploration)
+        self.seat = seat
+        self.eta = positive_number("learning_rate", learning_rate)
+        self.exploration = probability("exploration", exploration)
         self.n_arms, self.weights = seat.n_arms, gossip_weights(seat)
         self.z = np.zeros(seat.message_size)
 
@@ -35,7 +42,8 @@ class FedExp3:
     def check_game(seat: Seat) -> None:
         require(seat, "fedexp3", message_size=seat.n_arms, gossip=True)
 
-    def act(self, observation: Observation) -> dict[str, Any]:
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:
         t = observation["round"][0] + 1
         if t > 1:
             self.z = self.weights @ observation["message"][: len(self.weights)]

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.compiler.decorator import jit
-from baselines.toolkit import require
-from coop_mab_env import Seat, checks
-from coop_mab_env.arrays import Floats, Observation
+from baselines import jit
+from baselines.toolkit import checked_inbox, positive_number, require
+from coop_mab_env import Seat
 
 
 @jit
@@ -28,7 +27,8 @@ class GosInE:
 
     def __init__(self, seat: Seat, alpha: float = 4.0) -> None:
         self.check_game(seat)
-        self.alpha, self.rng = checks.positive_number("alpha", alpha), seat.rng
+        self.seat = seat
+        self.alpha, self.rng = positive_number("alpha", alpha), seat.rng
         self.kept = -(-seat.n_arms // seat.n_agents)
         self.held = (seat.index * self.kept + np.arange(self.kept + 2)) % seat.n_arms
         self.pulls, self.rewards, self.in_phase = np.zeros((3, seat.n_arms))
@@ -39,7 +39,8 @@ class GosInE:
     def check_game(seat: Seat) -> None:
         require(seat, "gosine", message_size=1, gossip=True)
 
-    def act(self, observation: Observation) -> dict[str, Any]:
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:
         t = observation["round"][0] + 1
         if t > 1:
             self.pulls[observation["arm"][0]] += 1
@@ -61,7 +62,7 @@ class GosInE:
         favourite = np.full(self.message_size, float(self.best(self.in_phase)))
         return {"play": arm, "message": favourite, "send": send}
 
-    def best(self, values: Floats) -> int:
+    def best(self, values: np.ndarray) -> int:
         return self.held[np.argmax(values[self.held])]
 
     def insert(self, arm: int) -> None:

@@ -2,16 +2,15 @@
 
 import math
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.policies.kernels.learners import Learners, learn, learners
-from baselines.toolkit.kernels.mail import Mail
-from baselines.toolkit.kernels.tsallis import solve_tsallis
+import numpy as np
 
-_DECAYING = 0.0
+from baselines import jit
+from baselines.toolkit import Estimator, Tsallis, checked_inbox, rate_or_default
+from coop_mab_env import Seat
 
 
-class TsallisINF(BuiltinPolicy):
+@jit
+class TsallisINF:
     """Each agent runs Tsallis FTRL alone, with no delay.
 
     p = argmin ⟨p, L⟩ − 2 Σ √p_i / η_t, with η_t = 1 / √t. A `learning_rate` is a constant η.
@@ -22,15 +21,13 @@ class TsallisINF(BuiltinPolicy):
     94
     """
 
-    cooperates = False
+    def __init__(self, seat: Seat, learning_rate: float | None = None) -> None:
+        self.seat, self.decays = seat, learning_rate is None
+        self.eta = rate_or_default(learning_rate, 1.0)
+        self.estimator, self.solver = Estimator(seat, alone=True), Tsallis(seat.n_arms)
 
-    @staticmethod
-    def prepare(seats: Seats, learning_rate: float | None = None) -> Learners:
-        return learners(seats, _DECAYING, learning_rate)
-
-    @staticmethod
-    @kernel
-    def decide(memory: Learners, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        learn(memory, mail, v, played)
-        eta = 1 / math.sqrt(played + 1) if memory.eta[v] == _DECAYING else memory.eta[v]
-        solve_tsallis(memory.cumulative[v], eta, memory.warm[v], memory.probs[v])
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        self.estimator.update(observation)
+        eta = self.eta / math.sqrt(observation["round"][0] + 1) if self.decays else self.eta
+        return self.solver.solve(self.estimator.totals, eta)

@@ -1,18 +1,14 @@
 """The policy that learns nothing."""
 
-from typing import NamedTuple
+import numpy as np
 
-from baselines.compiler.kernels import kernel
-from baselines.policies.builtin import BuiltinPolicy, Seats
-from baselines.toolkit.kernels.mail import Mail
-from coop_mab_env.arrays import Floats
-
-
-class Fixed(NamedTuple):
-    probs: Floats
+from baselines import jit
+from baselines.toolkit import checked_inbox
+from coop_mab_env import Seat
 
 
-class Uniform(BuiltinPolicy):
+@jit
+class Uniform:
     """Every arm with probability 1/K, in every round.
 
     >>> from baselines import simulate
@@ -21,13 +17,9 @@ class Uniform(BuiltinPolicy):
     400
     """
 
-    cooperates = False
+    def __init__(self, seat: Seat) -> None:
+        self.seat, self.probs = seat, np.full(seat.n_arms, 1 / seat.n_arms)
 
-    @staticmethod
-    def prepare(seats: Seats) -> Fixed:
-        return Fixed(seats.uniform())
-
-    @staticmethod
-    @kernel
-    def decide(memory: Fixed, mail: Mail, v: int, played: int, n_arms: int) -> None:
-        pass
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        return self.probs

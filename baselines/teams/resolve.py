@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from baselines.policies.builtin import BuiltinPolicy
 from baselines.policies.catalog import POLICIES, builtin_name, policy_class
 from baselines.teams.models import adapters, is_model
 from baselines.teams.policy_file import SourcePolicy, attribute_of
@@ -78,11 +77,8 @@ def target_of(factory: PolicyFactory) -> Any:
 
 def parameter_names(factory: PolicyFactory) -> list[str] | None:
     """The keywords that a policy takes after its seat; None if it takes any."""
-    target = target_of(factory)
-    if isinstance(target, type) and target.__init__ is BuiltinPolicy.__init__:  # type: ignore[misc]
-        target = target.prepare  # type: ignore[attr-defined]
     try:
-        parameters = inspect.signature(target).parameters
+        parameters = inspect.signature(target_of(factory)).parameters
     except (TypeError, ValueError):
         return None
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):

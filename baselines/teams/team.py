@@ -10,11 +10,10 @@ import numpy as np
 
 from baselines.compiler.decorator import acting_alike, is_jit, wants_proof
 from baselines.compiler.kernels import JIT_DISABLED
-from baselines.policies.builtin import BuiltinPolicy
-from baselines.policies.catalog import builtin_name
+from baselines.policies.catalog import PAPER_POLICIES, builtin_name
 from baselines.teams.resolve import check_parameters, resolve_policy, target_of, unwrap
-from coop_mab_env import Policy, Seat
-from coop_mab_env.core.game import Game
+from coop_mab_env import Policy, Seat, checks
+from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes
 from coop_mab_env.core.seat import PolicyFactory
 from coop_mab_env.faces.parallel import CoopBanditEnv, agent_names, unwrapped
 from coop_mab_env.faces.teams import is_batched, line_up, seat_team
@@ -33,20 +32,20 @@ class Group:
         return target_of(self.factory)
 
     @property
-    def builtin(self) -> Any:
-        """The class of a built-in kernel, if that is how the policy acts."""
-        cls = acting_alike(self.target)[-1:]
-        ours = cls and cls[0].__module__.startswith("baselines.")
-        return cls[0] if ours and issubclass(cls[0], BuiltinPolicy) else None
+    def built_in(self) -> bool:
+        """Whether it acts as one of the package's own classes, which are known by their module."""
+        return any(
+            cls.__module__.startswith("baselines.") for cls in acting_alike(self.target)[-1:]
+        )
 
     @property
     def needs_proof(self) -> bool:
-        """Of a `jit` class. The tests prove the package's own, which are known by their module."""
-        return wants_proof(self.target) and not builtin_name(acting_alike(self.target)[-1])
+        """Of a `jit` class. The tests prove the package's own."""
+        return wants_proof(self.target) and not self.built_in
 
     @property
     def path(self) -> str:
-        if not JIT_DISABLED and (self.builtin or is_jit(self.target)):
+        if not JIT_DISABLED and is_jit(self.target):
             return "compiled"
         return "batched" if is_batched(self.factory) else "stepped"
 
@@ -80,7 +79,7 @@ class Team:
         """Refuse, or warn of, a game that a policy was not made for, before any work."""
         for group in self.groups:
             if _has_hook(group.target, "check_game"):
-                group.target.check_game(Seat.of(game, group.agents[0], np.random.default_rng(0)))
+                group.target.check_game(_any_seat(group, game))
 
     def plays(self, n_arms: int) -> bool:
         """A trained model may be bound to one number of arms."""
@@ -89,15 +88,30 @@ class Team:
     def check_parameters(self, game: Game) -> None:
         """The values given to built-in policies."""
         for group in self.groups:
-            if group.builtin and group.params:
-                group.builtin.prepare_all(game, 0, group.params)
+            if group.built_in and group.params:
+                group.target(_any_seat(group, game), **group.params)
 
     def seated(self, env: CoopBanditEnv) -> dict[str, Policy]:
         team: dict[str, Policy] = {}
         for group in self.groups:
+            _check_held_messages(group, env.game)
             agents = [env.possible_agents[v] for v in group.agents]
             team |= seat_team([(group.factory, agents)], env, group.params)
         return {agent: team[agent] for agent in env.possible_agents}
+
+
+def _any_seat(group: Group, game: Game) -> Seat:
+    return Seat.of(game, group.agents[0], np.random.default_rng(0))
+
+
+def _check_held_messages(group: Group, game: Game) -> None:
+    """A stepped agent keeps its own copy of each message, until its slowest link has delivered."""
+    if builtin_name(group.target) in PAPER_POLICIES:
+        slots = game.slots
+        waits = np.maximum.reduceat(slots.delay, slots.start[:-1])
+        held = ((waits + 1.0) * (waits < game.horizon) * slots.sizes)[group.agents].sum()
+        size = int(held) * message_bytes(game.n_arms)
+        checks.within_memory_limit("The messages that the policies hold", size, SMALLER_GAME)
 
 
 def _has_hook(target: Any, name: str) -> bool:

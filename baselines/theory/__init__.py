@@ -1,4 +1,4 @@
-"""Centers, the independence number, learning rates and regret bounds."""
+"""Centers, the independence number and regret bounds."""
 
 from typing import Any
 

@@ -1,16 +1,33 @@
-"""The estimator and solvers of the built-in policies, for plain and `jit` classes alike."""
+"""What the built-in policies are made of, for plain and `jit` classes alike."""
 
-from baselines.toolkit.assumptions import require
+from baselines.toolkit.assumptions import rate_or_default, require
+from baselines.toolkit.decorators import checked_inbox, kernel
 from baselines.toolkit.estimator import Estimator
 from baselines.toolkit.gossip import gossip_eigenvalue, gossip_weights
-from baselines.toolkit.solvers import ftrl, hybrid, softmax, tsallis
+from baselines.toolkit.roles import center_role, independence_number
+from baselines.toolkit.solvers import Hybrid, Softmax, Tsallis, ftrl, hybrid, softmax, tsallis
+from baselines.toolkit.tallies import Tallies, ThompsonSampler
+from coop_mab_env.checks import flag, positive_number, probability
 
 __all__ = [
     "Estimator",
+    "Hybrid",
+    "Softmax",
+    "Tallies",
+    "ThompsonSampler",
+    "Tsallis",
+    "center_role",
+    "checked_inbox",
+    "flag",
     "ftrl",
     "gossip_eigenvalue",
     "gossip_weights",
     "hybrid",
+    "independence_number",
+    "kernel",
+    "positive_number",
+    "probability",
+    "rate_or_default",
     "require",
     "softmax",
     "tsallis",

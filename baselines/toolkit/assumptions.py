@@ -1,10 +1,24 @@
-"""Telling a user when a game is not one that a policy was made for."""
+"""Tell a user when a game or a rate is not one that a policy was made for."""
 
 import warnings
 from collections.abc import Collection
 
 from baselines.errors import GameMismatchWarning
-from coop_mab_env import Seat
+from coop_mab_env import Seat, checks
+from coop_mab_env.core.game import SMALLER_GAME
+
+_LEAST_RATE, _MOST_RATE = 1e-12, 1e6
+
+
+def rate_or_default(learning_rate: float | None, default: float) -> float:
+    """The user's `learning_rate`, checked, or `default` if it is None."""
+    if learning_rate is None:
+        return default
+    if not _LEAST_RATE <= checks.positive_number("learning_rate", learning_rate) <= _MOST_RATE:
+        raise ValueError(
+            f"learning_rate must lie from {_LEAST_RATE:g} to {_MOST_RATE:g}, not {learning_rate!r}."
+        )
+    return float(learning_rate)
 
 
 def require(
@@ -15,6 +29,7 @@ def require(
     share: Collection[str] = (),
     gossip: bool = False,
     independent: bool | None = None,
+    memory: int = 0,
 ) -> None:
     """Refuse a game that the policy `name` cannot play, naming the argument to change.
 
@@ -24,7 +39,9 @@ def require(
         gossip: It needs every message to arrive, in the round it is sent, over one link.
         independent: Whether it assumes that agents' losses are drawn separately, or that they
             are shared. The other kind only gets a warning.
+        memory: About how many numbers each agent holds. All together must fit in memory.
     """
+    checks.within_memory_limit(f"The memory of {name}", 8 * memory * seat.n_agents, SMALLER_GAME)
     if seat.message_size < message_size:
         raise ValueError(
             f"{name} writes {message_size} numbers into each message, but the game has "

@@ -1,21 +1,22 @@
 """The paper's loss estimator, for one agent."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import typeof, types
-from numba.extending import overload
 
-from baselines.compiler.kernels import compiled, for_types
+from baselines.compiler.dependencies import compiled_as
+from baselines.compiler.inbox import ARM, LOSS, PROBS, SENT_AT, arrays_of, due
+from baselines.compiler.kernels import compiled, inlined
 from baselines.toolkit.assumptions import require
-from baselines.toolkit.kernels.estimator import add_estimate
-from baselines.toolkit.kernels.inbox import INBOX_TYPE, file_inbox, own_mail, typed_inbox
-from baselines.toolkit.kernels.mail import Mail, empty_mail, row_of
-from coop_mab_env import Seat
+from coop_mab_env import Seat, checks
 from coop_mab_env.arrays import Floats, Ints, Observation
 from coop_mab_env.core.settings import FACTS
+
+_OUT_OF_ORDER = (
+    "Estimator.update skipped or repeated a round. Call it once in every act, and build a new "
+    "Estimator for each episode."
+)
+_ANOTHER_INBOX = "This is not the inbox of the Estimator's seat. Give each agent its own Estimator."
 
 
 class Estimator:
@@ -24,60 +25,143 @@ class Estimator:
     Each arm that was seen in a round adds its loss over q = 1 − Π(1 − p_u), the chance that any
     neighbour whose message arrived would play it. A round is held back until its slowest
     message is due.
+
+    Args:
+        form: With "published", q counts only the neighbours that played the arm, which is biased.
+        alone: Use only the agent's own messages, and so wait for none.
+        name: What to call the policy if it does not fit the game.
     """
 
-    def __init__(self, seat: Seat) -> None:
-        require(seat, "Estimator", share=FACTS, independent=False)
+    def __init__(
+        self, seat: Seat, form: str = "unbiased", *, alone: bool = False, name: str = "Estimator"
+    ) -> None:
+        checks.known_names("estimator", [form], ["unbiased", "published"])
+        if not alone:
+            require(seat, name, share=FACTS, independent=False)
         self.totals = np.zeros(seat.n_arms)
-        self._mail = own_mail(seat, cooperates=True)
-        self._wait = int(self._mail.delay.max())
-        self._charged = np.zeros(seat.n_arms, np.uint32)
-        self._played = -1
+        self._published, self._played = form == "published", -1
+        delays = [0] if alone else [0, *seat.delays]
+        self._delays, self._wait = np.array(delays), max(delays)
+        self._charged = np.zeros(min(seat.n_arms, len(delays)), np.int64)
+        self._n_rows = self._wait + 1 if self._wait < seat.horizon else 0
+        self._held = np.empty((0, 0, PROBS + seat.n_arms))
+        """The messages of the last rounds. It stays empty while the engine's ring can be read."""
 
-    def update(self, observation: Observation) -> None:
-        """Take in this round's inbox. Call it exactly once in every round."""
-        played = observation["round"][0]
+    def update(self, observation: Observation) -> bool:
+        """Take in this round's inbox, once in every round. Return whether `totals` changed."""
+        changed = _take_in(self, observation)
+        self._played += 1
+        return changed
+
+    def _hold_and_add(
+        self, played: int, mask: Any, arms: Ints, losses: Floats, probs: Floats
+    ) -> bool:
         if played != self._played + 1:
-            raise ValueError(
-                "Estimator.update skipped or repeated a round. Call it once in every act, and "
-                "build a new Estimator for each episode."
+            raise ValueError(_OUT_OF_ORDER)
+        if len(self._held) != self._n_rows:
+            self._held = np.zeros((self._n_rows, len(self._delays), self._held.shape[2]))
+        _hold(self._held, self._delays, played, mask, arms, losses, probs)
+        return _add_held(
+            self._held, played, self._wait, self._published, self.totals, self._charged
+        )
+
+
+def _take_in_compiled(estimator: Any, inbox: Any) -> bool:
+    if not inbox.untouched:
+        seen = arrays_of(inbox)
+        return estimator._hold_and_add(seen.round[0], seen.mask, seen.arm, seen.loss, seen.probs)
+    if inbox.ring.played != estimator._played + 1:
+        raise ValueError(_OUT_OF_ORDER)
+    reading = inbox.ring, inbox.agent, len(estimator._delays), estimator._wait
+    return _add_from_ring(*reading, estimator._published, estimator.totals, estimator._charged)
+
+
+@compiled_as(_take_in_compiled)
+def _take_in(estimator: Estimator, observation: Observation) -> bool:
+    mask, arms = np.asarray(observation["mask"], np.int8), np.asarray(observation["arm"], np.int64)
+    losses, probs = np.asarray(observation["loss"], float), np.asarray(observation["probs"], float)
+    flat = mask.ndim == arms.ndim == losses.ndim == probs.ndim - 1 == estimator.totals.ndim == 1
+    if not flat or estimator.totals.dtype != np.float64:
+        raise ValueError(_ANOTHER_INBOX)
+    return estimator._hold_and_add(int(observation["round"][0]), mask, arms, losses, probs)
+
+
+@compiled
+def _hold(
+    held: Floats, delays: Ints, played: int, mask: Any, arms: Ints, losses: Floats, probs: Floats
+) -> None:
+    """Put each message in the row of its round. Kernels check no index, so this checks them all."""
+    n_arms, n_rows = held.shape[2] - PROBS, max(len(held), 1)
+    if min(len(mask), len(arms), len(losses), len(probs)) < len(delays) or probs.shape[1] != n_arms:
+        raise ValueError(_ANOTHER_INBOX)
+    for slot in range(len(delays)):
+        begun, row = due(played, played % n_rows, delays[slot], n_rows)
+        if mask[slot] and not (begun and 0 <= arms[slot] < n_arms):
+            raise ValueError(_ANOTHER_INBOX)
+        if begun and len(held):
+            message = held[row, slot]
+            message[SENT_AT], message[ARM], message[LOSS] = (
+                mask[slot] != 0,
+                arms[slot],
+                losses[slot],
             )
-        if not _take_in(self._mail, self._charged, self.totals, played, self._wait, observation):
-            raise ValueError(
-                "This is not the inbox of the Estimator's seat. Give each agent its own Estimator."
-            )
-        self._played = played
+            for arm in range(n_arms):
+                message[PROBS + arm] = probs[slot, arm]
 
 
-def _update(mail: Mail, charged: Ints, totals: Floats, played: int, wait: int, inbox: Any) -> bool:
-    if len(totals) != len(charged) or not file_inbox(mail, played, len(totals), inbox):
+@inlined
+def _arrived(source: Any, slot: int) -> tuple[bool, Floats]:
+    """Whether a slot's message of one round arrived, and that message."""
+    messages, in_ring, senders, lost, first = source
+    if not in_ring:
+        return messages[slot, SENT_AT] > 0, messages[slot]
+    place = np.uint64(first + slot)
+    return not (len(lost) and lost[place]), messages[senders[place]]
+
+
+@inlined
+def _add_round(source: Any, n_slots: int, published: bool, totals: Floats, charged: Ints) -> bool:
+    """Add loss / q to `totals` for each distinct arm that the neighbourhood played."""
+    count = 0
+    for slot in range(n_slots):
+        arrived, message = _arrived(source, slot)
+        if message[LOSS] > 0 and arrived:
+            arm, new = np.int64(message[ARM]), True
+            for earlier in range(count):
+                new &= charged[earlier] != arm
+            if new:
+                chance = 0.0
+                for other in range(n_slots):
+                    arrived, theirs = _arrived(source, other)
+                    if arrived and not (published and theirs[ARM] != arm):
+                        # 1 − (1 − q)(1 − p), in a form that stays accurate for tiny chances
+                        chance += theirs[np.uint64(PROBS + arm)] * (1 - chance)
+                totals[np.uint64(arm)] += message[LOSS] / chance
+                charged[np.uint64(count)] = arm
+                count += 1
+    return count > 0
+
+
+@compiled
+def _add_held(
+    held: Floats, played: int, wait: int, published: bool, totals: Floats, charged: Ints
+) -> bool:
+    if len(totals) != held.shape[2] - PROBS:
+        raise ValueError(_ANOTHER_INBOX)
+    if not len(held):
         return False
-    if played - wait >= 1:
-        add_estimate(mail, 0, row_of(mail, played - wait), False, totals, charged)
-    return True
+    begun, row = due(played, played % len(held), wait, len(held))
+    source = held[row], False, charged, charged, 0
+    return begun and _add_round(source, held.shape[1], published, totals, charged)
 
 
-_compiled_update = compiled(_update)
-
-
-def _take_in(mail: Any, charged: Any, totals: Any, played: Any, wait: Any, observation: Any) -> Any:
-    inbox = typed_inbox(observation)
-    if not inbox or totals.dtype != np.float64 or totals.ndim != 1:
-        return False
-    return _entry()(mail, charged, totals, played, wait, inbox)
-
-
-@overload(_take_in, jit_options={"_nrt": True})
-def _take_in_compiled(mail, charged, totals, played, wait, observation):  # type: ignore[no-untyped-def]
-    def take_in(mail, charged, totals, played, wait, observation):  # type: ignore[no-untyped-def]
-        inbox = observation["mask"], observation["arm"], observation["loss"], observation["probs"]
-        return _compiled_update(mail, charged, totals, played, wait, inbox)
-
-    return take_in
-
-
-@functools.cache
-def _entry() -> Callable[..., bool]:
-    mail = typeof(empty_mail(np.array([0, 1]), np.zeros(1, int), np.zeros(1, int), 2, 1, True))
-    numbers = types.uint32[::1], types.float64[:], types.int64, types.int64
-    return for_types(_compiled_update, mail, *numbers, INBOX_TYPE)
+@compiled
+def _add_from_ring(
+    ring: Any, agent: int, n_slots: int, wait: int, published: bool, totals: Floats, charged: Ints
+) -> bool:
+    first = np.int64(ring.start[agent])
+    if len(totals) != ring.n_arms or first + n_slots > ring.start[agent + 1]:
+        raise ValueError(_ANOTHER_INBOX)
+    begun, row = due(ring.played, ring.newest_row, wait, len(ring.messages))
+    source = ring.messages[np.uint64(row)], True, ring.sender, ring.lost[np.uint64(row)], first
+    return begun and _add_round(source, n_slots, published, totals, charged)

@@ -1,5 +1,6 @@
 """From an estimate of each arm's total loss to a distribution."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,27 +8,75 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.compiler.kernels import compiled, kernel
+from baselines.compiler.action import as_row
+from baselines.compiler.dependencies import compiled_as
+from baselines.compiler.kernels import compiled, inlined
 from baselines.toolkit.kernels.hybrid import guess_hybrid, solve_hybrid
-from baselines.toolkit.kernels.lanes import least, padded_length
-from baselines.toolkit.kernels.softmax import update_softmax
+from baselines.toolkit.kernels.simd import least, padded_length
+from baselines.toolkit.kernels.softmax import solve_softmax
 from baselines.toolkit.kernels.tsallis import MAX_STEPS, solve_tsallis
+from coop_mab_env import checks
 from coop_mab_env.arrays import Floats
+from coop_mab_env.core.settings import MAX_ARMS
+
+
+class _Solver:
+    def __init__(self, n_arms: int, n_rows: int) -> None:
+        n_arms = checks.whole_number("n_arms", n_arms, 1, MAX_ARMS)
+        self.probs = np.full(n_arms, 1 / n_arms)
+        """The latest solution, and uniform before the first. `solve` writes into this array."""
+        self._warm = np.array([math.sqrt(n_arms), 0.0])
+        self._state = np.zeros((n_rows, padded_length(n_arms)))
+
+
+class Softmax(_Solver):
+    """`softmax` for a sequence of rounds. It takes a new exponential only where a total changed."""
+
+    def __init__(self, n_arms: int) -> None:
+        super().__init__(n_arms, 2)
+        self._warm[0], self._state[0, : len(self.probs)] = 0, 1
+
+    def solve(self, totals: ArrayLike, eta: float) -> Floats:
+        _step_softmax(_one_row(totals), float(eta), self._warm, self._state, self.probs)
+        return self.probs
+
+
+class Tsallis(_Solver):
+    """`tsallis` for a sequence of rounds. It starts from its last answer, and so is faster."""
+
+    def __init__(self, n_arms: int) -> None:
+        super().__init__(n_arms, 1)
+
+    def solve(self, totals: ArrayLike, eta: float) -> Floats:
+        _step_tsallis(_one_row(totals), float(eta), self._warm, self._state, self.probs)
+        return self.probs
+
+
+class Hybrid(_Solver):
+    """`hybrid` for a sequence of rounds. It starts from its last answer, and so is faster."""
+
+    def __init__(self, n_arms: int) -> None:
+        super().__init__(n_arms, 4)
+        self._state[0], self._state[1] = math.sqrt(n_arms), math.log(n_arms) / 2
+
+    def solve(self, totals: ArrayLike, eta: float, zeta: float) -> Floats:
+        _step_hybrid(_one_row(totals), float(eta), float(zeta), self._warm, self._state, self.probs)
+        return self.probs
 
 
 def softmax(totals: ArrayLike, eta: float) -> Floats:
     """Exp3's distribution: p ∝ exp(−η totals)."""
-    return _compiled_softmax(_one_row(totals), float(eta))
+    return _softmax(_one_row(totals), float(eta))
 
 
 def tsallis(totals: ArrayLike, eta: float) -> Floats:
     """The paper's Eq. 1: the p that minimises ⟨p, totals⟩ − 2 Σ √p_i / η."""
-    return _compiled_tsallis(_one_row(totals), float(eta))
+    return _tsallis(_one_row(totals), float(eta))
 
 
 def hybrid(totals: ArrayLike, eta: float, zeta: float) -> Floats:
     """The paper's Eq. 2: the p that minimises ⟨p, totals⟩ − 2 Σ √p_i / η + Σ p_i ln p_i / ζ."""
-    return _compiled_hybrid(_one_row(totals), float(eta), float(zeta))
+    return _hybrid(_one_row(totals), float(eta), float(zeta))
 
 
 def ftrl(
@@ -66,56 +115,69 @@ def ftrl(
     return probs / probs.sum()
 
 
+@compiled_as(as_row)
 def _one_row(totals: ArrayLike) -> Floats:
-    row = np.array(totals, np.float64)
+    row = np.asarray(totals, np.float64, order="C")
     if row.ndim != 1:
         raise ValueError(f"totals has shape {row.shape}. Give one number for each arm.")
     return row
 
 
-@kernel
-def _lay_out(totals: Floats, eta: float, zeta: float, rows: Floats) -> None:
-    """Row 0 takes the padded totals."""
-    finite = len(totals) > 0
-    for arm in range(rows.shape[1]):
-        rows[0, arm] = totals[arm] if arm < len(totals) else math.inf
-        finite &= arm >= len(totals) or math.isfinite(rows[0, arm])
-    if not finite:
+@inlined
+def _check(totals: Floats, eta: float, zeta: float, state: Floats, probs: Floats) -> None:
+    """The kernels check no index."""
+    if not 0 < len(totals) == len(probs) or padded_length(len(probs)) != state.shape[1]:
         raise ValueError("The totals must be finite numbers, one for each arm.")
     if not (0 < eta < math.inf and 0 < zeta < math.inf):
         raise ValueError("The rates eta and zeta must be finite and above 0.")
 
 
+@compiled
+def _step_softmax(totals: Floats, eta: float, warm: Floats, state: Floats, probs: Floats) -> None:
+    _check(totals, eta, 1.0, state, probs)
+    solve_softmax(totals, eta, warm, state, probs)
+
+
+@compiled
+def _step_tsallis(totals: Floats, eta: float, warm: Floats, state: Floats, probs: Floats) -> None:
+    _check(totals, eta, 1.0, state, probs)
+    solve_tsallis(totals, eta, warm, state[0], probs)
+
+
+@compiled
+def _step_hybrid(
+    totals: Floats, eta: float, zeta: float, warm: Floats, state: Floats, probs: Floats
+) -> None:
+    _check(totals, eta, zeta, state, probs)
+    solve_hybrid(totals, eta, zeta, warm, state, probs)
+
+
+@functools.partial(compiled, allocates=True)
 def _softmax(totals: Floats, eta: float) -> Floats:
     rows = np.zeros((4, padded_length(len(totals))))
-    _lay_out(totals, eta, 1.0, rows)
-    rows[1, 0] = least(rows[0])
-    update_softmax(rows[0], range(len(totals)), eta, rows[1], rows[2], rows[3])
-    return rows[3, : len(totals)]
+    probs = rows[3, : len(totals)]
+    _check(totals, eta, 1.0, rows, probs)
+    rows[2, 0] = least(totals)
+    rows[1, : len(totals)] = math.nan  # so every total counts as changed
+    _step_softmax(totals, eta, rows[2], rows[:2], probs)
+    return probs
 
 
+@functools.partial(compiled, allocates=True)
 def _tsallis(totals: Floats, eta: float) -> Floats:
     rows = np.zeros((3, padded_length(len(totals))))
-    _lay_out(totals, eta, 1.0, rows)
-    rows[1, 0], rows[1, 1] = 1.0, least(rows[0])
-    solve_tsallis(rows[0], eta, rows[1], rows[2])
-    return rows[2, : len(totals)]
+    probs = rows[2, : len(totals)]
+    _check(totals, eta, 1.0, rows, probs)
+    rows[1, 0], rows[1, 1] = 1.0, least(totals)
+    _step_tsallis(totals, eta, rows[1], rows[:1], probs)
+    return probs
 
 
+@functools.partial(compiled, allocates=True)
 def _hybrid(totals: Floats, eta: float, zeta: float) -> Floats:
-    rows = np.zeros((7, padded_length(len(totals))))
-    _lay_out(totals, eta, zeta, rows)
-    guess_hybrid(rows[0], len(totals), eta, zeta, rows[1], rows[3:])
-    solve_hybrid(rows[0], len(totals), eta, zeta, rows[1], rows[3:], rows[2])
-    return rows[2, : len(totals)]
-
-
-_compiled_softmax = compiled(_softmax, allocates=True)
-_compiled_tsallis = compiled(_tsallis, allocates=True)
-_compiled_hybrid = compiled(_hybrid, allocates=True)
-COMPILED_FORMS: dict[Any, Any] = {
-    softmax: _compiled_softmax,
-    tsallis: _compiled_tsallis,
-    hybrid: _compiled_hybrid,
-}
-"""What a `jit` class calls in place of each."""
+    rows = np.zeros((6, padded_length(len(totals))))
+    probs = rows[5, : len(totals)]
+    _check(totals, eta, zeta, rows, probs)
+    guess_hybrid(totals, eta, zeta, rows[4], rows[:4])
+    _step_hybrid(totals, eta, zeta, rows[4], rows[:4], probs)
+    return probs

@@ -10,7 +10,6 @@ import cloudpickle
 from baselines.compiler.decorator import acting_alike
 from baselines.compiler.dependencies import Dependencies
 from baselines.compiler.proof.surroundings import fingerprints, named_values
-from baselines.teams.team import Team
 from coop_mab_env import Adversary, LossTable
 from coop_mab_env.core.game import Game
 
@@ -28,9 +27,9 @@ class Claim:
     surroundings: dict[str, bytes] = field(compare=False)
 
     @classmethod
-    def of(cls, policy: type, team: Team, game: Game, pad_inbox: bool) -> "Claim":
+    def of(cls, policy: type, seating: Any, game: Game, pad_inbox: bool) -> "Claim":
+        """`seating` lists the agents and the parameters of each group that plays `policy`."""
         network = game.network
-        seating = [(g.agents, dict(g.params)) for g in team.groups if g.target is policy]
         sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
         arrays = network.start, network.sender, network.delay
         try:
@@ -46,17 +45,17 @@ class Claim:
         """Not if the class's code, or a value that it names, has changed since."""
         if self.key not in _proved or self.key in _refuted:
             return False
-        reach, surroundings = _proved[self.key]
-        return surroundings.items() <= self.surroundings.items() and reach.is_current()
+        dependencies, surroundings = _proved[self.key]
+        return surroundings.items() <= self.surroundings.items() and dependencies.is_current()
 
     def refute(self) -> None:
         """From now on each call proves it, so that a luckier seed does not clear it."""
         _refuted.add(self.key)
 
-    def record(self, reach: Dependencies) -> None:
+    def record(self, dependencies: Dependencies) -> None:
         """What the class changes itself, such as a count of its instances, is left out."""
         now = fingerprints(named_values(self.cls))
-        _proved[self.key] = reach, dict(now.items() & self.surroundings.items())
+        _proved[self.key] = dependencies, dict(now.items() & self.surroundings.items())
 
 
 def _losses_of(adversary: Adversary) -> Any:

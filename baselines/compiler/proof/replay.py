@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from baselines.compiler.program import Loaded
+from baselines.compiler.instances import Instance
 from baselines.compiler.proof import twins
 from baselines.compiler.proof.actions import Move, all_agree, moves_of, shown
 from baselines.compiler.proof.sharing import SharedState, sharing_error
@@ -90,10 +90,11 @@ class Replay:
         self._originals = [policies[place] for place in places]
         self._name = type(policies[0]).__name__
 
-    def start(self, loaded: Loaded) -> None:
-        self._addresses, self._readers = loaded.addresses, attribute_readers(loaded.kind)
+    def start(self, kind: Instance, addresses: Sequence[int], names: set[str]) -> None:
+        """Once the agents are compiled and stored. `names` are the attributes that `act` may read."""
+        self._addresses, self._readers = addresses, attribute_readers(kind)
         everyone = [*self._originals, *(twin.policy for twin in self._twins)]
-        self._shared = SharedState.between(everyone, loaded.names)
+        self._shared = SharedState.between(everyone, names)
         for twin in self._twins:
             self._shared.lock(twin.policy)
         self._random_state = pickle.dumps(twins.global_random_state())

@@ -1,31 +1,29 @@
 """Fingerprint the values outside a policy that its code names."""
 
-import dis
 import hashlib
 import pickle
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from baselines.compiler.dependencies import Dependencies, code_within, function_of, is_library
+from baselines.compiler.dependencies import Dependencies, function_of, is_library, operands
 
 
 def named_values(target: Any) -> dict[str, Any]:
     """The class attributes, globals and closure variables of a class or a function, by title."""
-    reach = Dependencies("__init__", "act")
+    dependencies = Dependencies("__init__", "act")
     places: dict[str, Any] = {}
     with suppress(ValueError):  # a closure variable that is not set yet
         if isinstance(target, type):
-            reach.add_class(target)
+            dependencies.add_class(target)
         elif function := function_of(target):
-            reach.add_function(function)
+            dependencies.add_function(function)
     for cls in (cls for cls in getattr(target, "__mro__", ()) if not is_library(cls)):
         places |= {f"the class attribute {cls.__name__}.{n}": v for n, v in vars(cls).items()}
-    for function in reach.functions:
+    for function in dependencies.functions:
         scope, code = function.__globals__, function.__code__
-        steps = (step for part in code_within(code) for step in dis.get_instructions(part))
-        names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-        places |= {f"the global {name}": scope[name] for name in sorted(names & scope.keys())}
+        names = (name for name in operands(code, "LOAD_GLOBAL") if name in scope)
+        places |= {f"the global {name}": scope[name] for name in names}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):
                 places[f"the variable {name}"] = cell.cell_contents

@@ -1,115 +1,207 @@
-"""The loop over rounds. It mirrors `Episodes.step`, and tests hold the two equal."""
+"""The compiled round: every agent acts, draws its arm, is charged its loss, and sends its message.
 
-import functools
-from typing import Any, NamedTuple
+It takes the steps of `Episodes.step` and `read_actions` one agent at a time, on the same dealt
+arrays. Property tests hold the two engines equal.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 from numba import types
+from numba.extending import register_jitable
 
-from baselines.compiler.kernels import compiled, kernel
-from baselines.compiler.pointers import caller
-from baselines.engine.compiled.table import Table
-from baselines.toolkit.kernels.lanes import copy_lanes
-from baselines.toolkit.kernels.mail import row_of
+from baselines.compiler.action import Action
+from baselines.compiler.classes import Caller
+from baselines.compiler.dependencies import Dependencies
+from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of
+from baselines.compiler.kernels import compiled, inlined
+from baselines.compiler.records import Record, call_at, record_at
 from coop_mab_env.arrays import Floats, Ints
-from coop_mab_env.core.draws import Block
+from coop_mab_env.core.actions import ROUNDING
+from coop_mab_env.core.messages import LARGEST
 
-_decide = caller(types.none)
+BLOCK = Record(
+    "Block",
+    {
+        "losses": types.float64[:, :, ::1],
+        "judged": types.float64[:, :, ::1],
+        "arm_draws": types.float64[:, ::1],
+        "lost": types.boolean[:, ::1],
+    },
+)
+EPISODE = Record(
+    "Episode",
+    {
+        "ring": RING,
+        "expected_loss": types.float64[::1],
+        "arm_totals": types.float64[:, ::1],  # a row for each agent, or one for all
+        "curve_rounds": types.int64[::1],
+        "curve": types.float64[::1],
+        "silent": types.boolean[::1],  # by the receiver's slot; empty if no policy may be silent
+        "reverse": types.int64[::1],
+        "counters": types.int64[::1],
+        "coming_row": types.int64,
+    },
+    mutable=["coming_row"],
+)
+ACTING, ROUND, N_UNSENT = range(3)
+"""The places in `counters`. After an error, the first two say where it happened."""
+GROUP = Record(
+    "Group",
+    {"agents": types.uint32[::1], "policies": types.int64[::1], "padded_to": types.int64},
+)
 
 
-class Ledger(NamedTuple):
-    expected_loss: Floats
-    arm_totals: Floats
-    """A row for each agent, or one for all."""
-    rounds: Ints
-    curve: Floats
-
-
-@kernel
-def decide_by_address(groups: Ints, played: int) -> None:
-    """`groups` has the addresses of each group's function and of its memory."""
-    for group in range(len(groups)):
-        _decide(groups[group, 0], groups[group, 1], played)
-
-
-@functools.cache
-def block_loop(decide: Any, plain: bool) -> Any:
-    """`plain` leaves out, for speed, what the paper's game and the built-in policies never use."""
-
-    def play(groups: Any, table: Table, ledger: Ledger, block: Block, played: int) -> None:
-        point = 0
-        while ledger.rounds[point] <= played:
+def _play_rounds(episode: Any, groups: Ints, block: Any, first: int, last: int) -> None:
+    """Play rows `first` to `last - 1` of a block. A group is its function and its record."""
+    ring, point = episode.ring, 0
+    while episode.curve_rounds[point] <= ring.played:
+        point += 1
+    for i in range(first, last):
+        # The ring has a spare row, so one agent may send before the next has read.
+        row = episode.coming_row = (ring.newest_row + 1) * (
+            ring.newest_row + 1 < len(ring.messages)
+        )
+        episode.counters[ROUND] = ring.played + 1
+        for group in range(len(groups)):
+            # Any address stands in for the first argument, which only carries a type.
+            call_at(
+                groups[group, 0], (episode, episode, record_at(episode, groups[group, 1]), block, i)
+            )
+        ring.played, ring.newest_row = ring.played + 1, row
+        _mark_lost(episode, block, i, ring.lost[row])
+        judged = block.judged[i]
+        for agent in range(len(judged)):
+            for arm in range(judged.shape[1]):
+                episode.arm_totals[agent, arm] += judged[agent, arm]
+        if ring.played == episode.curve_rounds[point]:
+            episode.curve[point] = _mean_regret(episode.expected_loss, episode.arm_totals)
             point += 1
-        for i in range(len(block.losses)):
-            decide(groups, played)
-            played += 1
-            row = row_of(table.mail, played)
-            _play_round(table, ledger, block, i, row, plain)
-            _post(table, block, i, row, plain)
-            if played == ledger.rounds[point]:
-                ledger.curve[point] = _mean_regret(ledger)
-                point += 1
-
-    return compiled(play)
 
 
-@kernel
-def _play_round(table: Table, ledger: Ledger, block: Block, i: int, row: int, plain: bool) -> None:
-    mail, n_arms = table.mail, block.losses.shape[2]
-    losses = block.losses[i]
-    judged = losses if plain or not len(block.judged) else block.judged[i]
-    for agent in range(len(table.probs)):
-        own, draw = table.probs[agent], block.arm_draws[i, agent]
-        counted = judged[0 if plain or len(judged) == 1 else agent]
-        reached, expected, arm = 0.0, 0.0, 0
-        for candidate in range(n_arms):
-            reached += own[candidate]
-            arm += reached <= draw
-            expected += own[candidate] * counted[candidate]
-        if arm == n_arms:  # rounding left the sum below the draw
-            arm = _likeliest(own[:n_arms])
-        ledger.expected_loss[agent] += expected
-        mail.arm[row, agent] = arm
-        mail.loss[row, agent] = losses[0 if plain or len(losses) == 1 else agent, arm]
-        copy_lanes(own, mail.probs[row, agent])
-    for agent in range(1 if plain else len(judged)):
-        for arm in range(n_arms):
-            ledger.arm_totals[agent, arm] += judged[agent, arm]
+def _around(act: Any, extent: int) -> Any:
+    def play_group(like: Any, episode: Any, group: Any, block: Any, i: int) -> None:
+        for member in range(len(group.agents)):
+            agent = episode.counters[ACTING] = group.agents[member]
+            inbox = inbox_of(episode.ring, agent, np.int64(extent), group.padded_to)
+            action = act(record_at(like, group.policies[member]), inbox)
+            _take_action(episode, block, i, agent, action)
+
+    return play_group
 
 
-@kernel
-def _post(table: Table, block: Block, i: int, row: int, plain: bool) -> None:
-    lost = table.mail.lost
-    for slot in range(lost.shape[1]):
-        lost[row, slot] = block.lost.shape[1] > 0 and block.lost[i, slot]
-    if plain:
-        return
-    for slot in range(len(table.silent)):
-        lost[row, slot] |= table.silent[slot]
-        table.n_unsent[0] += table.silent[slot]
-    if table.written.shape[1]:
-        for agent in range(len(table.written)):
-            for index in range(table.written.shape[1]):
-                table.said[row, agent, index] = table.written[agent, index]
+def _take(episode: Any, block: Any, i: int, agent: int, action: Action) -> None:
+    ring, row = episode.ring, np.uint64(i)
+    sent, draw = ring.messages[np.uint64(episode.coming_row), agent], block.arm_draws[row, agent]
+    judged = block.judged[row, agent * np.uint64(block.judged.shape[1] > 1)]
+    if not action.has_weights and 0 <= action.arm < len(judged):
+        arm, expected = action.arm, judged[action.arm]
+        for other in range(len(judged)):
+            sent[PROBS + other] = other == arm
+    elif action.has_weights and len(action.weights) == len(judged):
+        arm, expected, is_distribution = _draw_arm(action.weights, draw, judged, sent)
+        if not is_distribution or arm == len(judged):
+            arm, expected = _draw_with_care(action.weights, draw, judged, sent)
+    else:
+        raise ValueError("The action is neither an arm nor K weights.")
+    episode.expected_loss[agent] += expected
+    sent[SENT_AT], sent[ARM] = ring.played + 1, arm
+    sent[LOSS] = block.losses[row, agent * np.uint64(block.losses.shape[1] > 1), np.uint64(arm)]
+    if action.has_message or len(sent) > PROBS + len(judged):
+        _take_message(action, ring.message_size, sent[PROBS + len(judged) :])
+    if len(episode.silent):
+        _take_flags(action, episode, agent)
 
 
-@kernel
-def _likeliest(probs: Floats) -> int:
-    best = 0
+@inlined
+def _draw_arm(
+    weights: Floats, draw: float, judged: Floats, sent: Floats
+) -> tuple[int, float, bool]:
+    """In one pass: the arm, the expected loss, and whether the weights need no normalising."""
+    reached, expected, arm, least, most = 0.0, 0.0, 0, 0.0, 1.0
+    for candidate in range(len(judged)):
+        weight = sent[PROBS + candidate] = weights[candidate]
+        reached += weight
+        arm += reached <= draw
+        expected += weight * judged[candidate]
+        least, most = weight if weight < least else least, weight if weight > most else most
+    return arm, expected, (abs(reached - 1) <= ROUNDING) & (least == 0) & (most == 1)
+
+
+@register_jitable(_nrt=False, error_model="numpy")
+def _draw_with_care(
+    weights: Floats, draw: float, judged: Floats, sent: Floats
+) -> tuple[int, float]:
+    probs, mass, largest = sent[PROBS : PROBS + len(weights)], 0.0, 0.0
+    for weight in weights:
+        if not 0 <= weight < math.inf:
+            raise ValueError("The weights are not finite and non-negative.")
+        mass, largest = mass + weight, max(largest, weight)
+    scaled = 1.0
+    if abs(mass - 1) > ROUNDING:
+        scaled = 0.0
+        for arm in range(len(probs)):
+            probs[arm] = weights[arm] / largest if largest > 0 else 1.0
+            scaled += probs[arm]
     for arm in range(len(probs)):
-        if probs[arm] > probs[best]:
-            best = arm
-    return best
+        probs[arm] = min(probs[arm] / scaled, 1.0)
+    arm, expected, _ = _draw_arm(probs, draw, judged, sent)
+    if arm == len(probs):  # rounding left the sum below the draw, so take the likeliest
+        arm = 0
+        for other in range(len(probs)):
+            arm = other if probs[other] > probs[arm] else arm
+    return arm, expected
 
 
-@kernel
-def _mean_regret(ledger: Ledger) -> float:
+@inlined
+def _take_message(action: Action, message_size: int, written: Floats) -> None:
+    valid = not action.has_message or len(action.message) == message_size
+    for index in range(len(written) if valid else 0):
+        written[index] = action.message[index] if action.has_message else 0.0
+        valid &= abs(written[index]) <= LARGEST
+    if not valid:
+        raise ValueError("The message is not message_size finite numbers.")
+
+
+@inlined
+def _take_flags(action: Action, episode: Any, agent: int) -> None:
+    first = np.int64(episode.ring.start[agent]) + 1
+    n_neighbours = episode.ring.start[agent + 1] - first
+    valid = action.send_all == 0 or action.send_all == 1
+    valid &= not action.has_flags or len(action.flags) == n_neighbours
+    for place in range(n_neighbours if valid else 0):
+        flag = action.flags[place] if action.has_flags else action.send_all
+        valid &= flag == 0 or flag == 1
+        episode.silent[episode.reverse[first + place]] = flag == 0
+    if not valid:
+        raise ValueError("send is neither one bool nor one for each neighbour.")
+
+
+@inlined
+def _mark_lost(episode: Any, block: Any, i: int, lost: Any) -> None:
+    for slot in range(len(lost)):
+        lost[slot] = block.lost.shape[1] > 0 and block.lost[i, slot]
+    for slot in range(len(episode.silent)):
+        lost[slot] |= episode.silent[slot]
+        episode.counters[N_UNSENT] += episode.silent[slot]
+
+
+@inlined
+def _mean_regret(expected_loss: Floats, arm_totals: Floats) -> float:
     loss = best_losses = 0.0
-    for agents_loss in ledger.expected_loss:
+    for agents_loss in expected_loss:
         loss += agents_loss
-    for row in range(len(ledger.arm_totals)):
+    for row in range(len(arm_totals)):
         best = np.inf
-        for arms_loss in ledger.arm_totals[row]:
+        for arms_loss in arm_totals[row]:
             best = min(best, arms_loss)
         best_losses += best
-    return loss / len(ledger.expected_loss) - best_losses / len(ledger.arm_totals)
+    return loss / len(expected_loss) - best_losses / len(arm_totals)
+
+
+_take_action = compiled(_take)
+play_rounds = compiled(_play_rounds)
+_around_code = Dependencies()
+_around_code.add_function(_around)  # type: ignore[arg-type]
+CALLER = Caller(_around, (EPISODE, GROUP, BLOCK, types.int64), _around_code.digest)

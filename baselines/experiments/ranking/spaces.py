@@ -52,9 +52,7 @@ def _takes_integers(team: Team, name: str, low: int, high: int) -> bool:
     hints = []
     for group in team.groups:
         parameter = inspect.signature(group.target).parameters.get(name)
-        if group.builtin:
-            hints.append("float")
-        elif parameter:
+        if parameter:
             # `epsilon=0` says little, where (0, 1) would leave two values to search.
             is_weak = type(parameter.default) is int and high - low == 1
             hints += [str(parameter.annotation), "" if is_weak else str(type(parameter.default))]

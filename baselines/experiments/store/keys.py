@@ -72,10 +72,10 @@ def _plain_form(value: Any) -> Any:
 def _sign_of(value: Any) -> Any:
     if not isinstance(value, type) and hasattr(type(value), "fingerprint"):
         return value.fingerprint
-    reach = Dependencies("__init__", "__call__", "act", "reset", "losses", "means")
+    dependencies = Dependencies("__init__", "__call__", "act", "reset", "losses", "means")
     with suppress(Exception):  # whatever it misses, a replay still sees
         if isinstance(value, types.FunctionType):
-            reach.add_function(value)
+            dependencies.add_function(value)
         else:
-            reach.add_class(value if isinstance(value, type) else type(value))
-    return [reach.digest, vars(value) if isinstance(value, Adversary) else None]
+            dependencies.add_class(value if isinstance(value, type) else type(value))
+    return [dependencies.digest, vars(value) if isinstance(value, Adversary) else None]

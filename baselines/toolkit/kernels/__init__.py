@@ -1,1 +1,1 @@
-"""The arithmetic behind the toolkit, which the built-in policies call directly."""
+"""The arithmetic behind the toolkit's solvers and samplers."""

@@ -7,19 +7,20 @@ the one λ ≥ 1 at which the p_i sum to 1.
 import math
 from typing import Any
 
-from baselines.compiler.kernels import kernel
-from baselines.toolkit.kernels.lanes import (
+from baselines.compiler.kernels import inlined
+from baselines.toolkit.kernels.simd import (
     WIDTH,
     head,
     largest,
     least,
     load,
+    load_or,
     maximum,
     minimum,
-    padded,
     splat,
     sqrt,
     store,
+    store_within,
     total,
 )
 from baselines.toolkit.kernels.tsallis import LAST_STEP, MAX_STEPS
@@ -31,17 +32,9 @@ _ROUGHLY = 0.05
 _MAX_RESIDUAL, _MAX_SHIFT = 0.15, 0.1
 
 
-def hybrid_start(n_agents: int, n_arms: int) -> Floats:
-    """For each agent: x and ln x of the uniform distribution, and two rows of scratch."""
-    state = padded((n_agents, 4), n_arms, math.sqrt(n_arms), math.sqrt(n_arms))
-    state[:, 1] = math.log(n_arms) / 2
-    return state
-
-
-@kernel
+@inlined
 def solve_hybrid(
-    cumulative: Floats,
-    n_arms: int,
+    totals: Floats,
     eta: float,
     zeta: float,
     warm: Floats,
@@ -50,34 +43,34 @@ def solve_hybrid(
 ) -> None:
     """Minimise ⟨p, L⟩ − 2 Σ √p_i / η + Σ p_i ln p_i / ζ over the simplex, into `probs`.
 
-    `warm` carries λ and min L between calls, and `state` the rest of the last solution.
+    `warm` carries λ and min L between calls, and `state` the rest of the last solution: padded
+    rows of x and of ln x, and two of scratch.
     """
     c = 2 * eta / zeta
-    floor = least(cumulative)
+    floor = least(totals)
     guess = max(warm[0] + eta * (floor - warm[1]), 1.0)
-    multiplier = _track(cumulative, n_arms, eta, c, floor, guess, state)
+    multiplier = _track(totals, eta, c, floor, guess, state)
     if math.isnan(multiplier):
-        multiplier = _solve_afresh(cumulative[:n_arms], eta, c, floor, guess, state)
+        multiplier = _solve_afresh(totals, eta, c, floor, guess, state)
     for at in range(0, len(probs), WIDTH):
         x = load(state[0], at)
-        store(probs, at, minimum(1 / (x * x), 1))
+        store_within(probs, at, minimum(1 / (x * x), 1))
     warm[0], warm[1] = multiplier, floor
 
 
-@kernel
-def guess_hybrid(
-    cumulative: Floats, n_arms: int, eta: float, zeta: float, warm: Floats, state: Floats
-) -> None:
+@inlined
+def guess_hybrid(totals: Floats, eta: float, zeta: float, warm: Floats, state: Floats) -> None:
     """Fill `warm` and `state` for a caller that has no last solution, with one logarithm an arm.
 
     It solves the problem with ln x replaced by 2 (x − 1) / (x + 1), which makes x the root of a
     quadratic, and is close where x is small and the arm matters.
     """
-    c, floor, multiplier, xs = 2 * eta / zeta, least(cumulative), 1.0, state[0]
+    n_arms = len(totals)
+    c, floor, multiplier, xs = 2 * eta / zeta, least(totals), 1.0, state[0]
     for _ in range(_TRACKING_STEPS):
         masses = falls = splat(0)
         for at in range(0, len(xs), WIDTH):
-            target = head(eta * (load(cumulative, at) - floor), n_arms - at) + multiplier
+            target = head(eta * (load_or(totals, at, math.inf) - floor), n_arms - at) + multiplier
             half = (target - 1 - 2 * c) / 2
             x = half + sqrt(half * half + target + 2 * c)
             store(xs, at, x)
@@ -94,10 +87,9 @@ def guess_hybrid(
     warm[0], warm[1] = multiplier, floor
 
 
-@kernel
+@inlined
 def _track(
-    cumulative: Floats,
-    n_arms: int,
+    totals: Floats,
     eta: float,
     c: float,
     floor: float,
@@ -108,6 +100,7 @@ def _track(
 
     They take no logarithm, and two usually do. Return λ, or NaN if the solution moved too far.
     """
+    n_arms = len(totals)
     xs, logs, residuals, slopes = state[0], state[1], state[2], state[3]
     for _ in range(_TRACKING_STEPS):
         # To first order ln x_i must move by v = residual + slope * step, and to second order
@@ -117,7 +110,7 @@ def _track(
             x = load(xs, at)
             inverse = 1 / (x * (x + c))
             slope, root = x * inverse, (x + c) * inverse
-            target = eta * (load(cumulative, at) - floor) + multiplier
+            target = eta * (load_or(totals, at, math.inf) - floor) + multiplier
             residual = head(target - x - c * load(logs, at), n_arms - at) * slope
             p, bend = head(root * root, n_arms - at), 2 + x * slope
             constant += p * (1 + residual * (bend * residual - 2))
@@ -130,7 +123,7 @@ def _track(
         if far > _MAX_RESIDUAL**2:  # a few arms were charged much, and only they need a logarithm
             for arm in range(n_arms):
                 if abs(residuals[arm]) > _MAX_RESIDUAL:
-                    _solve_arm(eta * (cumulative[arm] - floor) + multiplier, c, state, arm)
+                    _solve_arm(eta * (totals[arm] - floor) + multiplier, c, state, arm)
             continue
         excess, fall = total(constant) - 1, total(linear)
         curved = fall * fall - excess * total(quadratic)
@@ -152,7 +145,7 @@ def _track(
     return math.nan
 
 
-@kernel
+@inlined
 def _log_ratio(z: Any) -> Any:
     """ln((1 + z) / (1 − z)) by its series, exact to rounding for |z| up to about 1/8."""
     z2 = z * z
@@ -162,17 +155,17 @@ def _log_ratio(z: Any) -> Any:
     return z * (low + z4 * z4 * high)
 
 
-@kernel
+@inlined
 def _solve_afresh(
-    cumulative: Floats, eta: float, c: float, floor: float, multiplier: float, state: Floats
+    totals: Floats, eta: float, c: float, floor: float, multiplier: float, state: Floats
 ) -> float:
     """Newton's method on ln Σ p_i, which is convex and falling in λ, so it always converges."""
-    n_arms = len(cumulative)
+    n_arms = len(totals)
     multiplier = min(multiplier, math.sqrt(n_arms) + c * math.log(n_arms) / 2)
     for _ in range(MAX_STEPS):
         mass = fall = 0.0
         for arm in range(n_arms):
-            _solve_arm(eta * (cumulative[arm] - floor) + multiplier, c, state, arm)
+            _solve_arm(eta * (totals[arm] - floor) + multiplier, c, state, arm)
             x = state[0, arm]
             mass += 1 / (x * x)
             fall += 2 / (x * x * (x + c))
@@ -182,7 +175,7 @@ def _solve_afresh(
     return multiplier
 
 
-@kernel
+@inlined
 def _solve_arm(target: float, c: float, state: Floats, arm: int) -> None:
     """Find y = ln x with e^y + c y = target. The left side is convex; both starts lie above y."""
     y = min(math.log(max(target, 1.0)), (target - 1) / (1 + c))

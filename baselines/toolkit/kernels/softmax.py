@@ -1,38 +1,58 @@
 """The exponential-weights step."""
 
 import math
-from typing import Any
 
-from baselines.compiler.kernels import kernel
-from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
+import numpy as np
+
+from baselines.compiler.kernels import inlined
+from baselines.toolkit.kernels.simd import (
+    WIDTH,
+    least,
+    load,
+    load_or,
+    minimum,
+    splat,
+    store,
+    store_within,
+    total,
+    unequal,
+)
 from coop_mab_env.arrays import Floats
 
-_REBASE_BELOW = 1e-3
+_LEAST_MASS, _MOST_MASS = 1e-3, 1e100
+_LOWEST_BIT = np.array([(bits & -bits).bit_length() - 1 for bits in range(2**WIDTH)])
 
 
-@kernel
-def update_softmax(
-    cumulative: Floats, changed: Any, eta: float, base: Floats, weights: Floats, probs: Floats
-) -> None:
-    """Set `probs` to softmax(−ηL) after the losses of the `changed` arms have grown.
+@inlined
+def solve_softmax(totals: Floats, eta: float, warm: Floats, state: Floats, probs: Floats) -> None:
+    """Set `probs` to softmax(−ηL).
 
-    The weights are exp(−η (L_i − base[0])), so only the changed ones need a new exponential.
-    The base moves up to min L before they can underflow.
+    The weights are exp(−η (L_i − base)), so only an arm whose L_i changed needs a new exponential.
+    The base moves to min L before they can underflow or overflow. `warm` holds the base and the
+    last η, and `state` padded rows of the weights and of the last L.
     """
-    for arm in changed:
-        weights[arm] = math.exp(eta * (base[0] - cumulative[arm]))
+    weights, last = state[0], state[1]
+    for at in range(0, len(totals), WIDTH):
+        values = load_or(totals, at, 0.0)
+        changed = unequal(values, load(last, at))
+        store(last, at, values)
+        while changed:
+            arm = np.uint64(at + _LOWEST_BIT[changed])
+            changed &= changed - 1
+            # An infinite total makes the last term NaN, and `least` then refuses it.
+            weights[arm] = math.exp(eta * (warm[0] - totals[arm])) + 0 * totals[arm]
     mass = _sum(weights)
-    if mass < _REBASE_BELOW:
-        base[0] = least(cumulative)
-        for arm in range(len(weights)):
-            weights[arm] = math.exp(eta * (base[0] - cumulative[arm]))
+    if not _LEAST_MASS <= mass <= _MOST_MASS or (eta != warm[1] and warm[1] != 0):
+        warm[0] = least(totals)
+        for arm in range(len(totals)):
+            weights[arm] = math.exp(eta * (warm[0] - totals[arm]))
         mass = _sum(weights)
-    scale = 1 / mass
+    warm[1], scale = eta, 1 / mass
     for at in range(0, len(probs), WIDTH):
-        store(probs, at, minimum(load(weights, at) * scale, 1))
+        store_within(probs, at, minimum(load(weights, at) * scale, 1))
 
 
-@kernel
+@inlined
 def _sum(values: Floats) -> float:
     partial = splat(0)
     for at in range(0, len(values), WIDTH):

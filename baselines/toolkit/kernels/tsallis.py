@@ -2,10 +2,18 @@
 
 import math
 
-import numpy as np
-
-from baselines.compiler.kernels import kernel
-from baselines.toolkit.kernels.lanes import WIDTH, least, load, minimum, splat, store, total
+from baselines.compiler.kernels import inlined
+from baselines.toolkit.kernels.simd import (
+    WIDTH,
+    least,
+    load,
+    load_or,
+    minimum,
+    splat,
+    store,
+    store_within,
+    total,
+)
 from coop_mab_env.arrays import Floats
 
 MAX_STEPS = 100
@@ -13,27 +21,23 @@ LAST_STEP = 1e-4
 """Each step triples the correct digits, so a step this small leaves an error near 1e-12."""
 
 
-def tsallis_start(n_agents: int, n_arms: int) -> Floats:
-    """For each agent, the `warm` of the uniform distribution."""
-    return np.tile([math.sqrt(n_arms), 0], (n_agents, 1))
-
-
-@kernel
-def solve_tsallis(cumulative: Floats, eta: float, warm: Floats, probs: Floats) -> None:
-    """Minimise ⟨p, L⟩ − 2 Σ √p_i / η over the simplex, into `probs`. L is padded with infinity.
+@inlined
+def solve_tsallis(totals: Floats, eta: float, warm: Floats, roots: Floats, probs: Floats) -> None:
+    """Minimise ⟨p, L⟩ − 2 Σ √p_i / η over the simplex, into `probs`.
 
     The minimiser is √p_i = 1 / (η (L_i − min L) + λ), for the one λ in [1, √K] at which the
     p_i sum to 1. Newton's method runs on (Σ p_i)^(−1/2), which is concave and almost linear in
-    λ, so it converges from anywhere in that range. `warm` carries λ and min L between calls.
+    λ, so it converges from anywhere in that range. `warm` carries λ and min L between calls,
+    and `roots` is padded scratch.
     """
-    floor = least(cumulative)
-    multiplier = min(max(warm[0] + eta * (floor - warm[1]), 1.0), math.sqrt(len(probs)))
+    floor = least(totals)
+    multiplier = min(max(warm[0] + eta * (floor - warm[1]), 1.0), math.sqrt(len(roots)))
     step = 0.0
     for _ in range(MAX_STEPS):
         squares = cubes = fourths = splat(0)
         for at in range(0, len(probs), WIDTH):
-            root = 1 / (eta * (load(cumulative, at) - floor) + multiplier)
-            store(probs, at, root)
+            root = 1 / (eta * (load_or(totals, at, math.inf) - floor) + multiplier)
+            store(roots, at, root)
             square = root * root
             squares += square
             cubes += square * root
@@ -47,7 +51,7 @@ def solve_tsallis(cumulative: Floats, eta: float, warm: Floats, probs: Floats) -
             break
     # The last step needs no division: the series of r / (1 + r step) is exact to 1e-16.
     for at in range(0, len(probs), WIDTH):
-        shift = load(probs, at) * step
-        root = load(probs, at) * (1 - shift) * (1 + shift * shift)
-        store(probs, at, minimum(root * root, 1))
+        shift = load(roots, at) * step
+        root = load(roots, at) * (1 - shift) * (1 + shift * shift)
+        store_within(probs, at, minimum(root * root, 1))
     warm[0], warm[1] = multiplier, floor

@@ -45,9 +45,9 @@ def proofs(monkeypatch):
     """The agents that get a twin, for each proof."""
     made, start = [], replay.Replay.start
 
-    def noting(self, loaded):
+    def noting(self, *loaded):
         made.append([twin.agent for twin in self._twins])
-        start(self, loaded)
+        start(self, *loaded)
 
     monkeypatch.setattr(replay.Replay, "start", noting)
     return made

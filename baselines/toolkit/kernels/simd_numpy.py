@@ -1,4 +1,4 @@
-"""`lanes` as numpy arrays, for when NUMBA_DISABLE_JIT=1 runs the kernels as Python."""
+"""The operations of `simd` on numpy arrays, for when NUMBA_DISABLE_JIT=1 runs the kernels as Python."""
 
 from typing import Any
 
@@ -8,12 +8,15 @@ WIDTH = 4
 minimum, maximum, smallest, largest, sqrt = np.minimum, np.maximum, np.min, np.max, np.sqrt
 
 
-def load(array: Any, at: int) -> Any:
-    return array[at : at + WIDTH].copy()
+def load_or(array: Any, at: int, filler: float = 0.0) -> Any:
+    return np.append(array[at : at + WIDTH], [filler] * WIDTH)[:WIDTH]
 
 
-def store(array: Any, at: int, lanes: Any) -> None:
-    array[at : at + WIDTH] = lanes
+def store_within(array: Any, at: int, lanes: Any) -> None:
+    array[at : at + WIDTH] = lanes[: len(array) - at]
+
+
+load, store = load_or, store_within
 
 
 def splat(number: float) -> Any:
@@ -22,6 +25,10 @@ def splat(number: float) -> Any:
 
 def head(lanes: Any, count: int) -> Any:
     return np.where(np.arange(WIDTH) < count, lanes, 0.0)
+
+
+def unequal(left: Any, right: Any) -> int:
+    return int((left != right) @ 2 ** np.arange(WIDTH))
 
 
 def total(lanes: Any) -> float:

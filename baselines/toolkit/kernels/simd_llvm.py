@@ -1,4 +1,4 @@
-"""`lanes` as LLVM vectors."""
+"""The operations of `simd` on LLVM's vectors."""
 
 import operator
 from collections.abc import Callable
@@ -9,11 +9,9 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from baselines.compiler.kernels import KERNEL_OPTIONS
-from baselines.toolkit.kernels.plain_lanes import WIDTH
+from baselines.compiler.kernels import KERNEL_OPTIONS, intrinsic
+from baselines.toolkit.kernels.simd_numpy import WIDTH
 
-# numba's annotations take an intrinsic's typing context for an argument of the call.
-intrinsic: Callable[..., Any] = extending.intrinsic
 overload: Callable[..., Any] = extending.overload
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -67,6 +65,66 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, _LANES), build) if _is_row(array) else None
 
 
+def _within(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """For each lane from `args[1]` on, whether it lies within the array `args[0]`."""
+    left = builder.sub(
+        context.make_array(signature.args[0])(context, builder, args[0]).nitems, args[1]
+    )
+    return [builder.icmp_signed("<", left.type(lane), left) for lane in range(WIDTH)]
+
+
+@intrinsic
+def load_or(_: Any, array: Any, at: Any, filler: Any) -> Any:
+    """`load` from an array that is not padded, with `filler` past its end."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, within = (
+            _address(context, builder, signature, args),
+            _within(context, builder, signature, args),
+        )
+        mask = ir.VectorType(ir.IntType(1), WIDTH)(None)
+        for lane, flag in enumerate(within):
+            mask = builder.insert_element(mask, flag, ir.IntType(32)(lane))
+        kind = ir.FunctionType(_VECTOR, [address.type, mask.type, _VECTOR])
+        masked = cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.masked.load.v{WIDTH}f64.p0"
+        )
+        found = cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_else(within[-1]) as (whole, partial):
+            with whole:
+                builder.store(builder.load(address, align=8), found)
+            with partial:
+                fill = _vector(context, builder, args[2], types.float64)
+                builder.store(builder.call(masked, [address, mask, fill]), found)
+        return builder.load(found)
+
+    return (_LANES(array, types.intp, types.float64), build) if _is_row(array) else None
+
+
+@intrinsic
+def store_within(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+    """`store` into an array that is not padded, leaving out the lanes past its end."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, within = (
+            _address(context, builder, signature, args),
+            _within(context, builder, signature, args),
+        )
+        with builder.if_else(within[-1]) as (whole, partial):
+            with whole:
+                builder.store(args[2], address, align=8)
+            with partial:
+                first = builder.bitcast(address, ir.DoubleType().as_pointer())
+                for lane, flag in enumerate(within[:-1]):
+                    index = ir.IntType(32)(lane)
+                    with builder.if_then(flag):
+                        builder.store(
+                            builder.extract_element(args[2], index), builder.gep(first, [index])
+                        )
+
+    return (types.void(array, types.intp, _LANES), build) if _is_row(array) else None
+
+
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
@@ -94,6 +152,17 @@ def sqrt(_: Any, lanes: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
     return _LANES(_LANES), build
+
+
+@intrinsic
+def unequal(_: Any, left: Any, right: Any) -> Any:
+    """An integer with a bit for each lane in which the two differ."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered("!=", *args), ir.IntType(WIDTH))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_LANES, _LANES), build
 
 
 def _lanewise(combine: Callable[..., Any]) -> Any:
@@ -138,7 +207,7 @@ def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) 
         return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
 
     for operation in operations:
-        overload(operation, jit_options={"forceinline": True, **KERNEL_OPTIONS})(choose)
+        overload(operation, jit_options=KERNEL_OPTIONS)(choose)
 
 
 minimum = _lanewise(_smaller)

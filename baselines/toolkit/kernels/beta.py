@@ -1,17 +1,14 @@
-"""Beta variates from one word of state an agent.
-
-A numpy Generator for each agent cannot live in the arrays that kernels take.
-"""
+"""Beta variates from one word of state. Their stream is part of a seed's result."""
 
 import math
 
 import numpy as np
 
-from baselines.compiler.kernels import kernel
+from baselines.compiler.kernels import inlined
 from coop_mab_env.arrays import Ints
 
 
-@kernel
+@inlined
 def _uniform(state: Ints) -> float:
     """A number in (0, 1), by SplitMix64 (Steele, Lea and Flood, 2014)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -21,7 +18,7 @@ def _uniform(state: Ints) -> float:
     return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@kernel
+@inlined
 def _normals(state: Ints) -> tuple[float, float]:
     """Two independent standard normals, by Marsaglia's polar method."""
     while True:
@@ -32,7 +29,7 @@ def _normals(state: Ints) -> tuple[float, float]:
             return x * scale, y * scale
 
 
-@kernel
+@inlined
 def _gamma(state: Ints, shape: float, normal: float) -> float:
     """Marsaglia and Tsang (2000), for shape ≥ 1, trying `normal` first."""
     d = shape - 1 / 3
@@ -47,7 +44,7 @@ def _gamma(state: Ints, shape: float, normal: float) -> float:
         normal = _normals(state)[0]
 
 
-@kernel
+@inlined
 def beta(state: Ints, a: float, b: float) -> float:
     first, second = _normals(state)
     x = _gamma(state, a, first)

@@ -1,0 +1,149 @@
+"""Find or make the machine code for a `jit` class, and store its objects where that code reads."""
+
+import functools
+import hashlib
+import threading
+import uuid
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing.templates import builtin_registry
+
+from baselines.compiler import cache, inbox, linking
+from baselines.compiler.attributes import Unsupported, stored
+from baselines.compiler.dependencies import Dependencies
+from baselines.compiler.failures import CompileError
+from baselines.compiler.instances import Instance, types_within
+from baselines.compiler.program import Program, StartAgain
+from baselines.compiler.store import Store
+from baselines.errors import is_users
+from coop_mab_env.core.messages import ACTION_KEYS
+
+
+class Caller(NamedTuple):
+    """The engine's loop over the agents of one class, which `act` is compiled into."""
+
+    around: Callable[[Any, int], Any]
+    """From the compiled `act` and the extent of its inbox to the loop, as a Python function."""
+    argument_types: tuple[Any, ...]
+    """The loop takes these, after an address that only tells it the type of the policies."""
+    digest: str
+
+
+class Code(NamedTuple):
+    address: int
+    """Of the caller's loop."""
+    kind: Instance
+    library: Any
+    """It keeps the address valid."""
+    action_keys: Collection[str]
+    """Those that its actions may have. The engine makes no room for the others."""
+
+
+_ONE_AT_A_TIME = threading.RLock()
+_known: dict[Any, tuple[Code, Dependencies]] = {}
+_libraries: dict[str, Any] = {}
+
+
+class Compiler:
+    """Serves one class for as long as its code, and the values that it names, stand still."""
+
+    def __init__(self, caller: Caller) -> None:
+        self.dependencies = Dependencies("act")
+        self._caller, self._unwidened = caller, Program(self.dependencies)
+        self._codes: dict[Instance, Code] = {}
+
+    def load(self, policies: Sequence[Any], store: Store) -> tuple[Code, list[int]]:
+        """The code that plays `policies`, and the address of each one's attributes."""
+        try:
+            with _ONE_AT_A_TIME:
+                kind = self._unwidened.attributes.type_of_all(policies)
+                if kind not in self._codes:
+                    self._codes[kind] = self._code(policies, kind)
+        except Unsupported as why:
+            raise CompileError(f"Cannot compile {type(policies[0]).__name__}: it {why}.") from None
+        code = self._codes[kind]
+        return code, stored(policies, code.kind, store, {})
+
+    def _code(self, policies: Sequence[Any], kind: Instance) -> Code:
+        found = self.dependencies
+        described = [self._caller.digest, found.digest, *map(self._spelled, types_within(kind))]
+        key = hashlib.sha256(repr(described).encode()).hexdigest()
+        # What the digest cannot describe is known by its identity, and only in this process.
+        extensions = _users_extensions()
+        local = (*map(id, found.opaque), *extensions)
+        if (key, local) in _known and _known[key, local][1].classes == found.classes:
+            return _known[key, local][0]
+        with global_compiler_lock:
+            code = None if local else self._loaded(policies, key)
+            code = code or self._compiled(policies, None if local else key)
+        _known[key, local] = code, found
+        return code
+
+    def _loaded(self, policies: Sequence[Any], key: str) -> Code | None:
+        if (saved := cache.load(key)) is None:
+            return None
+        name, widened, machine_code = saved
+        if name not in _libraries:
+            _libraries[name] = linking.library_from(machine_code)
+        attributes = Program(self.dependencies).attributes
+        attributes.assigned = dict(zip(self.dependencies.classes, widened, strict=True))
+        library = _libraries[name]
+        return self._code_in(library, attributes.type_of_all(policies))
+
+    def _compiled(self, policies: Sequence[Any], key: str | None) -> Code:
+        found, program = self.dependencies, Program(self.dependencies)
+        while True:
+            try:
+                kind = program.attributes.type_of_all(policies)
+                act = program.act_of(kind)
+                break
+            except StartAgain:
+                pass
+        extent = inbox.extent_for(found.strings, found.names)
+        if found.opaque or _users_extensions() or inbox.INBOX in types_within(kind):
+            extent = inbox.EVERYTHING
+        result = program.compile(
+            self._caller.around(act, extent), kind, *self._caller.argument_types
+        )
+        name = f"play_{uuid.uuid4().hex}"
+        library, portable = linking.linked(result, name)
+        _libraries[name] = library
+        widened = [program.attributes.assigned.get(cls, {}) for cls in found.classes]
+        parts = (part for each in widened for held in each.values() for part in types_within(held))
+        if key and portable and not any(map(_names_users_code, parts)):
+            cache.save(key, (name, widened, library.serialize_using_object_code()))
+        return self._code_in(library, kind)
+
+    def _code_in(self, library: Any, kind: Instance) -> Code:
+        keys = self.dependencies.strings.intersection(ACTION_KEYS)
+        keys = set(ACTION_KEYS) if self.dependencies.opaque else keys
+        return Code(library.get_pointer_to_function(library.name), kind, library, keys)
+
+    def _spelled(self, kind: Any) -> Any:
+        """One of `types_within`, without what differs from process to process."""
+        if isinstance(kind, Instance):
+            classes = self.dependencies.classes
+            return kind.cls in classes and classes.index(kind.cls) + 1, kind.fields
+        if isinstance(kind, types.Dispatcher):
+            return self.dependencies.roots.index(kind.dispatcher.py_func)
+        if isinstance(kind, types.BaseTuple):
+            return len(kind), getattr(kind, "fields", None)
+        return type(kind).__name__ if isinstance(kind, types.List | types.Optional) else str(kind)
+
+
+def _names_users_code(kind: Any) -> bool:
+    return isinstance(kind, Instance | types.Dispatcher | types.BaseNamedTuple | types.EnumMember)
+
+
+def _users_extensions() -> list[Any]:
+    """What a user has taught numba by `overload`, which any compiled code may come to call."""
+    registry = builtin_registry
+    templates = (*registry.functions, *registry.attributes)
+    taught = (getattr(template, "_overload_func", None) for template in templates)
+    return [f for f in taught if f and _file_is_users(f.__code__.co_filename)]
+
+
+_file_is_users = functools.cache(is_users)

@@ -1,0 +1,110 @@
+"""Build the agents of a `jit` class for an episode, and store them for the compiled loop."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from baselines.compiler.classes import Code, Compiler
+from baselines.compiler.cloning import Originals
+from baselines.compiler.decorator import acting_alike
+from baselines.compiler.proof.replay import Replay
+from baselines.compiler.proof.sharing import SharedState
+from baselines.compiler.store import Store
+from baselines.engine.compiled.loop import CALLER
+from baselines.policies.catalog import POLICIES, builtin_name
+from baselines.teams.team import Group
+from baselines.theory.centers import partition
+from coop_mab_env import Seat
+from coop_mab_env.arrays import Ints
+from coop_mab_env.core.game import Game
+from coop_mab_env.core.seeds import policy_rng
+
+
+class Seated(NamedTuple):
+    code: Code
+    addresses: Ints
+    memory: Any = None
+    """Of clones. It must outlive the episode."""
+
+
+class _Prototypes(NamedTuple):
+    game: Game
+    code: Code
+    originals: Originals
+    store: Store
+
+
+# The jobs of one call share their groups, and so the work of reading a class and its seats.
+_compilers: WeakKeyDictionary[Group, Compiler] = WeakKeyDictionary()
+_prototypes: WeakKeyDictionary[Group, _Prototypes] = WeakKeyDictionary()
+_built_in_compiler = functools.cache(lambda cls: Compiler(CALLER))
+
+
+class Seating:
+    """The groups of a team that play one class, perhaps with different parameters."""
+
+    def __init__(self, groups: Sequence[Group], game: Game) -> None:
+        self.cls: Any = groups[0].target
+        self.built_in, self._groups, self._game = groups[0].built_in, groups, game
+        self.agents = [agent for group in groups for agent in group.agents]
+        self._group_of = [number for number, group in enumerate(groups) for _ in group.agents]
+        if self.built_in:
+            self.compiler = _built_in_compiler(self.cls)
+        else:
+            self.compiler = _compilers.setdefault(groups[0], Compiler(CALLER))
+        self._parameters: SharedState | None = None
+
+    def seat(self, seed: int, store: Store, replay: Replay | None) -> Seated:
+        if self._starts_from != "seat" and not replay:
+            prototypes = _prototypes.get(self._groups[0])
+            if prototypes is None or prototypes.game is not self._game:
+                prototypes = _prototypes[self._groups[0]] = self._build_prototypes()
+            return Seated(prototypes.code, *prototypes.originals.copies())
+
+        def build(place: int) -> Any:
+            return self._build(place, policy_rng(seed, self.agents[place]))
+
+        policies = [*map(build, range(len(self.agents)))]
+        if self._parameters is None:
+            self._parameters = SharedState.in_parameters(group.params for group in self._groups)
+        if replay:
+            replay.choose_twins(policies, self.agents, self._group_of, build)
+        code, addresses = self.compiler.load(policies, store)
+        if replay:
+            replay.start(code.kind, addresses, self.compiler.dependencies.names)
+        return Seated(code, np.array(addresses))
+
+    def refuse_changed_parameters(self) -> None:
+        if self._parameters:
+            self._parameters.refuse_change(self.cls.__name__)
+
+    def _build(self, place: int, rng: Any) -> Any:
+        seat = Seat.of(self._game, self.agents[place], rng)
+        return self.cls(seat, **self._groups[self._group_of[place]].params)
+
+    @functools.cached_property
+    def _starts_from(self) -> str:
+        """The package's own subclass of a policy reads no more of its seat than that policy."""
+        bases = acting_alike(self.cls)[-1].__mro__ if self.built_in else ()
+        return next(
+            (POLICIES[name].starts_from for name in map(builtin_name, bases) if name), "seat"
+        )
+
+    def _build_prototypes(self) -> _Prototypes:
+        """Run `__init__` for only the first of the agents that start alike."""
+        slots, agents = self._game.slots, np.array(self.agents)
+        delays, ends = slots.delay.tobytes(), slots.start * slots.delay.itemsize
+        own_delays = map(delays.__getitem__, map(slice, ends[agents], ends[agents + 1]))
+        read: list[Any] = [self._group_of, own_delays]
+        if self._starts_from == "role":
+            parts = partition(self._game.network, self._game.n_arms)
+            read += [parts.origin_slot[agents].tolist(), parts.mass[parts.center[agents]].tolist()]
+        firsts: dict[Any, int] = {}
+        first_of = [firsts.setdefault(key, n) for n, key in enumerate(zip(*read, strict=True))]
+        store = Store()
+        code, addresses = self.compiler.load([self._build(n, None) for n in firsts.values()], store)
+        originals = np.array(addresses)[np.searchsorted([*firsts.values()], first_of)]
+        return _Prototypes(self._game, code, Originals(code.kind, originals), store)

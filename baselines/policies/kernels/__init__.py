@@ -1,1 +1,0 @@
-"""The memory and arithmetic that several built-in policies share."""

@@ -1,0 +1,37 @@
+"""Arithmetic on a few arms at once, each in one lane of a vector register (SIMD).
+
+LLVM vectorises a sum only if it may reorder it, and leaves loops as short as K = 10 scalar.
+These vectors take + - * / with each other and with floats, and round the same way on every
+machine. `load` and `store` need an array of `padded_length`.
+"""
+
+import math
+from typing import Any
+
+from baselines.compiler.kernels import JIT_DISABLED, inlined
+from baselines.toolkit.kernels import simd_llvm, simd_numpy
+from coop_mab_env.arrays import Floats
+
+WIDTH = simd_numpy.WIDTH
+_backend: Any = simd_numpy if JIT_DISABLED else simd_llvm
+load, store, splat, head = _backend.load, _backend.store, _backend.splat, _backend.head
+load_or, store_within, unequal = _backend.load_or, _backend.store_within, _backend.unequal
+minimum, maximum, sqrt = _backend.minimum, _backend.maximum, _backend.sqrt
+total, smallest, largest = _backend.total, _backend.smallest, _backend.largest
+
+
+@inlined
+def padded_length(n_arms: int) -> int:
+    return (n_arms + WIDTH - 1) // WIDTH * WIDTH
+
+
+@inlined
+def least(totals: Floats) -> float:
+    """Of an array that is not padded. It must hold finite numbers."""
+    lowest, zeros = splat(math.inf), splat(0)
+    for at in range(0, len(totals), WIDTH):
+        values = load_or(totals, at, totals[0])
+        lowest, zeros = minimum(lowest, values), zeros + (values - values)
+    if total(zeros) != 0:
+        raise ValueError("The totals must be finite numbers, one for each arm.")
+    return smallest(lowest)

@@ -1,0 +1,63 @@
+"""An agent's place in the network, as the paper's algorithms need it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.compiler.dependencies import compiled_as
+from baselines.compiler.inbox import PROBS, arrays_of, copy_or_clear, message_in
+from baselines.compiler.kernels import compiled
+from baselines.theory import independence
+from baselines.theory.centers import partition
+from coop_mab_env import Seat
+from coop_mab_env.arrays import Floats, Observation
+
+
+@dataclass
+class CenterRole:
+    is_center: bool
+    mass: float
+    """M(c) of the agent's center."""
+    origin: int
+    """The inbox slot that a follower copies. A center's is 0, its own."""
+
+    def follow(self, observation: Observation, probs: Floats) -> None:
+        """Overwrite `probs` with the origin's distribution, if one has just arrived."""
+        _copy_distribution(observation, self.origin, probs)
+
+
+def center_role(seat: Seat) -> CenterRole:
+    """The agent's part in the partition into centers, which is computed once for a network."""
+    parts, agent = partition(seat.network, seat.n_arms), seat.index
+    origin = int(parts.origin_slot[agent])
+    return CenterRole(origin == 0, float(parts.mass[parts.center[agent]]), origin)
+
+
+def independence_number(seat: Seat) -> int:
+    """α, computed once for a network. It is exact up to 40 agents, and an upper bound beyond."""
+    return independence.independence_number(seat.network)
+
+
+@compiled
+def _copy_from_ring(ring: Any, agent: int, slot: int, probs: Floats) -> None:
+    slot += ring.start[agent]
+    if not ring.start[agent] <= slot < ring.start[agent + 1] or len(probs) != ring.n_arms:
+        raise ValueError("follow needs a slot of the inbox, and an array for K chances.")
+    filled, message = message_in(ring, np.uint64(slot))  # type: ignore[arg-type]
+    if filled:
+        copy_or_clear(ring.shares_probs or slot == ring.start[agent], message, PROBS, probs)
+
+
+def _copy_compiled(inbox: Any, slot: int, probs: Floats) -> None:
+    if inbox.untouched:
+        _copy_from_ring(inbox.ring, inbox.agent, slot, probs)
+    elif arrays_of(inbox).mask[slot]:
+        for arm in range(len(probs)):
+            probs[arm] = arrays_of(inbox).probs[slot, arm]
+
+
+@compiled_as(_copy_compiled)
+def _copy_distribution(observation: Observation, slot: int, probs: Floats) -> None:
+    if observation["mask"][slot]:
+        probs[:] = observation["probs"][slot]
