@@ -103,7 +103,10 @@ def main(folder: Path, names: list[str]) -> None:
         cells = [" / ".join(ratios(calls, *game)) for game in GAMES.values()]
         print_row(name, *cells, *ratios(calls[:2], {"horizon": 300}, 0))
     print_head("`env.step` alone", "Time")
-    for title, options in {"The default game": {}, "With lost messages": {"drop_probability": 0.2}}.items():
+    for title, options in {
+        "The default game": {},
+        "With lost messages": {"drop_probability": 0.2},
+    }.items():
         print_row(title, *ratios([(then, None), (now, None)], options, 0))
     print_head("100,000 agents", "Peak memory")
     for name in names:

@@ -26,6 +26,7 @@ _MAY_START_EMPTY = (
     *(types.Number, types.Boolean, types.NoneType, types.Optional, types.Dispatcher),
     *(types.Array, types.List, types.BaseTuple, Instance),
 )
+_dtype_of = functools.cache(as_dtype)
 
 
 class Unsupported(Exception):
@@ -191,7 +192,8 @@ def stored(column: Sequence[Any], kind: Any, store: Store, known: dict[Any, Any]
         forms = iter(stored(present, kind.type, store, known))
         return [None if value is None or value is MISSING else next(forms) for value in column]
     if isinstance(kind, types.Number | types.Boolean):
-        return [*np.array([0 if value is MISSING else value for value in column], as_dtype(kind))]
+        number = _dtype_of(kind).type
+        return [number(0 if value is MISSING else value) for value in column]
     if isinstance(kind, types.List):
         lists = [[] if value is MISSING else value for value in column]
         forms = iter(stored([item for items in lists for item in items], kind.dtype, store, known))
@@ -201,7 +203,7 @@ def stored(column: Sequence[Any], kind: Any, store: Store, known: dict[Any, Any]
         parts = [stored([r[n] for r in rows], part, store, known) for n, part in enumerate(kind)]
         return [tuple(part[row] for part in parts) for row in range(len(rows))]
     if isinstance(kind, types.Array):
-        dtype = as_dtype(kind.dtype)
+        dtype = _dtype_of(kind.dtype)
         return [
             value if value is not MISSING and value.dtype == dtype else _cast(value, kind, known)
             for value in column

@@ -1,6 +1,7 @@
 """Copy compiled objects whole, so that agents who start alike need `__init__` to run only once."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numba import types
 from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import compiled, for_types
 from baselines.compiler.records import Record, record_at
-from baselines.compiler.store import size_and_offsets
+from baselines.compiler.store import Store, size_and_offsets
 from coop_mab_env.arrays import Ints
 
 _WORD = Record("Word", {"value": types.int64}, mutable=["value"])
@@ -24,17 +25,20 @@ class Originals:
     """
 
     def __init__(self, kind: Instance, addresses: Sequence[int]) -> None:
-        self._addresses, self._plan = np.array(addresses), np.array(_plan(kind, [], -1, 0))
-        self._copy = for_types(
-            _copy_objects, _WORD, types.int64[:, ::1], *[types.int64[::1]] * 2, types.int64
-        )
-        self._size = self._copy(0, self._plan, self._addresses, self._addresses.copy(), 0)
+        self._addresses, self._plan = np.array(addresses), _plan_for(kind)
+        sizes = np.zeros(len(self._plan), np.int64)
+        _entry()(0, self._plan, self._addresses, self._addresses[:0], sizes)
+        self._size, self._starts = sizes.sum(), sizes.cumsum() - sizes
 
-    def copies(self) -> tuple[Ints, Ints]:
-        """The address of a fresh copy of each, and the memory that they lie in."""
-        memory, addresses = np.empty(self._size // 8, np.int64), np.empty_like(self._addresses)
-        self._copy(0, self._plan, self._addresses, addresses, memory.ctypes.data)
-        return addresses, memory
+    def clone(self, addresses: Ints, store: Store) -> None:
+        """Fill `addresses` with that of a fresh copy of each, which lives as long as `store`."""
+        store.alive.append(memory := np.empty(self._size // 8, np.int64))
+        _entry()(0, self._plan, self._addresses, addresses, memory.ctypes.data + self._starts)
+
+
+@functools.cache
+def _plan_for(kind: Instance) -> Ints:
+    return np.array(_plan(kind, [], -1, 0))
 
 
 def _plan(kind: Instance, steps: list[Any], holder: int, offset: int) -> list[Any]:
@@ -52,9 +56,14 @@ def _plan(kind: Instance, steps: list[Any], holder: int, offset: int) -> list[An
     return steps
 
 
-def _copy(word: Any, plan: Ints, originals: Ints, copies: Ints, memory: int) -> int:
-    """Return the bytes needed. With `memory` at 0, only count them."""
-    used, sources, targets = 0, np.empty(len(plan), np.int64), np.empty(len(plan), np.int64)
+@functools.partial(compiled, allocates=True)
+def _copy(word: Any, plan: Ints, originals: Ints, copies: Ints, free: Ints) -> None:
+    """Each step's blocks go end to end from `free[step]`, which is then moved past them.
+
+    So the loop over agents streams through memory, and skips what it does not read. With no room
+    in `copies`, nothing is written.
+    """
+    sources, targets = np.empty(len(plan), np.int64), np.empty(len(plan), np.int64)
     for number in range(len(originals)):
         for step in range(len(plan)):
             holder, offset, size = plan[step, 0], plan[step, 1], plan[step, 2]
@@ -62,14 +71,16 @@ def _copy(word: Any, plan: Ints, originals: Ints, copies: Ints, memory: int) -> 
                 size = 8 * record_at(word, sources[holder] + offset + _ITEMS).value
                 offset += _DATA
             source = record_at(word, sources[holder] + offset).value if step else originals[number]
-            sources[step], targets[step] = source, memory + used
-            for byte in range(0, size if memory else 0, 8):
-                record_at(word, memory + used + byte).value = record_at(word, source + byte).value
-            if memory and step:
-                record_at(word, targets[holder] + offset).value = memory + used
-            used += size
-        copies[number] = targets[0]
-    return used
+            target = free[step]
+            sources[step], targets[step], free[step] = source, target, target + size
+            if len(copies):
+                for byte in range(0, size, 8):
+                    record_at(word, target + byte).value = record_at(word, source + byte).value
+                if step:
+                    record_at(word, targets[holder] + offset).value = target
+                copies[number] = targets[0]
 
 
-_copy_objects = compiled(_copy, allocates=True)
+@functools.cache
+def _entry() -> Callable[..., None]:
+    return for_types(_copy, _WORD, types.int64[:, ::1], *[types.int64[::1]] * 3)

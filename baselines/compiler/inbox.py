@@ -35,7 +35,7 @@ RING = Record(
         **dict.fromkeys(["shares_arm", "shares_loss", "shares_probs"], types.boolean),
         "cells": types.float64[::1],  # the memory of the latest inbox
     },
-    mutable=["played", "newest_row", "cells"],
+    mutable=["cells"],
 )
 
 # Each key's type, and which of Inbox's sizes its shape is made of. They lie in this order.

@@ -130,6 +130,21 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
         context.nrt.decref(builder, kind, old)
 
 
+@intrinsic(prefer_literal=True)
+def overwrite(_: Any, record: Any, name: Any, value: Any) -> Any:
+    """Set an attribute that is not `mutable`, for a function that `call_at` calls afterwards.
+
+    The caller itself must never read that attribute.
+    """
+    kind = record.attributes[name.literal_value]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = record.place(context, builder, args[0], name.literal_value)
+        context.pack_value(builder, kind, args[2], place)
+
+    return types.void(record, name, kind), build
+
+
 @intrinsic
 def call_at(_: Any, function: Any, arguments: Any) -> Any:
     """Call the compiled function at an address with a tuple of arguments. Errors pass through."""

@@ -1,6 +1,7 @@
 """Write Python's values into records, and keep them alive while compiled code reads them."""
 
 import functools
+import struct
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -21,30 +22,36 @@ class Store:
     """Close it to free what compiled code has put into its records."""
 
     def __init__(self) -> None:
-        self._alive: list[Any] = []
+        self.alive: list[Any] = []
         self._to_release: list[tuple[Any, range]] = []
 
     def put(self, kind: Record, **values: Any) -> int:
         return self.put_all(kind, 1, {name: [value] for name, value in values.items()})[0]
 
     def put_all(self, kind: Record, count: int, columns: Mapping[str, Sequence[Any]]) -> range:
-        """The addresses of `count` new records. Values must be of `kind`'s types, unchecked."""
-        size, offsets = size_and_offsets(kind.types)
+        """The addresses of `count` new records. Values must be of `kind`'s types, unchecked.
+
+        An attribute without a column is zero, or an empty array.
+        """
+        size, offsets = _size_and_offsets_of(kind)
         memory = np.zeros(count * size // 8 + 1, np.int64)
         first = memory.ctypes.data
-        self._alive += [memory, columns]
+        self.alive += [memory, columns]
         for name, offset, held in zip(kind.fields, offsets, kind.types, strict=True):
-            column = columns[name]
+            column = columns.get(name, ())
             places = range(first + offset, first + offset + count * size, size)
-            if isinstance(held, types.Number | types.Boolean | Record):
-                np.ndarray(count, _dtype(held), memory, offset, (size,))[:] = column
-            elif isinstance(held, types.Array):
-                shape = count, 5 + 2 * held.ndim
-                np.ndarray(shape, np.int64, memory, offset, (size, 8))[:] = [
-                    *map(_borrowed, column)
-                ]
+            if isinstance(held, types.Array):
+                form = _array_form(held.ndim)
+                for place, a in zip(
+                    range(offset, offset + count * size, size), column, strict=False
+                ):
+                    # The first word counts references to the array, and 0 turns that off.
+                    words = 0, id(a), a.size, a.itemsize, a.ctypes.data, *a.shape, *a.strides
+                    form.pack_into(memory, place, *words)
                 if name in kind.mutable_fields:
                     self._to_release.append((_SOME_ARRAY, places))
+            elif isinstance(held, types.Number | types.Boolean | Record):
+                np.ndarray(count, _dtype(held), memory, offset, (size,))[:] = column or 0
             else:
                 for place, value in zip(places, column, strict=True):
                     _filler(held)(place, value)
@@ -57,7 +64,7 @@ class Store:
             release = _releaser(held)
             for place in places:
                 release(place)
-        self._alive.clear()
+        self.alive.clear()
 
 
 @functools.cache
@@ -69,14 +76,19 @@ def size_and_offsets(kinds: tuple[Any, ...]) -> tuple[int, list[int]]:
     return size or 8, offsets
 
 
+_size_and_offsets_of = functools.cache(lambda kind: size_and_offsets(kind.types))
+"""A record is quicker to hash than its types."""
+
+
 @functools.cache
 def _dtype(kind: Any) -> np.dtype:
     return np.dtype(np.int64) if isinstance(kind, Record) else as_dtype(kind)
 
 
-def _borrowed(array: np.ndarray) -> tuple[int, ...]:
-    """numba's form of an array. Its first word counts references, and 0 turns that off."""
-    return 0, id(array), array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides
+@functools.cache
+def _array_form(ndim: int) -> struct.Struct:
+    """numba's: an owner, a Python object, the size, the item size, the data, shape and strides."""
+    return struct.Struct(f"{5 + 2 * ndim}q")
 
 
 def one_value(kind: Any) -> Record:

@@ -21,8 +21,8 @@ from baselines.engine.result import Run, curve_rounds
 from baselines.errors import ProofError
 from baselines.executors.tasks import stop_if_closed
 from baselines.teams.team import Group, Team
-from coop_mab_env.arrays import Observation
-from coop_mab_env.core.draws import Draws
+from coop_mab_env.arrays import Ints, Observation
+from coop_mab_env.core.draws import Block, Draws
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.settings import FACTS
 
@@ -40,33 +40,23 @@ def play_compiled(
     team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int], claims: Sequence[Claim] = ()
 ) -> list[Run]:
     """The first run also proves `claims`. It is the same run with them as without."""
-    by_class: dict[Any, list[Group]] = {}
-    for group in team.groups:
-        by_class.setdefault(group.target, []).append(group)
-    seatings = {cls: Seating(groups, game) for cls, groups in by_class.items()}
-
-    def play(seed: int, replays: Mapping[type, Replay]) -> Run:
-        with closing(Store()) as store:
-            return _Episode(game, pad_inbox, [*seatings.values()], seed, replays, store).play()
-
-    def refuse_changed_parameters() -> None:
-        for seating in seatings.values():
-            seating.refuse_changed_parameters()
-
     runs: list[Run] = []
-    for seed in seeds:
-        try:
-            runs.append(play(seed, {} if runs else {c.cls: Replay(game, seed) for c in claims}))
-        except _ActError as failure:
-            refuse_changed_parameters()
-            raise _explained(failure, play, team, game, seed) from None
-        except ProofError:
-            for claim in claims:
-                claim.refute()
-            raise
-    refuse_changed_parameters()
+    with closing(Store()) as store:
+        player = _Player(team, game, pad_inbox, store)
+        for seed in seeds:
+            replays = {} if runs else {claim.cls: Replay(game, seed) for claim in claims}
+            try:
+                runs.append(player.play(seed, replays))
+            except _ActError as failure:
+                player.refuse_changed_parameters()
+                raise _explained(failure, player.play, team, game, seed) from None
+            except ProofError:
+                for claim in claims:
+                    claim.refute()
+                raise
+    player.refuse_changed_parameters()
     for claim in claims:
-        claim.record(seatings[claim.cls].compiler.dependencies)
+        claim.record(player.seatings[claim.cls].compiler.dependencies)
     return runs
 
 
@@ -89,35 +79,41 @@ def _explained(
     )
 
 
-class _Episode:
-    """The arrays of one episode, and the records through which compiled code reaches them."""
+class _Player:
+    """Holds what a job's episodes have in common, since short ones would feel laying it anew."""
 
-    def __init__(
-        self,
-        game: Game,
-        pad_inbox: bool,
-        seatings: Sequence[Seating],
-        seed: int,
-        replays: Mapping[type, Replay],
-        store: Store,
-    ) -> None:
-        self._game, self._replays, self._store = game, [*replays.values()], store
-        self._draws, self._padded_to = Draws(game, seed), game.slots.widest * pad_inbox
-        self._seated = [each.seat(seed, store, replays.get(each.cls)) for each in seatings]
-        groups = []
-        for seating, (code, policies, _) in zip(seatings, self._seated, strict=True):
-            # The built-in policies skip the padding, which around a hub would be most of the work.
-            padded_to = 0 if seating.built_in else self._padded_to
-            agents = np.array(seating.agents, np.uint32)
-            record = store.put(loop.GROUP, agents=agents, policies=policies, padded_to=padded_to)
-            groups.append((code.address, record))
-        self._groups = np.array(groups)
-        self._lay_ring({key for seated in self._seated for key in seated.code.action_keys})
+    def __init__(self, team: Team, game: Game, pad_inbox: bool, store: Store) -> None:
+        by_class: dict[Any, list[Group]] = {}
+        for group in team.groups:
+            by_class.setdefault(group.target, []).append(group)
+        self._game, self._store, self._rounds = game, store, curve_rounds(game.horizon)
+        self._padded_to = game.slots.widest * pad_inbox
+        self.seatings = {
+            cls: Seating(groups, game, self._padded_to, store) for cls, groups in by_class.items()
+        }
+        self._expected_loss, self._counters = np.zeros(game.n_agents), np.zeros(3, np.int64)
+        self._action_keys: set[str] | None = None
+
+    def play(self, seed: int, replays: Mapping[type, Replay]) -> Run:
+        with closing(Store()) as store:
+            codes = [
+                each.seat(seed, store, replays.get(cls)) for cls, each in self.seatings.items()
+            ]
+            self._lay_ring({key for code in codes for key in code.action_keys})
+            groups = zip(codes, self.seatings.values(), strict=True)
+            return self._play(seed, np.array([(c.address, s.record) for c, s in groups]), replays)
+
+    def refuse_changed_parameters(self) -> None:
+        for seating in self.seatings.values():
+            seating.refuse_changed_parameters()
 
     def _lay_ring(self, action_keys: set[str]) -> None:
+        """One ring serves every episode, since no row is read before it is written."""
+        if action_keys == self._action_keys:
+            return
         game, slots, n_rows = self._game, self._game.slots, self._game.rounds_in_flight + 1
         width = PROBS + game.n_arms + game.message_size * ("message" in action_keys)
-        self._messages = np.zeros((n_rows, game.n_agents, width))
+        self._action_keys, self._messages = action_keys, np.zeros((n_rows, game.n_agents, width))
         self._silent = np.zeros(len(slots) * ("send" in action_keys), bool)
         self._ring = self._store.put(
             RING,
@@ -128,59 +124,59 @@ class _Episode:
             delay=np.ascontiguousarray(slots.delay, np.int64),
             n_arms=game.n_arms,
             message_size=game.message_size,
-            played=0,
-            newest_row=0,
             **{f"shares_{fact}": fact in game.share for fact in FACTS},
-            cells=np.empty(0),
         )
-
-    def play(self) -> Run:
-        game, block, played = self._game, self._draws.next_block(), 0
-        rounds, self._counters = curve_rounds(game.horizon), np.zeros(3, np.int64)
-        loss, curve = np.zeros(game.n_agents), np.zeros(len(rounds))
-        totals = np.zeros((block.judged if game.judged_apart else block.losses).shape[1:])
-        self._record = self._store.put(
+        self._episode = self._store.put(
             loop.EPISODE,
             ring=self._ring,
-            expected_loss=loss,
-            arm_totals=totals,
-            curve_rounds=rounds,
-            curve=curve,
+            expected_loss=self._expected_loss,
             silent=self._silent,
-            reverse=game.slots.reverse if len(self._silent) else np.zeros(0, np.int64),
+            reverse=slots.reverse if len(self._silent) else np.zeros(0, np.int64),
             counters=self._counters,
-            coming_row=0,
         )
+
+    def _play(self, seed: int, groups: Ints, replays: Mapping[type, Replay]) -> Run:
+        game, draws = self._game, Draws(self._game, seed)
+        block, played = draws.next_block(), 0
+        totals = np.zeros((block.judged if game.judged_apart else block.losses).shape[1:])
+        regrets = loop.Regrets(totals, self._rounds, np.zeros(len(self._rounds)))
+        self._expected_loss[:] = self._counters[:] = 0
+        entry = _entry_of_loop()
+
+        def play_rounds(block: Block, played: int) -> None:
+            stop_if_closed()
+            try:
+                entry(
+                    self._episode, groups, Block(*map(np.ascontiguousarray, block)), played, regrets
+                )
+            except Exception as error:
+                raise _ActError(*self._counters[[loop.ACTING, loop.ROUND]].tolist()) from error
+
         while played < game.horizon:
-            block = self._draws.next_block() if played else block
-            parts = block if game.judged_apart else block._replace(judged=block.losses)
-            arrays = dict(zip(parts._fields, map(np.ascontiguousarray, parts), strict=True))
-            with closing(Store()) as store:
-                self._play_block(store.put(loop.BLOCK, **arrays), played, len(block.losses))
+            block = draws.next_block() if played else block
+            if replays:
+                self._play_beside([*replays.values()], play_rounds, block, played)
+            else:
+                play_rounds(block, played)
             played += len(block.losses)
         messages = game.most_messages - int(self._counters[loop.N_UNSENT])
-        return Run(loss - totals.min(axis=1), curve, messages)
+        return Run(self._expected_loss - totals.min(axis=1), regrets.curve, messages)
 
-    def _play_block(self, block: int, played: int, n_rounds: int) -> None:
-        """One round at a time while twins play too, and then the rest at once."""
-        beside = min(n_rounds, max([0, *(replay.rounds - played for replay in self._replays)]))
-        for row in range(beside):
+    def _play_beside(
+        self, replays: list[Replay], play_rounds: Callable[..., None], block: Block, played: int
+    ) -> None:
+        """One round at a time while twins play too, and then the rest of the block at once."""
+        count = min(len(block.losses), max(0, *(replay.rounds - played for replay in replays)))
+        play_rounds(block.rows(0, 0), played)  # this sets the ring's clock for the twins' inboxes
+        for row in range(count):
             with np.errstate(all="ignore"):  # compiled code gives no such warnings either
-                for replay in self._replays:
+                for replay in replays:
                     replay.act(played + row, self._observation_of)
-                self._play_rows(block, row, row + 1)
-                for replay in self._replays:
+                play_rounds(block.rows(row, row + 1), played + row)
+                for replay in replays:
                     replay.compare(played + row + 1, self._move_of)
-        if beside < n_rounds:
-            self._play_rows(block, beside, n_rounds)
-
-    def _play_rows(self, block: int, first: int, last: int) -> None:
-        stop_if_closed()
-        play_rounds = _entry_of_loop()
-        try:
-            play_rounds(self._record, self._groups, block, first, last)
-        except Exception as error:
-            raise _ActError(*self._counters[[loop.ACTING, loop.ROUND]].tolist()) from error
+        if count < len(block.losses):
+            play_rounds(block.rows(count), played + count)
 
     def _observation_of(self, agent: int) -> Observation:
         """In the coming round, as `env.step` would give it."""
@@ -202,8 +198,11 @@ class _Episode:
 
 @functools.cache
 def _entry_of_loop() -> Callable[..., None]:
-    arguments = loop.EPISODE, types.int64[:, ::1], loop.BLOCK, types.int64, types.int64
-    return for_types(loop.play_rounds, *arguments)
+    losses, floats = types.float64[:, :, ::1], types.float64[:, ::1]
+    block = types.NamedTuple([losses, losses, floats, types.boolean[:, ::1]], Block)
+    regrets = types.NamedTuple([floats, types.int64[::1], types.float64[::1]], loop.Regrets)
+    groups = types.int64[:, ::1]
+    return for_types(loop.play_rounds, loop.EPISODE, groups, block, types.int64, regrets)
 
 
 def _whole_inbox(ring: Any, agent: int, padded_to: int) -> Any:

@@ -5,7 +5,7 @@ arrays. Property tests hold the two engines equal.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -16,34 +16,26 @@ from baselines.compiler.classes import Caller
 from baselines.compiler.dependencies import Dependencies
 from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of
 from baselines.compiler.kernels import compiled, inlined
-from baselines.compiler.records import Record, call_at, record_at
-from coop_mab_env.arrays import Floats, Ints
+from baselines.compiler.records import Record, call_at, overwrite, record_at
+from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import ROUNDING
+from coop_mab_env.core.draws import Block
 from coop_mab_env.core.messages import LARGEST
 
-BLOCK = Record(
-    "Block",
-    {
-        "losses": types.float64[:, :, ::1],
-        "judged": types.float64[:, :, ::1],
-        "arm_draws": types.float64[:, ::1],
-        "lost": types.boolean[:, ::1],
-    },
-)
 EPISODE = Record(
     "Episode",
     {
         "ring": RING,
         "expected_loss": types.float64[::1],
-        "arm_totals": types.float64[:, ::1],  # a row for each agent, or one for all
-        "curve_rounds": types.int64[::1],
-        "curve": types.float64[::1],
         "silent": types.boolean[::1],  # by the receiver's slot; empty if no policy may be silent
         "reverse": types.int64[::1],
         "counters": types.int64[::1],
-        "coming_row": types.int64,
+        # The coming round: its rows of the dealt arrays, and of the ring.
+        "losses": types.float64[:, ::1],
+        "judged": types.float64[:, ::1],
+        "arm_draws": types.float64[::1],
+        "sent": types.float64[:, ::1],
     },
-    mutable=["coming_row"],
 )
 ACTING, ROUND, N_UNSENT = range(3)
 """The places in `counters`. After an error, the first two say where it happened."""
@@ -53,48 +45,58 @@ GROUP = Record(
 )
 
 
-def _play_rounds(episode: Any, groups: Ints, block: Any, first: int, last: int) -> None:
-    """Play rows `first` to `last - 1` of a block. A group is its function and its record."""
+class Regrets(NamedTuple):
+    arm_totals: Floats
+    """A row for each agent, or one for all."""
+    rounds: Ints
+    curve: Floats
+    """The mean regret after each of `rounds`."""
+
+
+def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets: Regrets) -> None:
+    """Play a block of rounds after `played`. A group is the address of a function and a record."""
     ring, point = episode.ring, 0
-    while episode.curve_rounds[point] <= ring.played:
+    row = played % len(ring.messages)
+    while regrets.rounds[point] <= played:
         point += 1
-    for i in range(first, last):
+    overwrite(ring, "played", played)
+    overwrite(ring, "newest_row", row)
+    for i in range(len(block.losses)):
         # The ring has a spare row, so one agent may send before the next has read.
-        row = episode.coming_row = (ring.newest_row + 1) * (
-            ring.newest_row + 1 < len(ring.messages)
-        )
-        episode.counters[ROUND] = ring.played + 1
+        played, row = played + 1, (row + 1) * (row + 1 < len(ring.messages))
+        judged = block.judged[i] if len(block.judged) else block.losses[i]
+        overwrite(episode, "losses", block.losses[i])
+        overwrite(episode, "judged", judged)
+        overwrite(episode, "arm_draws", block.arm_draws[i])
+        overwrite(episode, "sent", ring.messages[row])
+        episode.counters[ROUND] = played
         for group in range(len(groups)):
-            # Any address stands in for the first argument, which only carries a type.
-            call_at(
-                groups[group, 0], (episode, episode, record_at(episode, groups[group, 1]), block, i)
-            )
-        ring.played, ring.newest_row = ring.played + 1, row
-        _mark_lost(episode, block, i, ring.lost[row])
-        judged = block.judged[i]
+            # Any address will do for the first argument, which only carries a type.
+            call_at(groups[group, 0], (episode, episode, record_at(episode, groups[group, 1])))
+        overwrite(ring, "played", played)
+        overwrite(ring, "newest_row", row)
+        _mark_lost(episode, block.lost[i], ring.lost[row])
         for agent in range(len(judged)):
             for arm in range(judged.shape[1]):
-                episode.arm_totals[agent, arm] += judged[agent, arm]
-        if ring.played == episode.curve_rounds[point]:
-            episode.curve[point] = _mean_regret(episode.expected_loss, episode.arm_totals)
+                regrets.arm_totals[agent, arm] += judged[agent, arm]
+        if played == regrets.rounds[point]:
+            regrets.curve[point] = _mean_regret(episode.expected_loss, regrets.arm_totals)
             point += 1
 
 
 def _around(act: Any, extent: int) -> Any:
-    def play_group(like: Any, episode: Any, group: Any, block: Any, i: int) -> None:
+    def play_group(like: Any, episode: Any, group: Any) -> None:
         for member in range(len(group.agents)):
             agent = episode.counters[ACTING] = group.agents[member]
             inbox = inbox_of(episode.ring, agent, np.int64(extent), group.padded_to)
-            action = act(record_at(like, group.policies[member]), inbox)
-            _take_action(episode, block, i, agent, action)
+            _take_action(episode, agent, act(record_at(like, group.policies[member]), inbox))
 
     return play_group
 
 
-def _take(episode: Any, block: Any, i: int, agent: int, action: Action) -> None:
-    ring, row = episode.ring, np.uint64(i)
-    sent, draw = ring.messages[np.uint64(episode.coming_row), agent], block.arm_draws[row, agent]
-    judged = block.judged[row, agent * np.uint64(block.judged.shape[1] > 1)]
+def _take(episode: Any, agent: int, action: Action) -> None:
+    ring, sent, draw = episode.ring, episode.sent[agent], episode.arm_draws[agent]
+    judged = episode.judged[agent * np.uint64(len(episode.judged) > 1)]
     if not action.has_weights and 0 <= action.arm < len(judged):
         arm, expected = action.arm, judged[action.arm]
         for other in range(len(judged)):
@@ -107,7 +109,7 @@ def _take(episode: Any, block: Any, i: int, agent: int, action: Action) -> None:
         raise ValueError("The action is neither an arm nor K weights.")
     episode.expected_loss[agent] += expected
     sent[SENT_AT], sent[ARM] = ring.played + 1, arm
-    sent[LOSS] = block.losses[row, agent * np.uint64(block.losses.shape[1] > 1), np.uint64(arm)]
+    sent[LOSS] = episode.losses[agent * np.uint64(len(episode.losses) > 1), np.uint64(arm)]
     if action.has_message or len(sent) > PROBS + len(judged):
         _take_message(action, ring.message_size, sent[PROBS + len(judged) :])
     if len(episode.silent):
@@ -179,9 +181,9 @@ def _take_flags(action: Action, episode: Any, agent: int) -> None:
 
 
 @inlined
-def _mark_lost(episode: Any, block: Any, i: int, lost: Any) -> None:
+def _mark_lost(episode: Any, dealt: Bools, lost: Bools) -> None:
     for slot in range(len(lost)):
-        lost[slot] = block.lost.shape[1] > 0 and block.lost[i, slot]
+        lost[slot] = len(dealt) > 0 and dealt[slot]
     for slot in range(len(episode.silent)):
         lost[slot] |= episode.silent[slot]
         episode.counters[N_UNSENT] += episode.silent[slot]
@@ -204,4 +206,4 @@ _take_action = compiled(_take)
 play_rounds = compiled(_play_rounds)
 _around_code = Dependencies()
 _around_code.add_function(_around)  # type: ignore[arg-type]
-CALLER = Caller(_around, (EPISODE, GROUP, BLOCK, types.int64), _around_code.digest)
+CALLER = Caller(_around, (EPISODE, GROUP), _around_code.digest)

@@ -13,21 +13,13 @@ from baselines.compiler.decorator import acting_alike
 from baselines.compiler.proof.replay import Replay
 from baselines.compiler.proof.sharing import SharedState
 from baselines.compiler.store import Store
-from baselines.engine.compiled.loop import CALLER
+from baselines.engine.compiled.loop import CALLER, GROUP
 from baselines.policies.catalog import POLICIES, builtin_name
 from baselines.teams.team import Group
 from baselines.theory.centers import partition
 from coop_mab_env import Seat
-from coop_mab_env.arrays import Ints
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.seeds import policy_rng
-
-
-class Seated(NamedTuple):
-    code: Code
-    addresses: Ints
-    memory: Any = None
-    """Of clones. It must outlive the episode."""
 
 
 class _Prototypes(NamedTuple):
@@ -46,10 +38,18 @@ _built_in_compiler = functools.cache(lambda cls: Compiler(CALLER))
 class Seating:
     """The groups of a team that play one class, perhaps with different parameters."""
 
-    def __init__(self, groups: Sequence[Group], game: Game) -> None:
+    def __init__(self, groups: Sequence[Group], game: Game, padded_to: int, store: Store) -> None:
         self.cls: Any = groups[0].target
         self.built_in, self._groups, self._game = groups[0].built_in, groups, game
         self.agents = [agent for group in groups for agent in group.agents]
+        self._addresses = np.zeros(len(self.agents), np.int64)
+        self.record = store.put(
+            GROUP,
+            agents=np.array(self.agents, np.uint32),
+            policies=self._addresses,
+            # The built-in policies skip the padding, which around a hub would be most of the work.
+            padded_to=0 if self.built_in else padded_to,
+        )
         self._group_of = [number for number, group in enumerate(groups) for _ in group.agents]
         if self.built_in:
             self.compiler = _built_in_compiler(self.cls)
@@ -57,12 +57,14 @@ class Seating:
             self.compiler = _compilers.setdefault(groups[0], Compiler(CALLER))
         self._parameters: SharedState | None = None
 
-    def seat(self, seed: int, store: Store, replay: Replay | None) -> Seated:
+    def seat(self, seed: int, store: Store, replay: Replay | None) -> Code:
+        """Fill `record` with fresh agents, which live as long as `store`."""
         if self._starts_from != "seat" and not replay:
             prototypes = _prototypes.get(self._groups[0])
             if prototypes is None or prototypes.game is not self._game:
                 prototypes = _prototypes[self._groups[0]] = self._build_prototypes()
-            return Seated(prototypes.code, *prototypes.originals.copies())
+            prototypes.originals.clone(self._addresses, store)
+            return prototypes.code
 
         def build(place: int) -> Any:
             return self._build(place, policy_rng(seed, self.agents[place]))
@@ -75,7 +77,8 @@ class Seating:
         code, addresses = self.compiler.load(policies, store)
         if replay:
             replay.start(code.kind, addresses, self.compiler.dependencies.names)
-        return Seated(code, np.array(addresses))
+        self._addresses[:] = addresses
+        return code
 
     def refuse_changed_parameters(self) -> None:
         if self._parameters:
