@@ -70,15 +70,14 @@ class Version:
 
 
 def ratios(calls: list[tuple[Version, object]], options: dict, runs: int) -> list[str]:
-    """The median time of each call over that of the first. All must give the same regret."""
+    """The median of each call's time over that of the first. All must give the same regret."""
     rounds = [
         [version.run(policy, options, runs) for version, policy in calls]
-        for _ in range(6 if options == LARGE else 16)
+        for _ in range(4 if options == LARGE else 12)
     ]
     seconds, regrets, _ = np.transpose(rounds[1:], (2, 0, 1))
     assert (regrets == regrets[0, 0]).all()
-    medians = np.median(seconds, axis=0)
-    return [f"{median / medians[0]:.2f}" for median in medians[1:]]
+    return [f"{ratio:.2f}" for ratio in np.median(seconds[:, 1:] / seconds[:, :1], axis=0)]
 
 
 def copy_of(name: str, folder: Path) -> str:
@@ -96,6 +95,8 @@ def main(folder: Path, names: list[str]) -> None:
 
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in speed
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     then, now = Version(folder), Version(ROOT)
     print_head("Named / copied", *GAMES, "Stepped")
     for name in names:

@@ -1,7 +1,7 @@
 """Copy compiled objects whole, so that agents who start alike need `__init__` to run only once."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from numba import types
 from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import compiled, for_types
 from baselines.compiler.records import Record, record_at
-from baselines.compiler.store import Store, size_and_offsets
+from baselines.compiler.store import size_and_offsets
 from coop_mab_env.arrays import Ints
 
 _WORD = Record("Word", {"value": types.int64}, mutable=["value"])
-_ITEMS, _DATA = 16, 32
-"""Where numba's form of an array holds its size and its address."""
+_TO_DATA = 32
+"""The bytes before the address in numba's full form of an array. The shape follows the address."""
+
+Attribute = tuple[type, str]
 
 
 class Originals:
@@ -25,35 +27,55 @@ class Originals:
     """
 
     def __init__(self, kind: Instance, addresses: Sequence[int]) -> None:
-        self._addresses, self._plan = np.array(addresses), _plan_for(kind)
+        self._addresses, (self._attributes, self._plan) = np.array(addresses), _plan_for(kind)
         sizes = np.zeros(len(self._plan), np.int64)
         _entry()(0, self._plan, self._addresses, self._addresses[:0], sizes)
-        self._size, self._starts = sizes.sum(), sizes.cumsum() - sizes
+        self._ends = sizes.cumsum()
 
-    def clone(self, addresses: Ints, store: Store) -> None:
-        """Fill `addresses` with that of a fresh copy of each, which lives as long as `store`."""
-        store.alive.append(memory := np.empty(self._size // 8, np.int64))
-        _entry()(0, self._plan, self._addresses, addresses, memory.ctypes.data + self._starts)
+    def clone(self, addresses: Ints) -> dict[Attribute, Ints]:
+        """Fill `addresses` with that of a fresh copy of each.
+
+        Return the copies' memory, which must be kept: for each attribute, its values end to end.
+        """
+        memory, starts = np.empty(self._ends[-1] // 8, np.int64), np.append(0, self._ends[:-1])
+        _entry()(0, self._plan, self._addresses, addresses, memory.ctypes.data + starts)
+        columns = map(memory.__getitem__, map(slice, starts // 8, self._ends // 8))
+        return dict(zip(self._attributes, columns, strict=True))
 
 
 @functools.cache
-def _plan_for(kind: Instance) -> Ints:
-    return np.array(_plan(kind, [], -1, 0))
+def _plan_for(kind: Instance) -> tuple[list[Attribute], Ints]:
+    """A step for each block of memory: the step that points to it, where, its bytes and axes."""
+    attributes, steps = [(kind.cls, "")], [(-1, 0, size_and_offsets(kind)[0], 0)]
+
+    def add_parts(holder: Instance, step: int) -> None:
+        for name, part, offset in _changing_parts(holder):
+            attributes.append((holder.cls, name))
+            if isinstance(part, Instance):
+                steps.append((step, offset, size_and_offsets(part)[0], 0))
+                add_parts(part, len(steps) - 1)
+            else:
+                steps.append(
+                    (step, offset + _TO_DATA * (not holder.is_compact(name)), 8, part.ndim)
+                )
+
+    add_parts(kind, 0)
+    return attributes, np.array(steps)
 
 
-def _plan(kind: Instance, steps: list[Any], holder: int, offset: int) -> list[Any]:
-    """For each block of memory: the step that holds it, its offset there, and a record's size."""
-    size, offsets = size_and_offsets(kind.types)
-    own = len(steps)
-    steps.append((holder, offset, size))
-    for part, place in zip(kind.types, offsets, strict=True):
+def _changing_parts(kind: Instance) -> Iterator[tuple[str, Any, int]]:
+    """The inner objects and arrays that compiled code can change. Copies share the others."""
+    for name, part, offset in zip(kind.fields, kind.types, size_and_offsets(kind)[1], strict=True):
         if isinstance(part, Instance):
-            _plan(part, steps, own, place)
+            changes = bool(part.mutable_fields or [*_changing_parts(part)])
         elif isinstance(part, types.Array) and part.layout == "C" and part.dtype.bitwidth == 64:
-            steps.append((own, place, 0))
-        elif not isinstance(part, types.Number | types.Boolean):
-            raise TypeError(f"{kind.cls.__name__} holds a {part}, which cannot be cloned.")
-    return steps
+            changes = part.mutable
+        elif isinstance(part, types.Number | types.Boolean):
+            changes = False
+        else:
+            raise TypeError(f"{kind.cls.__name__}.{name} is a {part}, which cannot be cloned.")
+        if changes:
+            yield name, part, offset
 
 
 @functools.partial(compiled, allocates=True)
@@ -67,10 +89,9 @@ def _copy(word: Any, plan: Ints, originals: Ints, copies: Ints, free: Ints) -> N
     for number in range(len(originals)):
         for step in range(len(plan)):
             holder, offset, size = plan[step, 0], plan[step, 1], plan[step, 2]
-            if not size:
-                size = 8 * record_at(word, sources[holder] + offset + _ITEMS).value
-                offset += _DATA
             source = record_at(word, sources[holder] + offset).value if step else originals[number]
+            for axis in range(plan[step, 3]):
+                size *= record_at(word, sources[holder] + offset + 8 * (1 + axis)).value
             target = free[step]
             sources[step], targets[step], free[step] = source, target, target + size
             if len(copies):

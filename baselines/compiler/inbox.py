@@ -13,10 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.extending import overload
-from numba.np.arrayobj import populate_array
 
 from baselines.compiler.kernels import compiled, inlined, intrinsic
-from baselines.compiler.records import Record
+from baselines.compiler.records import Record, array_at
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core import slots
 
@@ -184,19 +183,14 @@ def view_of(_: Any, inbox: Any, key: Any) -> Any:
             for axis in earlier:
                 size = builder.mul(size, parts[axis])
             offset = builder.add(offset, size)
-        shape, width = [parts[axis] for axis in axes] or [number(1)], number(dtype.bitwidth // 8)
-        view = context.make_helper(builder, kind)
-        populate_array(
-            view,
-            data=builder.bitcast(builder.gep(cells.data, [offset]), view.data.type),
-            shape=shape,
-            strides=[*(builder.mul(size, width) for size in shape[1:]), width],
-            itemsize=width,
-            meminfo=cells.meminfo,
+        shape, data = (
+            [parts[axis] for axis in axes] or [number(1)],
+            builder.gep(cells.data, [offset]),
         )
+        view = array_at(context, builder, kind, data, shape, cells.meminfo)
         if context.enable_nrt:
-            context.nrt.incref(builder, kind, view._getvalue())
-        return view._getvalue()
+            context.nrt.incref(builder, kind, view)
+        return view
 
     return kind(inbox, key), build
 

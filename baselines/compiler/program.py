@@ -44,7 +44,10 @@ class Program:
 
     def dispatcher_for(self, function: Any) -> Any:
         if function not in self._dispatchers:
-            self._dispatchers[function] = numba.njit(**self._options, **_NOT_FROM_PYTHON)(function)
+            # LLVM would leave some of the toolkit's wrappers as calls, with a dozen arguments.
+            inline = {"forceinline": str(function.__module__).startswith("baselines.toolkit.")}
+            compile_it = numba.njit(**self._options, **_NOT_FROM_PYTHON, **inline)
+            self._dispatchers[function] = compile_it(function)
         return self._dispatchers[function]
 
     def act_of(self, kind: Instance) -> Any:

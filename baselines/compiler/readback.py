@@ -9,6 +9,7 @@ from numba import types
 from baselines.compiler.inbox import INBOX
 from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import compiled, for_types
+from baselines.compiler.records import Record
 from baselines.compiler.store import one_value, size_and_offsets
 from coop_mab_env import Seat
 
@@ -22,7 +23,7 @@ def attribute_readers(kind: Instance) -> dict[str, Reader]:
     Inner objects are dicts, and sequences are lists. Arrays are not copied. Whatever holds no
     numbers, such as a generator or a function, reads as None.
     """
-    readers = zip(kind.attributes, _field_readers(kind.types), strict=True)
+    readers = zip(kind.attributes, _field_readers(kind), strict=True)
     # The toolkit's private memory is laid out otherwise when compiled.
     ours = kind.cls.__module__.startswith("baselines.toolkit.")
     return {name: read for name, read in readers if not (ours and name.startswith("_"))}
@@ -33,23 +34,29 @@ def _record_reader(kind: Instance) -> Reader:
     return lambda address: {name: read(address) for name, read in readers}
 
 
-def _field_readers(kinds: tuple[Any, ...]) -> list[Reader]:
-    def field_reader(kind: Any, offset: int) -> Reader:
-        read = _reader(kind)
+def _field_readers(record: Record) -> list[Reader]:
+    def field_reader(name: str, offset: int) -> Reader:
+        read = _reader(record.attributes[name], record.is_compact(name))
         return lambda address: read(address + offset)
 
-    return [*map(field_reader, kinds, size_and_offsets(kinds)[1])]
+    return [*map(field_reader, record.fields, size_and_offsets(record)[1])]
 
 
-def _reader(kind: Any) -> Reader:
+def _part_readers(*kinds: Any) -> list[Reader]:
+    """For values that numba itself has laid end to end."""
+    parts = {str(number): kind for number, kind in enumerate(kinds)}
+    return _field_readers(Record("Parts", parts, mutable=parts))
+
+
+def _reader(kind: Any, compact: bool = False) -> Reader:
     """A function from an address to the value of this type that is stored there."""
     if isinstance(kind, types.Number | types.Boolean | types.Array):
-        return for_types(_value_at, one_value(kind))
+        return for_types(_value_at, one_value(kind, compact))
     if isinstance(kind, types.BaseTuple) and kind != INBOX:
-        readers = _field_readers(tuple(kind))
+        readers = _part_readers(*kind)
         return lambda address: [read(address) for read in readers]
     if isinstance(kind, types.Optional):  # numba stores the value, and then whether there is one
-        read, present = _field_readers((kind.type, types.boolean))
+        read, present = _part_readers(kind.type, types.boolean)
         return lambda address: read(address) if present(address) else None
     if isinstance(kind, Instance) and kind.cls is not Seat:
         follow, read = _reader(types.intp), _record_reader(kind)

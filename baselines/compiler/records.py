@@ -16,6 +16,7 @@ from numba.extending import (
     register_model,
     unbox,
 )
+from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
 from baselines.compiler.kernels import intrinsic
@@ -32,6 +33,10 @@ class Record(types.Type):
         self.attributes = dict(attributes)
         self.fields, self.types = tuple(attributes), tuple(attributes.values())
         self.mutable_fields = sorted(self.attributes.keys() & set(mutable))
+        self.stored_types = tuple(
+            types.UniTuple(types.int64, 1 + kind.ndim) if self.is_compact(field) else kind
+            for field, kind in attributes.items()
+        )
         super().__init__(f"{name}{self.mutable_fields or ''}" if type(self) is Record else name)
 
     @property
@@ -41,8 +46,15 @@ class Record(types.Type):
     def __hash__(self) -> int:
         return hash(self.name)  # hashing the types outlasts a short episode
 
+    def is_compact(self, name: str) -> bool:
+        """Whether it is an array of which the address and the shape say all."""
+        kind = self.attributes[name]
+        return (
+            isinstance(kind, types.Array) and kind.layout == "C" and name not in self.mutable_fields
+        )
+
     def layout(self, context: Any) -> Any:
-        return ir.LiteralStructType([*map(context.get_data_type, self.types)])
+        return ir.LiteralStructType([*map(context.get_data_type, self.stored_types)])
 
     def place(self, context: Any, builder: Any, address: Any, name: str) -> Any:
         record = builder.bitcast(address, self.layout(context).as_pointer())
@@ -89,13 +101,30 @@ def _get(context: Any, builder: Any, owner: Record, address: Any, name: str) -> 
     if name in owner.mutable_fields:
         value = context.unpack_value(builder, kind, place)
     else:
-        stored = _load_invariant(builder, place, context.get_data_type(kind))
-        value = context.data_model_manager[kind].from_data(builder, stored)
-        if isinstance(kind, types.Array):  # Python keeps it alive
-            return builder.insert_value(value, value.type.elements[0](None), 0)
+        held = owner.stored_types[owner.fields.index(name)]
+        stored = _load_invariant(builder, place, context.get_data_type(held))
+        value = context.data_model_manager[held].from_data(builder, stored)
+        if owner.is_compact(name):
+            data, *shape = cgutils.unpack_tuple(builder, value)
+            return array_at(
+                context, builder, kind, builder.inttoptr(data, cgutils.voidptr_t), shape
+            )
     if context.enable_nrt:
         context.nrt.incref(builder, kind, value)
     return value
+
+
+def array_at(
+    context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any = None
+) -> Any:
+    """A contiguous array in memory that `owner`, or else Python, keeps alive."""
+    array = context.make_helper(builder, kind)
+    strides = [cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for size in reversed(shape):
+        strides.insert(0, builder.mul(size, strides[0]))
+    data = builder.bitcast(data, array.data.type)
+    populate_array(array, data, shape, strides[1:], strides[-1], owner)
+    return array._getvalue()
 
 
 def _load_invariant(builder: Any, place: Any, layout: Any) -> Any:
@@ -140,7 +169,18 @@ def overwrite(_: Any, record: Any, name: Any, value: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = record.place(context, builder, args[0], name.literal_value)
-        context.pack_value(builder, kind, args[2], place)
+        held, value = kind, args[2]
+        if record.is_compact(name.literal_value):
+            array, held = (
+                context.make_helper(builder, kind, value),
+                types.UniTuple(types.int64, 1 + kind.ndim),
+            )
+            words = (
+                builder.ptrtoint(array.data, cgutils.intp_t),
+                *cgutils.unpack_tuple(builder, array.shape),
+            )
+            value = context.make_tuple(builder, held, words)
+        context.pack_value(builder, held, value, place)
 
     return types.void(record, name, kind), build
 

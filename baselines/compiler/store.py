@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import typeof, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
@@ -33,7 +34,7 @@ class Store:
 
         An attribute without a column is zero, or an empty array.
         """
-        size, offsets = _size_and_offsets_of(kind)
+        size, offsets = size_and_offsets(kind)
         memory = np.zeros(count * size // 8 + 1, np.int64)
         first = memory.ctypes.data
         self.alive += [memory, columns]
@@ -41,13 +42,10 @@ class Store:
             column = columns.get(name, ())
             places = range(first + offset, first + offset + count * size, size)
             if isinstance(held, types.Array):
-                form = _array_form(held.ndim)
-                for place, a in zip(
-                    range(offset, offset + count * size, size), column, strict=False
-                ):
-                    # The first word counts references to the array, and 0 turns that off.
-                    words = 0, id(a), a.size, a.itemsize, a.ctypes.data, *a.shape, *a.strides
-                    form.pack_into(memory, place, *words)
+                compact = kind.is_compact(name)
+                for place, array in zip(places, column, strict=False):
+                    words = (array.ctypes.data, *array.shape) if compact else _in_full(array)
+                    struct.pack_into(f"{len(words)}q", memory, place - first, *words)
                 if name in kind.mutable_fields:
                     self._to_release.append((_SOME_ARRAY, places))
             elif isinstance(held, types.Number | types.Boolean | Record):
@@ -68,16 +66,12 @@ class Store:
 
 
 @functools.cache
-def size_and_offsets(kinds: tuple[Any, ...]) -> tuple[int, list[int]]:
-    """In bytes, for a record of these types. The size is a multiple of 8, and never 0."""
+def size_and_offsets(kind: Record) -> tuple[int, list[int]]:
+    """In bytes. The size is a multiple of 8, and never 0."""
     context = cpu_target.target_context
-    layout = Record("", {str(n): k for n, k in enumerate([*kinds, types.int64])}).layout(context)
+    layout = ir.LiteralStructType([*kind.layout(context).elements, cgutils.intp_t])
     *offsets, size = (layout.get_element_offset(context.target_data, n) for n in range(len(layout)))
     return size or 8, offsets
-
-
-_size_and_offsets_of = functools.cache(lambda kind: size_and_offsets(kind.types))
-"""A record is quicker to hash than its types."""
 
 
 @functools.cache
@@ -85,15 +79,14 @@ def _dtype(kind: Any) -> np.dtype:
     return np.dtype(np.int64) if isinstance(kind, Record) else as_dtype(kind)
 
 
-@functools.cache
-def _array_form(ndim: int) -> struct.Struct:
-    """numba's: an owner, a Python object, the size, the item size, the data, shape and strides."""
-    return struct.Struct(f"{5 + 2 * ndim}q")
+def _in_full(array: np.ndarray) -> tuple[int, ...]:
+    """numba's form of an array. Its first word counts references, and 0 turns that off."""
+    return 0, id(array), array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides
 
 
-def one_value(kind: Any) -> Record:
+def one_value(kind: Any, compact: bool = False) -> Record:
     """A record that holds a `value` laid out like `kind`, whose parts name no user's class."""
-    return Record("Value", {"value": _layout_type(kind)}, mutable=["value"])
+    return Record("Value", {"value": _layout_type(kind)}, () if compact else ["value"])
 
 
 def _layout_type(kind: Any) -> Any:

@@ -23,7 +23,7 @@ POLICIES = {
         "AdaptiveFTRL", "Self-tuning FTRL that knows only K and its own links", "delays"
     ),
     "coop-ucb": Entry("CoopUCB", "UCB1 over everything the neighbourhood saw", "delays"),
-    "coop-thompson": Entry("CoopThompson", "Thompson sampling over the same"),
+    "coop-thompson": Entry("CoopThompson", "Thompson sampling over the same", "delays"),
     "exp3": Entry("Exp3", "Exp3, each agent alone", "delays"),
     "tsallis-inf": Entry("TsallisINF", "Tsallis FTRL, each agent alone", "delays"),
     "uniform": Entry("Uniform", "Plays at random", "delays"),

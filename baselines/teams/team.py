@@ -56,11 +56,14 @@ class Team:
 
     @classmethod
     def of(cls, policy: Any, params: Mapping[str, Any], n_agents: int) -> "Team":
-        index = {name: v for v, name in enumerate(agent_names(n_agents))}
-        groups = [
-            Group(*unwrap(factory, params), [index[agent] for agent in agents])
-            for factory, agents in line_up(policy, list(index), resolve_policy)
-        ]
+        if isinstance(policy, Mapping):
+            index = {name: v for v, name in enumerate(agent_names(n_agents))}
+            groups = [
+                Group(*unwrap(factory, params), [index[agent] for agent in agents])
+                for factory, agents in line_up(policy, list(index), resolve_policy)
+            ]
+        else:  # without naming every agent, which a large network would feel
+            groups = [Group(*unwrap(resolve_policy(policy), params), [*range(n_agents)])]
         for group in groups:
             check_parameters(group.factory, group.params)
         return cls(groups)

@@ -42,6 +42,7 @@ class Estimator:
         self._published, self._played = form == "published", -1
         delays = [0] if alone else [0, *seat.delays]
         self._delays, self._wait = np.array(delays), max(delays)
+        self._delays.flags.writeable = False
         self._charged = np.zeros(min(seat.n_arms, len(delays)), np.int64)
         self._n_rows = self._wait + 1 if self._wait < seat.horizon else 0
         self._held = np.empty((0, 0, PROBS + seat.n_arms))

@@ -15,7 +15,7 @@ from coop_mab_env.core.draws import SeedChain
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import read_actions
-from coop_mab_env.core.ring import InboxLayout
+from coop_mab_env.core.ring import InboxLayout, check_inbox_size
 from coop_mab_env.core.seat import Seat
 from coop_mab_env.core.seeds import policy_rng
 from coop_mab_env.core.settings import MAX_ROUNDS, RENDER_MODES, Settings
@@ -75,7 +75,6 @@ class CoopBanditEnv(ParallelEnv):
         self.episode_seed: int | None = None
         self._seeds = SeedChain()
         self._index = {agent: index for index, agent in enumerate(self.possible_agents)}
-        self._slices = spaces.agent_slices(self._layout)
         self._action_spaces: dict[str, Space] = {}
         self._episodes: Episodes | None = None
         self._rngs: dict[int, np.random.Generator] = {}
@@ -83,9 +82,19 @@ class CoopBanditEnv(ParallelEnv):
         self._viewer = Viewer(game.network, settings.render_mode, RENDER_FPS)
 
     def _set_game(self, game: Game) -> None:
-        self._layout = InboxLayout(game, self.settings.pad_inbox)
+        check_inbox_size(game, self.settings.pad_inbox)
+        vars(self).pop("_layout", None)
         self.game = game
         self._observation_spaces: dict[str, Space] = {}
+
+    @cached_property
+    def _layout(self) -> InboxLayout:
+        """Built on first use, since `simulate` takes only the game and a large graph's is large."""
+        return InboxLayout(self.game, self.settings.pad_inbox)
+
+    @cached_property
+    def _slices(self) -> list[slice] | None:
+        return spaces.agent_slices(self._layout)
 
     @property
     def n_arms(self) -> int:

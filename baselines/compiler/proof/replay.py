@@ -91,7 +91,7 @@ class Replay:
         self._name = type(policies[0]).__name__
 
     def start(self, kind: Instance, addresses: Sequence[int], names: set[str]) -> None:
-        """Once the agents are compiled and stored. `names` are the attributes that `act` may read."""
+        """Once the agents are stored. `names` are the attributes that `act` may read."""
         self._addresses, self._readers = addresses, attribute_readers(kind)
         everyone = [*self._originals, *(twin.policy for twin in self._twins)]
         self._shared = SharedState.between(everyone, names)

@@ -17,6 +17,7 @@ from baselines.engine.compiled.loop import CALLER, GROUP
 from baselines.policies.catalog import POLICIES, builtin_name
 from baselines.teams.team import Group
 from baselines.theory.centers import partition
+from baselines.toolkit import ThompsonSampler
 from coop_mab_env import Seat
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.seeds import policy_rng
@@ -63,7 +64,10 @@ class Seating:
             prototypes = _prototypes.get(self._groups[0])
             if prototypes is None or prototypes.game is not self._game:
                 prototypes = _prototypes[self._groups[0]] = self._build_prototypes()
-            prototypes.originals.clone(self._addresses, store)
+            store.alive.append(columns := prototypes.originals.clone(self._addresses))
+            if (words := columns.get((ThompsonSampler, "_state"))) is not None:
+                rngs = (policy_rng(seed, agent) for agent in self.agents)
+                words.view(np.uint64)[:] = [rng.bit_generator.random_raw() for rng in rngs]
             return prototypes.code
 
         def build(place: int) -> Any:
@@ -99,15 +103,15 @@ class Seating:
     def _build_prototypes(self) -> _Prototypes:
         """Run `__init__` for only the first of the agents that start alike."""
         slots, agents = self._game.slots, np.array(self.agents)
-        delays, ends = slots.delay.tobytes(), slots.start * slots.delay.itemsize
-        own_delays = map(delays.__getitem__, map(slice, ends[agents], ends[agents + 1]))
-        read: list[Any] = [self._group_of, own_delays]
+        read: list[Any] = [self._group_of, slots.sizes[agents].tolist()]
+        if np.count_nonzero(slots.delay == slots.delay.max()) < len(slots) - len(slots.sizes):
+            read.append(slots.delay[slots.of(agent)].tobytes() for agent in self.agents)
         if self._starts_from == "role":
             parts = partition(self._game.network, self._game.n_arms)
             read += [parts.origin_slot[agents].tolist(), parts.mass[parts.center[agents]].tolist()]
         firsts: dict[Any, int] = {}
         first_of = [firsts.setdefault(key, n) for n, key in enumerate(zip(*read, strict=True))]
-        store = Store()
-        code, addresses = self.compiler.load([self._build(n, None) for n in firsts.values()], store)
+        store, rng = Store(), np.random.default_rng(0)
+        code, addresses = self.compiler.load([self._build(n, rng) for n in firsts.values()], store)
         originals = np.array(addresses)[np.searchsorted([*firsts.values()], first_of)]
         return _Prototypes(self._game, code, Originals(code.kind, originals), store)

@@ -65,12 +65,11 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, _LANES), build) if _is_row(array) else None
 
 
-def _within(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """For each lane from `args[1]` on, whether it lies within the array `args[0]`."""
-    left = builder.sub(
-        context.make_array(signature.args[0])(context, builder, args[0]).nitems, args[1]
-    )
-    return [builder.icmp_signed("<", left.type(lane), left) for lane in range(WIDTH)]
+def _left(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
+    """How many items the array `args[0]` has from `args[1]` on, and whether they fill a vector."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    count = builder.sub(array.nitems, args[1])
+    return count, builder.icmp_signed(">=", count, count.type(WIDTH))
 
 
 @intrinsic
@@ -78,48 +77,34 @@ def load_or(_: Any, array: Any, at: Any, filler: Any) -> Any:
     """`load` from an array that is not padded, with `filler` past its end."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, within = (
-            _address(context, builder, signature, args),
-            _within(context, builder, signature, args),
-        )
-        mask = ir.VectorType(ir.IntType(1), WIDTH)(None)
-        for lane, flag in enumerate(within):
-            mask = builder.insert_element(mask, flag, ir.IntType(32)(lane))
+        address, (count, _) = (f(context, builder, signature, args) for f in (_address, _left))
+        counts = ir.VectorType(count.type, WIDTH)
+        first = builder.insert_element(counts(None), count, ir.IntType(32)(0))
+        limit = builder.shuffle_vector(first, first, _INDICES(None))
+        mask = builder.icmp_signed("<", counts([*range(WIDTH)]), limit)
         kind = ir.FunctionType(_VECTOR, [address.type, mask.type, _VECTOR])
-        masked = cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.masked.load.v{WIDTH}f64.p0"
-        )
-        found = cgutils.alloca_once(builder, _VECTOR)
-        with builder.if_else(within[-1]) as (whole, partial):
-            with whole:
-                builder.store(builder.load(address, align=8), found)
-            with partial:
-                fill = _vector(context, builder, args[2], types.float64)
-                builder.store(builder.call(masked, [address, mask, fill]), found)
-        return builder.load(found)
+        name = f"llvm.masked.load.v{WIDTH}f64.p0"
+        operands = [address, mask, _vector(context, builder, args[2], types.float64)]
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
     return (_LANES(array, types.intp, types.float64), build) if _is_row(array) else None
 
 
 @intrinsic
 def store_within(_: Any, array: Any, at: Any, lanes: Any) -> Any:
-    """`store` into an array that is not padded, leaving out the lanes past its end."""
+    """`store` into an array that is not padded. A masked store is slow on many processors."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, within = (
-            _address(context, builder, signature, args),
-            _within(context, builder, signature, args),
-        )
-        with builder.if_else(within[-1]) as (whole, partial):
+        address, (count, fills) = (f(context, builder, signature, args) for f in (_address, _left))
+        with builder.if_else(fills) as (whole, partial):
             with whole:
                 builder.store(args[2], address, align=8)
             with partial:
                 first = builder.bitcast(address, ir.DoubleType().as_pointer())
-                for lane, flag in enumerate(within[:-1]):
-                    index = ir.IntType(32)(lane)
-                    with builder.if_then(flag):
+                for lane in map(count.type, range(WIDTH - 1)):
+                    with builder.if_then(builder.icmp_signed("<", lane, count)):
                         builder.store(
-                            builder.extract_element(args[2], index), builder.gep(first, [index])
+                            builder.extract_element(args[2], lane), builder.gep(first, [lane])
                         )
 
     return (types.void(array, types.intp, _LANES), build) if _is_row(array) else None

@@ -1,4 +1,4 @@
-"""The operations of `simd` on numpy arrays, for when NUMBA_DISABLE_JIT=1 runs the kernels as Python."""
+"""The operations of `simd` on numpy arrays, for running with NUMBA_DISABLE_JIT=1."""
 
 from typing import Any
 
