@@ -25,8 +25,8 @@ from coop_mab_env.core.messages import ACTION_KEYS
 class Caller(NamedTuple):
     """The engine's loop over the agents of one class, which `act` is compiled into."""
 
-    around: Callable[[Any, int], Any]
-    """From the compiled `act` and the extent of its inbox to the loop, as a Python function."""
+    around: Callable[[Any, int, bool], Any]
+    """Makes that loop from the compiled `act`, its inbox's extent, and whether it may keep that."""
     argument_types: tuple[Any, ...]
     """The loop takes these, after an address that only tells it the type of the policies."""
     digest: str
@@ -106,7 +106,9 @@ class Compiler:
         if found.opaque or _users_extensions() or inbox.INBOX in types_within(kind):
             extent = inbox.EVERYTHING
         result = program.compile(
-            self._caller.around(act, extent), kind, *self._caller.argument_types
+            self._caller.around(act, extent, _may_keep_arrays(kind)),
+            kind,
+            *self._caller.argument_types,
         )
         name = f"play_{uuid.uuid4().hex}"
         library, portable = linking.linked(result, name)
@@ -132,6 +134,15 @@ class Compiler:
         if isinstance(kind, types.BaseTuple):
             return len(kind), getattr(kind, "fields", None)
         return type(kind).__name__ if isinstance(kind, types.List | types.Optional) else str(kind)
+
+
+def _may_keep_arrays(kind: Instance) -> bool:
+    """Whether it has a place in which `act` could leave an array for a later round."""
+    places = [part for part in types_within(kind) if isinstance(part, types.List)]
+    for part in types_within(kind):
+        if isinstance(part, Instance) and not part.cls.__module__.startswith("baselines.toolkit."):
+            places += [part.attributes[name] for name in part.mutable_fields]
+    return any(isinstance(part, types.Array) for place in places for part in types_within(place))
 
 
 def _names_users_code(kind: Any) -> bool:

@@ -86,7 +86,7 @@ def message_in(ring: Any, slot: int) -> tuple[bool, Floats]:
     return filled, ring.messages[np.uint64(row), ring.sender[slot]]
 
 
-def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int) -> Inbox:
+def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int, may_keep: bool) -> Inbox:
     n_slots = max(np.int64(ring.start[agent + 1]) - ring.start[agent], padded_to)
     sizes, untouched = (n_slots, ring.n_arms, ring.message_size), extent <= ROUND
     if extent == NOTHING:
@@ -95,7 +95,8 @@ def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int) -> Inbox:
     n_cells = 1 if untouched else 1 + n_slots * (5 + wide)
     if not _cells_are_free(ring, n_cells):  # a policy may keep what it was given
         ring.cells = np.empty(n_cells)
-    inbox = Inbox(ring.cells, *sizes, ring, agent, untouched)
+    cells = ring.cells if may_keep else numbers_in(ring.cells, 0, n_cells)
+    inbox = Inbox(cells, *sizes, ring, agent, untouched)
     _deliver(ring, agent, extent, inbox)
     return inbox
 
@@ -119,30 +120,27 @@ def _deliver(ring: Any, agent: int, extent: int, inbox: Any) -> None:
         view_of(inbox, "loss")[place] = message[LOSS] if filled and (own or ring.shares_loss) else 0
         if extent == EVERYTHING:
             shown = filled and (own or ring.shares_probs)
-            copy_or_clear(shown, message, PROBS, view_of(inbox, "probs")[place])
+            _copy_or_clear(shown, message, PROBS, view_of(inbox, "probs")[place])
             shown = filled and len(message) > PROBS + n_arms
-            copy_or_clear(shown, message, PROBS + n_arms, view_of(inbox, "message")[place])
+            _copy_or_clear(shown, message, PROBS + n_arms, view_of(inbox, "message")[place])
 
 
 @inlined
-def copy_or_clear(shown: bool, message: Floats, offset: int, target: Floats) -> None:
-    if shown:
-        _copy_numbers(message, offset, target)
-    else:
-        target[:] = 0
+def _copy_or_clear(shown: bool, message: Floats, offset: int, target: Floats) -> None:
+    source = numbers_in(message, offset, len(target))
+    for index in range(len(target)):
+        target[index] = source[index] if shown else 0.0
 
 
 @intrinsic
-def _copy_numbers(_: Any, source: Any, offset: Any, target: Any) -> Any:
-    """Fill the row `target` from the row `source`, beginning at `offset`."""
+def numbers_in(_: Any, row: Any, offset: Any, count: Any) -> Any:
+    """`row[offset : offset + count]`, unchecked. It counts no references, so must not be kept."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        origin, to = (
-            context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 2)
-        )
-        cgutils.raw_memcpy(builder, to.data, builder.gep(origin.data, [args[1]]), to.nitems, 8)
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(row)(context, builder, args[0]).data, [args[1]])
+        return array_at(context, builder, row, data, [args[2]])
 
-    return types.void(types.float64[::1], types.int64, types.float64[::1]), build
+    return row(row, types.int64, types.int64), build
 
 
 @intrinsic

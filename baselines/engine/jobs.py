@@ -24,8 +24,8 @@ MAX_SEED = 9 * 10**12
 SUITE_SEEDS = 9_100_000_000_000_000_000
 """Where suite 2's seeds begin: past all that `simulate` and sweeps can play."""
 _MAX_APART = 10**10
-_ARM_STEPS_A_JOB = 5_000_000
-_STEPPED_SLOWDOWN = 50
+_ARM_STEPS_A_JOB = 20_000_000
+_STEPPED_SLOWDOWN = 200
 _MAX_RUNS_A_JOB = 100
 _ROWS_A_BATCH = 1024
 _BYTES_A_BATCH = 2**28

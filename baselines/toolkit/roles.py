@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from baselines.compiler.dependencies import compiled_as
-from baselines.compiler.inbox import PROBS, arrays_of, copy_or_clear, message_in
+from baselines.compiler.inbox import PROBS, arrays_of, message_in, numbers_in
 from baselines.compiler.kernels import compiled
 from baselines.theory import independence
 from baselines.theory.centers import partition
+from baselines.toolkit.kernels import simd
 from coop_mab_env import Seat
 from coop_mab_env.arrays import Floats, Observation
 
@@ -46,7 +47,9 @@ def _copy_from_ring(ring: Any, agent: int, slot: int, probs: Floats) -> None:
         raise ValueError("follow needs a slot of the inbox, and an array for K chances.")
     filled, message = message_in(ring, np.uint64(slot))  # type: ignore[arg-type]
     if filled:
-        copy_or_clear(ring.shares_probs or slot == ring.start[agent], message, PROBS, probs)
+        simd.copy(numbers_in(message, PROBS, len(probs)), probs)
+        if not (ring.shares_probs or slot == ring.start[agent]):
+            probs[:] = 0
 
 
 def _copy_compiled(inbox: Any, slot: int, probs: Floats) -> None:

@@ -28,6 +28,8 @@ class Synthetic(Adversary):
     def losses(self, rounds: Ints) -> Bools:
         agents = (self.fixed_agents,) if self.fixed_agents else ()
         draws, means = self.rng.random((len(rounds), *agents, self.n_arms)), self.means(rounds)
+        if np.shape(means) == draws.shape[1:]:  # numpy is slow to broadcast a row this short
+            means = np.repeat(np.asarray(means)[None], len(rounds), axis=0)
         return draws < means
 
 

@@ -91,7 +91,7 @@ class _Player:
         self.seatings = {
             cls: Seating(groups, game, self._padded_to, store) for cls, groups in by_class.items()
         }
-        self._expected_loss, self._counters = np.zeros(game.n_agents), np.zeros(3, np.int64)
+        self._counters = np.zeros(3, np.int64)
         self._action_keys: set[str] | None = None
 
     def play(self, seed: int, replays: Mapping[type, Replay]) -> Run:
@@ -129,7 +129,6 @@ class _Player:
         self._episode = self._store.put(
             loop.EPISODE,
             ring=self._ring,
-            expected_loss=self._expected_loss,
             silent=self._silent,
             reverse=slots.reverse if len(self._silent) else np.zeros(0, np.int64),
             counters=self._counters,
@@ -139,8 +138,10 @@ class _Player:
         game, draws = self._game, Draws(self._game, seed)
         block, played = draws.next_block(), 0
         totals = np.zeros((block.judged if game.judged_apart else block.losses).shape[1:])
-        regrets = loop.Regrets(totals, self._rounds, np.zeros(len(self._rounds)))
-        self._expected_loss[:] = self._counters[:] = 0
+        regrets = loop.Regrets(
+            np.zeros(game.n_agents), totals, self._rounds, np.zeros(len(self._rounds))
+        )
+        self._counters[:] = 0
         entry = _entry_of_loop()
 
         def play_rounds(block: Block, played: int) -> None:
@@ -160,7 +161,7 @@ class _Player:
                 play_rounds(block, played)
             played += len(block.losses)
         messages = game.most_messages - int(self._counters[loop.N_UNSENT])
-        return Run(self._expected_loss - totals.min(axis=1), regrets.curve, messages)
+        return Run(regrets.expected_loss - totals.min(axis=1), regrets.curve, messages)
 
     def _play_beside(
         self, replays: list[Replay], play_rounds: Callable[..., None], block: Block, played: int
@@ -200,13 +201,14 @@ class _Player:
 def _entry_of_loop() -> Callable[..., None]:
     losses, floats = types.float64[:, :, ::1], types.float64[:, ::1]
     block = types.NamedTuple([losses, losses, floats, types.boolean[:, ::1]], Block)
-    regrets = types.NamedTuple([floats, types.int64[::1], types.float64[::1]], loop.Regrets)
+    row = types.float64[::1]
+    regrets = types.NamedTuple([row, floats, types.int64[::1], row], loop.Regrets)
     groups = types.int64[:, ::1]
     return for_types(loop.play_rounds, loop.EPISODE, groups, block, types.int64, regrets)
 
 
 def _whole_inbox(ring: Any, agent: int, padded_to: int) -> Any:
-    whole = inbox.inbox_of(ring, np.uint32(agent), np.int64(inbox.EVERYTHING), padded_to)
+    whole = inbox.inbox_of(ring, np.uint32(agent), np.int64(inbox.EVERYTHING), padded_to, True)
     return inbox.arrays_of(whole)[:]
 
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
-from numba.extending import register_jitable
 
 from baselines.compiler.action import Action
 from baselines.compiler.classes import Caller
 from baselines.compiler.dependencies import Dependencies
-from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of
+from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of, numbers_in
 from baselines.compiler.kernels import compiled, inlined
 from baselines.compiler.records import Record, call_at, overwrite, record_at
+from baselines.toolkit.kernels import simd
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import ROUNDING
 from coop_mab_env.core.draws import Block
@@ -26,15 +26,10 @@ EPISODE = Record(
     "Episode",
     {
         "ring": RING,
-        "expected_loss": types.float64[::1],
+        "sent": types.float64[:, ::1],  # the coming round's row of the ring
         "silent": types.boolean[::1],  # by the receiver's slot; empty if no policy may be silent
         "reverse": types.int64[::1],
         "counters": types.int64[::1],
-        # The coming round: its rows of the dealt arrays, and of the ring.
-        "losses": types.float64[:, ::1],
-        "judged": types.float64[:, ::1],
-        "arm_draws": types.float64[::1],
-        "sent": types.float64[:, ::1],
     },
 )
 ACTING, ROUND, N_UNSENT = range(3)
@@ -43,9 +38,11 @@ GROUP = Record(
     "Group",
     {"agents": types.uint32[::1], "policies": types.int64[::1], "padded_to": types.int64},
 )
+_BAD_WEIGHTS = "The weights are not finite and non-negative."
 
 
 class Regrets(NamedTuple):
+    expected_loss: Floats
     arm_totals: Floats
     """A row for each agent, or one for all."""
     rounds: Ints
@@ -64,10 +61,6 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
     for i in range(len(block.losses)):
         # The ring has a spare row, so one agent may send before the next has read.
         played, row = played + 1, (row + 1) * (row + 1 < len(ring.messages))
-        judged = block.judged[i] if len(block.judged) else block.losses[i]
-        overwrite(episode, "losses", block.losses[i])
-        overwrite(episode, "judged", judged)
-        overwrite(episode, "arm_draws", block.arm_draws[i])
         overwrite(episode, "sent", ring.messages[row])
         episode.counters[ROUND] = played
         for group in range(len(groups)):
@@ -76,84 +69,101 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
         overwrite(ring, "played", played)
         overwrite(ring, "newest_row", row)
         _mark_lost(episode, block.lost[i], ring.lost[row])
-        for agent in range(len(judged)):
-            for arm in range(judged.shape[1]):
-                regrets.arm_totals[agent, arm] += judged[agent, arm]
+        _charge_agents(episode, ring.messages[row], played, block, i, regrets)
         if played == regrets.rounds[point]:
-            regrets.curve[point] = _mean_regret(episode.expected_loss, regrets.arm_totals)
+            regrets.curve[point] = _mean_regret(regrets)
             point += 1
 
 
-def _around(act: Any, extent: int) -> Any:
+def _around(act: Any, extent: int, may_keep: bool) -> Any:
     def play_group(like: Any, episode: Any, group: Any) -> None:
         for member in range(len(group.agents)):
             agent = episode.counters[ACTING] = group.agents[member]
-            inbox = inbox_of(episode.ring, agent, np.int64(extent), group.padded_to)
+            inbox = inbox_of(episode.ring, agent, np.int64(extent), group.padded_to, bool(may_keep))
             _take_action(episode, agent, act(record_at(like, group.policies[member]), inbox))
 
     return play_group
 
 
 def _take(episode: Any, agent: int, action: Action) -> None:
-    ring, sent, draw = episode.ring, episode.sent[agent], episode.arm_draws[agent]
-    judged = episode.judged[agent * np.uint64(len(episode.judged) > 1)]
-    if not action.has_weights and 0 <= action.arm < len(judged):
-        arm, expected = action.arm, judged[action.arm]
-        for other in range(len(judged)):
-            sent[PROBS + other] = other == arm
-    elif action.has_weights and len(action.weights) == len(judged):
-        arm, expected, is_distribution = _draw_arm(action.weights, draw, judged, sent)
-        if not is_distribution or arm == len(judged):
-            arm, expected = _draw_with_care(action.weights, draw, judged, sent)
+    """Write an action into the agent's message. Its arm is drawn once every agent has acted."""
+    sent, n_arms = episode.sent[agent], episode.ring.n_arms
+    probs = numbers_in(sent, PROBS, n_arms)
+    if action.has_weights and len(action.weights) == n_arms:
+        if not simd.copy(action.weights, probs):
+            raise ValueError(_BAD_WEIGHTS)
+    elif not action.has_weights and 0 <= action.arm < n_arms:
+        probs[:] = 0
+        probs[action.arm] = 1
     else:
         raise ValueError("The action is neither an arm nor K weights.")
-    episode.expected_loss[agent] += expected
-    sent[SENT_AT], sent[ARM] = ring.played + 1, arm
-    sent[LOSS] = episode.losses[agent * np.uint64(len(episode.losses) > 1), np.uint64(arm)]
-    if action.has_message or len(sent) > PROBS + len(judged):
-        _take_message(action, ring.message_size, sent[PROBS + len(judged) :])
+    if action.has_message or len(sent) > PROBS + n_arms:
+        _take_message(action, episode.ring.message_size, sent[PROBS + n_arms :])
     if len(episode.silent):
         _take_flags(action, episode, agent)
 
 
 @inlined
-def _draw_arm(
-    weights: Floats, draw: float, judged: Floats, sent: Floats
-) -> tuple[int, float, bool]:
-    """In one pass: the arm, the expected loss, and whether the weights need no normalising."""
-    reached, expected, arm, least, most = 0.0, 0.0, 0, 0.0, 1.0
-    for candidate in range(len(judged)):
-        weight = sent[PROBS + candidate] = weights[candidate]
-        reached += weight
+def _charge_agents(
+    episode: Any, messages: Floats, played: int, block: Block, i: int, regrets: Regrets
+) -> None:
+    """Draw each agent's arm from the weights in its message, and complete that message."""
+    losses, n_arms = block.losses[i], block.losses.shape[2]
+    all_judged = block.judged[i] if len(block.judged) else losses
+    for agent in range(len(messages)):
+        sent, draw = messages[agent], block.arm_draws[i, agent]
+        probs, judged = numbers_in(sent, PROBS, n_arms), all_judged[agent * (len(all_judged) > 1)]
+        arm, expected, mass = _draw_arm(probs, draw, judged)
+        # If one weight passes 1 by rounding, then the others are all tiny.
+        if not (abs(mass - 1) <= ROUNDING and arm < n_arms and 2 * ROUNDING < probs[arm] <= 1):
+            episode.counters[ACTING] = agent
+            _normalise(probs)
+            arm, expected, _ = _draw_arm(probs, draw, judged)
+            if arm == n_arms:  # rounding left the sum below the draw
+                arm = _likeliest(probs)
+        regrets.expected_loss[agent] += expected
+        sent[SENT_AT], sent[ARM] = played, arm
+        sent[LOSS] = losses[agent * (len(losses) > 1), np.uint64(arm)]
+    for agent in range(len(all_judged)):
+        for arm in range(n_arms):
+            regrets.arm_totals[agent, arm] += all_judged[agent, arm]
+
+
+@inlined
+def _draw_arm(probs: Floats, draw: float, judged: Floats) -> tuple[int, float, float]:
+    """In one pass: the arm, the expected loss, and the sum of `probs`."""
+    reached, expected, arm = 0.0, 0.0, 0
+    for candidate in range(len(probs)):
+        reached += probs[candidate]
         arm += reached <= draw
-        expected += weight * judged[candidate]
-        least, most = weight if weight < least else least, weight if weight > most else most
-    return arm, expected, (abs(reached - 1) <= ROUNDING) & (least == 0) & (most == 1)
+        expected += probs[candidate] * judged[candidate]
+    return arm, expected, reached
 
 
-@register_jitable(_nrt=False, error_model="numpy")
-def _draw_with_care(
-    weights: Floats, draw: float, judged: Floats, sent: Floats
-) -> tuple[int, float]:
-    probs, mass, largest = sent[PROBS : PROBS + len(weights)], 0.0, 0.0
+@inlined
+def _normalise(weights: Floats) -> None:
+    mass = largest = 0.0
     for weight in weights:
         if not 0 <= weight < math.inf:
-            raise ValueError("The weights are not finite and non-negative.")
+            raise ValueError(_BAD_WEIGHTS)
         mass, largest = mass + weight, max(largest, weight)
-    scaled = 1.0
+    total = 1.0
     if abs(mass - 1) > ROUNDING:
-        scaled = 0.0
-        for arm in range(len(probs)):
-            probs[arm] = weights[arm] / largest if largest > 0 else 1.0
-            scaled += probs[arm]
+        total = 0.0
+        for arm in range(len(weights)):
+            weights[arm] = weights[arm] / largest if largest > 0 else 1.0
+            total += weights[arm]
+    for arm in range(len(weights)):
+        weights[arm] = min(weights[arm] / total, 1.0)
+
+
+@inlined
+def _likeliest(probs: Floats) -> int:
+    best = 0
     for arm in range(len(probs)):
-        probs[arm] = min(probs[arm] / scaled, 1.0)
-    arm, expected, _ = _draw_arm(probs, draw, judged, sent)
-    if arm == len(probs):  # rounding left the sum below the draw, so take the likeliest
-        arm = 0
-        for other in range(len(probs)):
-            arm = other if probs[other] > probs[arm] else arm
-    return arm, expected
+        if probs[arm] > probs[best]:
+            best = arm
+    return best
 
 
 @inlined
@@ -190,7 +200,8 @@ def _mark_lost(episode: Any, dealt: Bools, lost: Bools) -> None:
 
 
 @inlined
-def _mean_regret(expected_loss: Floats, arm_totals: Floats) -> float:
+def _mean_regret(regrets: Regrets) -> float:
+    expected_loss, arm_totals = regrets[:2]
     loss = best_losses = 0.0
     for agents_loss in expected_loss:
         loss += agents_loss

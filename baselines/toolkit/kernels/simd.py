@@ -5,7 +5,6 @@ These vectors take + - * / with each other and with floats, and round the same w
 machine. `load` and `store` need an array of `padded_length`.
 """
 
-import math
 from typing import Any
 
 from baselines.compiler.kernels import JIT_DISABLED, inlined
@@ -28,10 +27,30 @@ def padded_length(n_arms: int) -> int:
 @inlined
 def least(totals: Floats) -> float:
     """Of an array that is not padded. It must hold finite numbers."""
-    lowest, zeros = splat(math.inf), splat(0)
-    for at in range(0, len(totals), WIDTH):
-        values = load_or(totals, at, totals[0])
-        lowest, zeros = minimum(lowest, values), zeros + (values - values)
-    if total(zeros) != 0:
+    lowest, at = load_or(totals, 0, totals[0]), 0
+    infinite = unequal(lowest - lowest, splat(0))
+    while at < len(totals) - WIDTH:  # the last vector overlaps the one before
+        at = min(at + WIDTH, len(totals) - WIDTH)
+        values = load(totals, at)
+        lowest = minimum(lowest, values)
+        infinite |= unequal(values - values, splat(0))
+    if infinite:
         raise ValueError("The totals must be finite numbers, one for each arm.")
     return smallest(lowest)
+
+
+@inlined
+def copy(source: Floats, target: Floats) -> bool:
+    """Copy between two arrays that are not padded. Say whether no number was below 0."""
+    at, last, lowest = 0, len(target) - WIDTH, splat(0)
+    if last < 0:
+        values = load_or(source, 0, 0.0)
+        store_within(target, 0, values)
+        return not unequal(minimum(values, lowest), lowest)
+    while True:  # the last vector overlaps the one before
+        values = load(source, at)
+        store(target, at, values)
+        lowest = minimum(values, lowest)
+        if at == last:
+            return not unequal(lowest, splat(0))
+        at = min(at + WIDTH, last)

@@ -77,7 +77,7 @@ def load_or(_: Any, array: Any, at: Any, filler: Any) -> Any:
     """`load` from an array that is not padded, with `filler` past its end."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, (count, _) = (f(context, builder, signature, args) for f in (_address, _left))
+        address, (count, fills) = (f(context, builder, signature, args) for f in (_address, _left))
         counts = ir.VectorType(count.type, WIDTH)
         first = builder.insert_element(counts(None), count, ir.IntType(32)(0))
         limit = builder.shuffle_vector(first, first, _INDICES(None))
@@ -85,7 +85,14 @@ def load_or(_: Any, array: Any, at: Any, filler: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [address.type, mask.type, _VECTOR])
         name = f"llvm.masked.load.v{WIDTH}f64.p0"
         operands = [address, mask, _vector(context, builder, args[2], types.float64)]
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+        found = cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_else(fills) as (whole, partial):
+            with whole:
+                builder.store(builder.load(address, align=8), found)
+            with partial:
+                masked_load = cgutils.get_or_insert_function(builder.module, kind, name)
+                builder.store(builder.call(masked_load, operands), found)
+        return builder.load(found)
 
     return (_LANES(array, types.intp, types.float64), build) if _is_row(array) else None
 
