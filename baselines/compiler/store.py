@@ -34,32 +34,22 @@ class Store:
 
         An attribute without a column is zero, or an empty array.
         """
-        size, offsets = size_and_offsets(kind)
+        size = size_and_offsets(kind)[0]
         memory = np.zeros(count * size // 8 + 1, np.int64)
         first = memory.ctypes.data
         self.alive += [memory, columns]
-        for name, offset, held in zip(kind.fields, offsets, kind.types, strict=True):
-            column = columns.get(name, ())
-            places = range(first + offset, first + offset + count * size, size)
-            if isinstance(held, types.Array):
-                compact = kind.is_compact(name)
-                for place, array in zip(places, column, strict=False):
-                    words = (array.ctypes.data, *array.shape) if compact else _in_full(array)
-                    struct.pack_into(f"{len(words)}q", memory, place - first, *words)
-                if name in kind.mutable_fields:
-                    self._to_release.append((_SOME_ARRAY, places))
-            elif isinstance(held, types.Number | types.Boolean | Record):
-                np.ndarray(count, _dtype(held), memory, offset, (size,))[:] = column or 0
-            else:
-                for place, value in zip(places, column, strict=True):
-                    _filler(held)(place, value)
-                self._to_release.append((held, places))
+        for name, offset, write, release in _writers(kind):
+            for row, value in enumerate(columns.get(name, ())):
+                write(memory, first, offset + row * size, value)
+            if release:
+                self._to_release.append(
+                    (release, range(first + offset, first + count * size, size))
+                )
         return range(first, first + count * size, size)
 
     def close(self) -> None:
         while self._to_release:
-            held, places = self._to_release.pop()
-            release = _releaser(held)
+            release, places = self._to_release.pop()
             for place in places:
                 release(place)
         self.alive.clear()
@@ -75,13 +65,33 @@ def size_and_offsets(kind: Record) -> tuple[int, list[int]]:
 
 
 @functools.cache
-def _dtype(kind: Any) -> np.dtype:
-    return np.dtype(np.int64) if isinstance(kind, Record) else as_dtype(kind)
+def _writers(kind: Record) -> list[tuple[str, int, Callable[..., None], Any]]:
+    """For each attribute: its offset, how to write a value there, and how to release it, if at all."""
+    offsets = zip(kind.fields, size_and_offsets(kind)[1], strict=True)
+    return [(name, offset, *_writer(kind, name)) for name, offset in offsets]
+
+
+def _writer(kind: Record, name: str) -> tuple[Callable[..., None], Any]:
+    held = kind.attributes[name]
+    if isinstance(held, types.Array):
+        words = _in_brief if kind.is_compact(name) else _in_full
+        form = struct.Struct(f"{len(words(np.empty((0,) * held.ndim)))}q")
+        release = _releaser(_SOME_ARRAY) if name in kind.mutable_fields else None
+        return lambda memory, _, at, array: form.pack_into(memory, at, *words(array)), release
+    if isinstance(held, types.Integer | types.Float | types.Boolean | Record):
+        form = struct.Struct("q" if isinstance(held, Record) else as_dtype(held).char)
+        return lambda memory, _, at, number: form.pack_into(memory, at, number), None
+    fill = for_types(_fill, one_value(held), _layout_type(held))
+    return lambda _, first, at, value: fill(first + at, value), _releaser(held)
+
+
+def _in_brief(array: np.ndarray) -> tuple[int, ...]:
+    return array.ctypes.data, *array.shape
 
 
 def _in_full(array: np.ndarray) -> tuple[int, ...]:
     """numba's form of an array. Its first word counts references, and 0 turns that off."""
-    return 0, id(array), array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides
+    return 0, id(array), array.size, array.itemsize, *_in_brief(array), *array.strides
 
 
 def one_value(kind: Any, compact: bool = False) -> Record:
@@ -136,11 +146,6 @@ def _drop(_: Any, record: Any) -> Any:
 
 _fill = compiled(lambda record, value: _write(record, value), allocates=True)
 _release = compiled(lambda record: _drop(record), allocates=True)
-
-
-@functools.cache
-def _filler(kind: Any) -> Callable[[int, Any], None]:
-    return for_types(_fill, one_value(kind), _layout_type(kind))
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """The five adversaries. Each draws Bernoulli losses, and differs only in their means."""
 
+import functools
 import math
 from abc import abstractmethod
 from typing import Any
@@ -33,6 +34,11 @@ class Synthetic(Adversary):
         return draws < means
 
 
+@functools.lru_cache(8)  # it takes as long as a hundred compiled rounds
+def _evenly_spaced(n_arms: int) -> Floats:
+    return np.linspace(0.1, 0.9, n_arms)
+
+
 class Bernoulli(Synthetic):
     """Fixed means, by default evenly spaced from 0.1 to 0.9 as in the paper."""
 
@@ -58,7 +64,7 @@ class Bernoulli(Synthetic):
 
     def means(self, rounds: Ints) -> Floats:
         if self.own_means is None:
-            return np.linspace(0.1, 0.9, self.n_arms)[self.role]
+            return _evenly_spaced(self.n_arms)[self.role]
         return self.own_means[..., self.role]
 
 

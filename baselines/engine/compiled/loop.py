@@ -16,7 +16,6 @@ from baselines.compiler.dependencies import Dependencies
 from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of, numbers_in
 from baselines.compiler.kernels import compiled, inlined
 from baselines.compiler.records import Record, call_at, overwrite, record_at
-from baselines.toolkit.kernels import simd
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import ROUNDING
 from coop_mab_env.core.draws import Block
@@ -26,7 +25,10 @@ EPISODE = Record(
     "Episode",
     {
         "ring": RING,
-        "sent": types.float64[:, ::1],  # the coming round's row of the ring
+        # The coming round's rows of the dealt arrays, and of the ring.
+        **dict.fromkeys(["losses", "judged", "sent"], types.float64[:, ::1]),
+        "arm_draws": types.float64[::1],
+        "expected_loss": types.float64[::1],
         "silent": types.boolean[::1],  # by the receiver's slot; empty if no policy may be silent
         "reverse": types.int64[::1],
         "counters": types.int64[::1],
@@ -38,7 +40,6 @@ GROUP = Record(
     "Group",
     {"agents": types.uint32[::1], "policies": types.int64[::1], "padded_to": types.int64},
 )
-_BAD_WEIGHTS = "The weights are not finite and non-negative."
 
 
 class Regrets(NamedTuple):
@@ -56,11 +57,16 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
     row = played % len(ring.messages)
     while regrets.rounds[point] <= played:
         point += 1
+    overwrite(episode, "expected_loss", regrets.expected_loss)
     overwrite(ring, "played", played)
     overwrite(ring, "newest_row", row)
     for i in range(len(block.losses)):
         # The ring has a spare row, so one agent may send before the next has read.
         played, row = played + 1, (row + 1) * (row + 1 < len(ring.messages))
+        judged = block.judged[i] if len(block.judged) else block.losses[i]
+        overwrite(episode, "losses", block.losses[i])
+        overwrite(episode, "judged", judged)
+        overwrite(episode, "arm_draws", block.arm_draws[i])
         overwrite(episode, "sent", ring.messages[row])
         episode.counters[ROUND] = played
         for group in range(len(groups)):
@@ -69,7 +75,9 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
         overwrite(ring, "played", played)
         overwrite(ring, "newest_row", row)
         _mark_lost(episode, block.lost[i], ring.lost[row])
-        _charge_agents(episode, ring.messages[row], played, block, i, regrets)
+        for agent in range(len(judged)):
+            for arm in range(judged.shape[1]):
+                regrets.arm_totals[agent, arm] += judged[agent, arm]
         if played == regrets.rounds[point]:
             regrets.curve[point] = _mean_regret(regrets)
             point += 1
@@ -86,17 +94,26 @@ def _around(act: Any, extent: int, may_keep: bool) -> Any:
 
 
 def _take(episode: Any, agent: int, action: Action) -> None:
-    """Write an action into the agent's message. Its arm is drawn once every agent has acted."""
-    sent, n_arms = episode.sent[agent], episode.ring.n_arms
-    probs = numbers_in(sent, PROBS, n_arms)
+    """Draw the agent's arm, charge its loss, and write its message."""
+    sent, draw = episode.sent[agent], episode.arm_draws[agent]
+    judged = episode.judged[agent * np.uint64(len(episode.judged) > 1)]
+    probs, n_arms = numbers_in(sent, PROBS, len(judged)), len(judged)
     if action.has_weights and len(action.weights) == n_arms:
-        if not simd.copy(action.weights, probs):
-            raise ValueError(_BAD_WEIGHTS)
+        arm, expected, sound = _draw_arm(action.weights, draw, judged, probs)
+        # If one weight passes 1 by rounding, then the others are all tiny.
+        if not (sound and arm < n_arms and 2 * ROUNDING < probs[np.uint64(arm)] <= 1):
+            _normalise(probs)
+            arm, expected, _ = _draw_arm(probs, draw, judged, probs)
+            if arm == n_arms:  # rounding left the sum below the draw
+                arm = _likeliest(probs)
     elif not action.has_weights and 0 <= action.arm < n_arms:
-        probs[:] = 0
-        probs[action.arm] = 1
+        arm, expected, probs[:] = action.arm, judged[action.arm], 0
+        probs[arm] = 1
     else:
         raise ValueError("The action is neither an arm nor K weights.")
+    episode.expected_loss[agent] += expected
+    sent[SENT_AT], sent[ARM] = episode.ring.played + 1, arm
+    sent[LOSS] = episode.losses[agent * np.uint64(len(episode.losses) > 1), np.uint64(arm)]
     if action.has_message or len(sent) > PROBS + n_arms:
         _take_message(action, episode.ring.message_size, sent[PROBS + n_arms :])
     if len(episode.silent):
@@ -104,40 +121,18 @@ def _take(episode: Any, agent: int, action: Action) -> None:
 
 
 @inlined
-def _charge_agents(
-    episode: Any, messages: Floats, played: int, block: Block, i: int, regrets: Regrets
-) -> None:
-    """Draw each agent's arm from the weights in its message, and complete that message."""
-    losses, n_arms = block.losses[i], block.losses.shape[2]
-    all_judged = block.judged[i] if len(block.judged) else losses
-    for agent in range(len(messages)):
-        sent, draw = messages[agent], block.arm_draws[i, agent]
-        probs, judged = numbers_in(sent, PROBS, n_arms), all_judged[agent * (len(all_judged) > 1)]
-        arm, expected, mass = _draw_arm(probs, draw, judged)
-        # If one weight passes 1 by rounding, then the others are all tiny.
-        if not (abs(mass - 1) <= ROUNDING and arm < n_arms and 2 * ROUNDING < probs[arm] <= 1):
-            episode.counters[ACTING] = agent
-            _normalise(probs)
-            arm, expected, _ = _draw_arm(probs, draw, judged)
-            if arm == n_arms:  # rounding left the sum below the draw
-                arm = _likeliest(probs)
-        regrets.expected_loss[agent] += expected
-        sent[SENT_AT], sent[ARM] = played, arm
-        sent[LOSS] = losses[agent * (len(losses) > 1), np.uint64(arm)]
-    for agent in range(len(all_judged)):
-        for arm in range(n_arms):
-            regrets.arm_totals[agent, arm] += all_judged[agent, arm]
-
-
-@inlined
-def _draw_arm(probs: Floats, draw: float, judged: Floats) -> tuple[int, float, float]:
-    """In one pass: the arm, the expected loss, and the sum of `probs`."""
-    reached, expected, arm = 0.0, 0.0, 0
+def _draw_arm(
+    weights: Floats, draw: float, judged: Floats, probs: Floats
+) -> tuple[int, float, bool]:
+    """Copy to `probs`. Return the arm, the expected loss, and whether it is a distribution."""
+    reached, expected, arm, least = 0.0, 0.0, 0, 0.0
     for candidate in range(len(probs)):
-        reached += probs[candidate]
+        weight = probs[candidate] = weights[candidate]
+        reached += weight
         arm += reached <= draw
-        expected += probs[candidate] * judged[candidate]
-    return arm, expected, reached
+        expected += weight * judged[candidate]
+        least = weight if weight < least else least
+    return arm, expected, (abs(reached - 1) <= ROUNDING) & (least == 0)
 
 
 @inlined
@@ -145,7 +140,7 @@ def _normalise(weights: Floats) -> None:
     mass = largest = 0.0
     for weight in weights:
         if not 0 <= weight < math.inf:
-            raise ValueError(_BAD_WEIGHTS)
+            raise ValueError("The weights are not finite and non-negative.")
         mass, largest = mass + weight, max(largest, weight)
     total = 1.0
     if abs(mass - 1) > ROUNDING:

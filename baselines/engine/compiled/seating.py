@@ -12,6 +12,7 @@ from baselines.compiler.cloning import Originals
 from baselines.compiler.decorator import acting_alike
 from baselines.compiler.proof.replay import Replay
 from baselines.compiler.proof.sharing import SharedState
+from baselines.compiler.proof.state import is_constant
 from baselines.compiler.store import Store
 from baselines.engine.compiled.loop import CALLER, GROUP
 from baselines.policies.catalog import POLICIES, builtin_name
@@ -20,20 +21,22 @@ from baselines.theory.centers import partition
 from baselines.toolkit import ThompsonSampler
 from coop_mab_env import Seat
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.network import Network
 from coop_mab_env.core.seeds import policy_rng
 
 
 class _Prototypes(NamedTuple):
-    game: Game
+    key: Any
     code: Code
     originals: Originals
     store: Store
 
 
-# The jobs of one call share their groups, and so the work of reading a class and its seats.
+# The jobs of one call share their groups, and so the work of reading a user's class.
 _compilers: WeakKeyDictionary[Group, Compiler] = WeakKeyDictionary()
-_prototypes: WeakKeyDictionary[Group, _Prototypes] = WeakKeyDictionary()
 _built_in_compiler = functools.cache(lambda cls: Compiler(CALLER))
+_prototypes: WeakKeyDictionary[Network, dict[type, _Prototypes]] = WeakKeyDictionary()
+"""The latest of each class, since a network is often played again with other seeds or losses."""
 
 
 class Seating:
@@ -61,9 +64,7 @@ class Seating:
     def seat(self, seed: int, store: Store, replay: Replay | None) -> Code:
         """Fill `record` with fresh agents, which live as long as `store`."""
         if self._starts_from != "seat" and not replay:
-            prototypes = _prototypes.get(self._groups[0])
-            if prototypes is None or prototypes.game is not self._game:
-                prototypes = _prototypes[self._groups[0]] = self._build_prototypes()
+            prototypes = self._prototypes
             store.alive.append(columns := prototypes.originals.clone(self._addresses))
             if (words := columns.get((ThompsonSampler, "_state"))) is not None:
                 rngs = (policy_rng(seed, agent) for agent in self.agents)
@@ -100,7 +101,23 @@ class Seating:
             (POLICIES[name].starts_from for name in map(builtin_name, bases) if name), "seat"
         )
 
-    def _build_prototypes(self) -> _Prototypes:
+    @functools.cached_property
+    def _prototypes(self) -> _Prototypes:
+        game, params = self._game, [tuple(group.params.items()) for group in self._groups]
+        seat = game.n_arms, game.horizon, game.share
+        # As text, so that True does not pass for 1.
+        key = (
+            seat,
+            self.agents,
+            self._group_of,
+            repr(params) if is_constant(tuple(params)) else object(),
+        )
+        known = _prototypes.setdefault(game.network, {})
+        if (found := known.get(self.cls)) is None or found.key != key:
+            found = known[self.cls] = self._build_prototypes(key)
+        return found
+
+    def _build_prototypes(self, key: Any) -> _Prototypes:
         """Run `__init__` for only the first of the agents that start alike."""
         slots, agents = self._game.slots, np.array(self.agents)
         read: list[Any] = [self._group_of, slots.sizes[agents].tolist()]
@@ -110,8 +127,8 @@ class Seating:
             parts = partition(self._game.network, self._game.n_arms)
             read += [parts.origin_slot[agents].tolist(), parts.mass[parts.center[agents]].tolist()]
         firsts: dict[Any, int] = {}
-        first_of = [firsts.setdefault(key, n) for n, key in enumerate(zip(*read, strict=True))]
+        first_of = [firsts.setdefault(start, n) for n, start in enumerate(zip(*read, strict=True))]
         store, rng = Store(), np.random.default_rng(0)
         code, addresses = self.compiler.load([self._build(n, rng) for n in firsts.values()], store)
         originals = np.array(addresses)[np.searchsorted([*firsts.values()], first_of)]
-        return _Prototypes(self._game, code, Originals(code.kind, originals), store)
+        return _Prototypes(key, code, Originals(code.kind, originals), store)

@@ -40,17 +40,7 @@ def least(totals: Floats) -> float:
 
 
 @inlined
-def copy(source: Floats, target: Floats) -> bool:
-    """Copy between two arrays that are not padded. Say whether no number was below 0."""
-    at, last, lowest = 0, len(target) - WIDTH, splat(0)
-    if last < 0:
-        values = load_or(source, 0, 0.0)
-        store_within(target, 0, values)
-        return not unequal(minimum(values, lowest), lowest)
-    while True:  # the last vector overlaps the one before
-        values = load(source, at)
-        store(target, at, values)
-        lowest = minimum(values, lowest)
-        if at == last:
-            return not unequal(lowest, splat(0))
-        at = min(at + WIDTH, last)
+def copy(source: Floats, target: Floats) -> None:
+    """Between two arrays that are not padded. For a few arms it is quicker than a plain loop."""
+    for at in range(0, len(target), WIDTH):
+        store_within(target, at, load_or(source, at, 0.0))
