@@ -6,15 +6,18 @@ import shutil
 import pytest
 
 import baselines
+import baselines.toolkit
 import coop_mab_env
 from tests.helpers import ROOT, run_python
 
 # Each layer may import those before it.
 LAYERS = [
     "coop_mab_env",
-    *(f"baselines.{name}" for name in ("theory", "toolkit", "policies", "engine", "learned")),
-    *(f"baselines.experiments.{name}" for name in ("store", "sweeps", "ranking", "paper")),
-    *("baselines.experiments.report", "baselines.experiments.workflows", "baselines.cli"),
+    *(f"baselines.{name}" for name in ("theory", "compiler", "toolkit", "policies", "teams")),
+    *("baselines.executors", "baselines.engine"),
+    *(f"baselines.experiments.{name}" for name in ("check", "store", "sweeps", "ranking", "paper")),
+    *("baselines.experiments.report", "baselines.experiments.workflows"),
+    *("baselines.learned", "baselines.cli"),
 ]
 
 
@@ -46,14 +49,14 @@ def test_imports_run_one_way(layer):
         for module in imports(file.read_text(encoding="utf-8")):
             package, _, inside = module.partition(".")
             assert layer_of(module) <= LAYERS.index(layer), (file, module)
-            assert package != "baselines" or inside not in baselines.__all__, (file, module)
-            if package == "coop_mab_env" != layer:
-                assert inside.partition(".")[0] in ("", "backend", *coop_mab_env.__all__), file
+            if layer != "baselines.policies":  # which import as a user does
+                assert package != "baselines" or inside not in baselines.__all__, (file, module)
+            assert not module.startswith(("coop_mab_env.backend", "coop_mab_env.core.post")), file
             if package in ("torch", "stable_baselines3", "sb3_contrib"):
                 assert layer == "baselines.learned", file
 
 
-@pytest.mark.parametrize("package", [coop_mab_env, baselines])
+@pytest.mark.parametrize("package", [coop_mab_env, baselines, baselines.toolkit])
 def test_every_public_name_exists_and_is_documented(package):
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     for name in package.__all__:
@@ -64,8 +67,7 @@ def test_every_public_name_exists_and_is_documented(package):
 def test_a_read_only_install_compiles_once(tmp_path):
     shutil.copytree(ROOT / "baselines", tmp_path / "baselines", ignore=lambda *_: ["__pycache__"])
     # A file in the cache folder's place also stops root, which ignores permissions.
-    for name in ("engine/compiled", "policies"):
-        (tmp_path / "baselines" / name / "__pycache__").touch()
+    (tmp_path / "baselines" / "compiler" / "__pycache__").touch()
     code = """
 import numba.core.event, baselines, coop_mab_env
 with numba.core.event.install_recorder("numba:compile") as compiling:

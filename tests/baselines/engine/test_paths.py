@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from baselines import CFTRL, jit, make_team, simulate, team_actions
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import parallel_env
+from coop_mab_env.core.rules import RULES, Rule
 from tests.helpers import graphs, play, wider_games
 from tests.policies import BatchedChatty, Chatty, ToolkitDFTRL
 
@@ -107,3 +108,31 @@ class OneAgent:
 def test_a_class_for_one_agent_is_told_what_batched_means(run, early):
     with pytest.raises(ValueError, match="OneAgent has batched = True, which means.*rename"):
         run(OneAgent, parallel_env(horizon=3), early=early)
+
+
+class OddRoundsOnly(Rule):
+    """A rule that the package lacks: no link works in an even round."""
+
+    stream = 99
+
+    @staticmethod
+    def applies_to(game):
+        return True
+
+    def deal(self, rounds):
+        return np.repeat(rounds[:, None] % 2 == 0, len(self.game.slots), axis=1)
+
+
+def test_a_new_rule_is_one_class_on_every_path(monkeypatch):
+    game = parallel_env("star:4", horizon=30, delay=2, drop_probability=0.2)
+    reliable = simulate(Chatty, game, 1).regret
+    monkeypatch.setattr("coop_mab_env.core.game.RULES", [*RULES, OddRoundsOnly])
+    compiled = simulate(Chatty, game, 1).regret
+    assert compiled != pytest.approx(reliable)
+    assert simulate(BatchedChatty, game, 1).regret == pytest.approx(compiled)
+    assert play(Chatty, game, 0) == pytest.approx(compiled[0])
+    assert play("dftrl", game, 0) == pytest.approx(simulate("dftrl", game, 1).regret[0])
+    game.reset(seed=0)
+    inboxes = [game.step(dict.fromkeys(game.agents, 0))[0]["agent_0"] for _ in range(30)]
+    assert {t for inbox in inboxes for t in inbox["sent_at"][1:]} == {0, *range(1, 29, 2)}
+    assert all(inbox["mask"][0] for inbox in inboxes)

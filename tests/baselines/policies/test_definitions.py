@@ -64,7 +64,7 @@ def test_lemma_3_3_bounds_how_fast_a_center_moves(n_arms, delay, delta, seed):
     while env.agents:
         actions = {agent: team[agent].act(observations[agent]) for agent in env.agents}
         probs.append(actions["agent_0"])
-        totals.append(team["agent_0"]._memory.cumulative[0, :n_arms].copy())
+        totals.append(team["agent_0"].estimator.totals.copy())
         observations = env.step(actions)[0]
     ratios, estimates = np.array(probs[1:]) / probs[:-1], np.diff(totals, axis=0)
     assert estimates.any()

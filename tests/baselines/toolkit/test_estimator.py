@@ -25,7 +25,7 @@ def estimate(policy, probs, arms, delays, delivered, losses=LOSSES, **params):
             for u, (delay, arrives) in links
         ]
         hub.act(inbox(played, len(losses), messages))
-    return hub._memory.cumulative[0, : len(losses)]
+    return getattr(hub, "estimator", hub).totals
 
 
 def expected_estimate(policy, probs, *args, **params):

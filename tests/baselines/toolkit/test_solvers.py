@@ -6,53 +6,19 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from baselines import toolkit
-from baselines.policies.kernels.sampling import beta
-from baselines.toolkit.kernels.hybrid import hybrid_start, solve_hybrid
-from baselines.toolkit.kernels.lanes import padded
-from baselines.toolkit.kernels.softmax import update_softmax
-from baselines.toolkit.kernels.tsallis import solve_tsallis, tsallis_start
+from baselines.toolkit.kernels.beta import beta
 from tests.helpers import reference
 
-compile_kernel = numba.njit(error_model="numpy")
-tsallis_kernel, hybrid_kernel = compile_kernel(solve_tsallis), compile_kernel(solve_hybrid)
-softmax_kernel, beta_kernel = compile_kernel(update_softmax), compile_kernel(beta)
-
-
-class Solver:
-    """Keeps its warm starts between calls, as a policy does."""
-
-    def __init__(self, n_arms):
-        self.n_arms = n_arms
-        self.warm = tsallis_start(3, n_arms)
-        self.state = hybrid_start(1, n_arms)[0]
-        self.weights = padded((), n_arms, 1, 0)
-
-    def arrays(self, cumulative):
-        return padded((), self.n_arms, cumulative, np.inf), padded((), self.n_arms, 0, 0)
-
-    def tsallis(self, cumulative, eta):
-        cumulative, probs = self.arrays(cumulative)
-        tsallis_kernel(cumulative, eta, self.warm[0], probs)
-        return probs[: self.n_arms]
-
-    def hybrid(self, cumulative, eta, zeta):
-        cumulative, probs = self.arrays(cumulative)
-        hybrid_kernel(cumulative, self.n_arms, eta, zeta, self.warm[1], self.state, probs)
-        return probs[: self.n_arms]
-
-    def softmax(self, cumulative, eta):
-        cumulative, probs = self.arrays(cumulative)
-        changed = np.arange(self.n_arms)
-        softmax_kernel(cumulative, changed, eta, self.warm[2, 1:], self.weights, probs)
-        return probs[: self.n_arms]
+beta_kernel = numba.njit(error_model="numpy")(beta)
 
 
 @pytest.mark.parametrize("case", reference("solvers"))
 def test_the_minimisers_agree_with_60_digit_solutions(case):
     losses, eta = case["cumulative_loss"], case["eta"]
-    solver = Solver(len(losses))
-    assert solver.tsallis(losses, eta) == pytest.approx(case["tsallis"], rel=1e-9, abs=0)
-    assert solver.hybrid(losses, eta, case["zeta"]) == pytest.approx(
+    assert toolkit.Tsallis(len(losses)).solve(losses, eta) == pytest.approx(
+        case["tsallis"], rel=1e-9, abs=0
+    )
+    assert toolkit.Hybrid(len(losses)).solve(losses, eta, case["zeta"]) == pytest.approx(
         case["hybrid"], rel=1e-9, abs=0
     )
 
@@ -80,34 +46,34 @@ def assert_optimal(probs, losses, slope_of_regularizer):
 @settings(max_examples=300)
 @given(growing_losses(), rates)
 def test_the_tsallis_step_is_optimal(losses, eta):
-    solver = Solver(losses.shape[1])
+    solver = toolkit.Tsallis(losses.shape[1])
     for row in losses:
-        assert_optimal(solver.tsallis(row, eta), row, lambda p: -1 / (eta * np.sqrt(p)))
+        assert_optimal(solver.solve(row, eta), row, lambda p: -1 / (eta * np.sqrt(p)))
 
 
 @settings(max_examples=300)
 @given(growing_losses(), rates, rates)
 def test_the_hybrid_step_is_optimal(losses, eta, zeta):
-    solver = Solver(losses.shape[1])
+    solver = toolkit.Hybrid(losses.shape[1])
     for row in losses:
-        probs = solver.hybrid(row, eta, zeta)
+        probs = solver.solve(row, eta, zeta)
         assert_optimal(probs, row, lambda p: (np.log(p) - 1) / zeta - 1 / (eta * np.sqrt(p)))
 
 
 def test_the_tracked_hybrid_solution_does_not_drift():
-    rng, tracked, losses = np.random.default_rng(0), Solver(10), np.zeros(10)
+    rng, tracked, losses = np.random.default_rng(0), toolkit.Hybrid(10), np.zeros(10)
     for now in range(1, 20_001):
         losses[rng.integers(10)] += rng.exponential(5)
-        probs = tracked.hybrid(losses, 0.03, now**-0.5)
-    assert probs == pytest.approx(Solver(10).hybrid(losses, 0.03, now**-0.5), rel=1e-10)
+        probs = tracked.solve(losses, 0.03, now**-0.5)
+    assert probs == pytest.approx(toolkit.Hybrid(10).solve(losses, 0.03, now**-0.5), rel=1e-10)
 
 
 @given(growing_losses(), rates)
 def test_exponential_weights_are_scipys_softmax(losses, eta):
-    solver = Solver(losses.shape[1])
+    solver = toolkit.Softmax(losses.shape[1])
     for row in losses:
         wanted = special.softmax(-eta * (row - row.min()))
-        assert solver.softmax(row, eta) == pytest.approx(wanted, rel=1e-9, abs=1e-290)
+        assert solver.solve(row, eta) == pytest.approx(wanted, rel=1e-9, abs=1e-290)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (2.5, 1.2), (3000, 9000)])
@@ -146,3 +112,27 @@ def test_ftrl_with_the_tsallis_entropy_is_equation_1(totals, eta):
 def test_a_solver_refuses_what_has_no_solution(totals, eta):
     with pytest.raises(ValueError, match="totals|eta"):
         toolkit.tsallis(totals, eta)
+
+
+@given(st.lists(st.tuples(st.lists(st.floats(-1e4, 1e4), min_size=5, max_size=5), RATES)))
+def test_a_warm_solver_gives_the_cold_answer_whatever_came_before(calls):
+    """Totals may fall, and the rate may change."""
+    pairs = [
+        (toolkit.Softmax(5).solve, toolkit.softmax, ()),
+        (toolkit.Tsallis(5).solve, toolkit.tsallis, ()),
+        (toolkit.Hybrid(5).solve, toolkit.hybrid, (0.3,)),
+    ]
+    for totals, eta in calls:
+        for warm, cold, zeta in pairs:
+            for rate in (calls[0][1], eta):
+                wanted = pytest.approx(cold(totals, rate, *zeta), rel=1e-8, abs=1e-100)
+                assert warm(totals, rate, *zeta) == wanted
+
+
+@pytest.mark.parametrize("solver", [toolkit.Softmax, toolkit.Tsallis])
+@pytest.mark.parametrize(
+    "totals", [[0] * 5, [0] * 7, [0] * 5 + [np.inf], [np.nan] + [0] * 5, [0, -np.inf, 0, 0, 0, 0]]
+)
+def test_a_warm_solver_refuses_other_arms_and_infinite_totals(solver, totals):
+    with pytest.raises(ValueError, match="finite numbers, one for each arm"):
+        solver(6).solve(totals, 0.5)
