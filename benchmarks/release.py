@@ -94,7 +94,8 @@ def main(folder: Path, names: list[str]) -> None:
     from timing import print_head, print_row
 
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in speed
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     then, now = Version(folder), Version(ROOT)

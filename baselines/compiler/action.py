@@ -92,9 +92,8 @@ def _present(_: Any, optional: Any) -> Any:
 
 @register_jitable
 def _playing(arm: int, has_weights: bool, weights: Floats) -> Action:
-    return Action(
-        np.int64(arm), has_weights, weights, False, no_numbers(), 1.0, False, no_numbers()
-    )  # type: ignore[arg-type]
+    number: Any = np.int64(arm)
+    return Action(number, has_weights, weights, False, no_numbers(), 1.0, False, no_numbers())
 
 
 @overload(as_action)

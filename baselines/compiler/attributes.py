@@ -195,7 +195,7 @@ def stored(column: Sequence[Any], kind: Any, store: Store, known: dict[Any, Any]
         number = _dtype_of(kind).type
         return [number(0 if value is MISSING else value) for value in column]
     if isinstance(kind, types.List):
-        lists = [[] if value is MISSING else value for value in column]
+        lists: list[Any] = [[] if value is MISSING else value for value in column]
         forms = iter(stored([item for items in lists for item in items], kind.dtype, store, known))
         return [[next(forms) for _ in items] for items in lists]
     if isinstance(kind, types.BaseTuple):

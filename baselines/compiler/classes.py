@@ -5,6 +5,7 @@ import hashlib
 import threading
 import uuid
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from numba import types
@@ -36,15 +37,20 @@ class Code(NamedTuple):
     address: int
     """Of the caller's loop."""
     kind: Instance
-    library: Any
-    """It keeps the address valid."""
     action_keys: Collection[str]
     """Those that its actions may have. The engine makes no room for the others."""
 
 
+class _Compiled(NamedTuple):
+    library: Any
+    widened: list[dict[str, Any]]
+    """For each class, the types to which `act` widens its attributes."""
+    dependencies: Dependencies
+    """Held so that the ids in its key stay those of its objects."""
+
+
 _ONE_AT_A_TIME = threading.RLock()
-_known: dict[Any, tuple[Code, Dependencies]] = {}
-_libraries: dict[str, Any] = {}
+_known: dict[Any, _Compiled] = {}
 
 
 class Compiler:
@@ -72,57 +78,46 @@ class Compiler:
         described = [self._caller.digest, found.digest, *map(self._spelled, types_within(kind))]
         key = hashlib.sha256(repr(described).encode()).hexdigest()
         # What the digest cannot describe is known by its identity, and only in this process.
-        extensions = _users_extensions()
-        local = (*map(id, found.opaque), *extensions)
-        if (key, local) in _known and _known[key, local][1].classes == found.classes:
-            return _known[key, local][0]
+        local = (*map(id, found.opaque), *_users_extensions())
         with global_compiler_lock:
-            code = None if local else self._loaded(policies, key)
-            code = code or self._compiled(policies, None if local else key)
-        _known[key, local] = code, found
-        return code
+            known = _known.get((key, local)) or (None if local else self._loaded(key))
+            if known is None:
+                return self._compile(policies, key, local)
+        _known[key, local], attributes = known, Program(found).attributes
+        attributes.assigned = {
+            c: dict(w) for c, w in zip(found.classes, known.widened, strict=True)
+        }
+        return self._code_in(known.library, attributes.type_of_all(policies))
 
-    def _loaded(self, policies: Sequence[Any], key: str) -> Code | None:
-        if (saved := cache.load(key)) is None:
-            return None
-        name, widened, machine_code = saved
-        if name not in _libraries:
-            _libraries[name] = linking.library_from(machine_code)
-        attributes = Program(self.dependencies).attributes
-        attributes.assigned = dict(zip(self.dependencies.classes, widened, strict=True))
-        library = _libraries[name]
-        return self._code_in(library, attributes.type_of_all(policies))
+    def _loaded(self, key: str) -> _Compiled | None:
+        saved = cache.load(key)
+        return saved and _Compiled(linking.library_from(saved[0]), saved[1], self.dependencies)
 
-    def _compiled(self, policies: Sequence[Any], key: str | None) -> Code:
+    def _compile(self, policies: Sequence[Any], key: str, local: tuple[Any, ...]) -> Code:
         found, program = self.dependencies, Program(self.dependencies)
         while True:
-            try:
+            with suppress(StartAgain):
                 kind = program.attributes.type_of_all(policies)
                 act = program.act_of(kind)
                 break
-            except StartAgain:
-                pass
         extent = inbox.extent_for(found.strings, found.names)
-        if found.opaque or _users_extensions() or inbox.INBOX in types_within(kind):
+        if local or inbox.INBOX in types_within(kind):  # unseen code, or an inbox that is kept
             extent = inbox.EVERYTHING
-        result = program.compile(
-            self._caller.around(act, extent, _may_keep_arrays(kind)),
-            kind,
-            *self._caller.argument_types,
-        )
-        name = f"play_{uuid.uuid4().hex}"
-        library, portable = linking.linked(result, name)
-        _libraries[name] = library
+        loop = self._caller.around(act, extent, _may_keep_arrays(kind))
+        result = program.compile(loop, kind, *self._caller.argument_types)
+        library, portable = linking.linked(result, f"play_{uuid.uuid4().hex}")
         widened = [program.attributes.assigned.get(cls, {}) for cls in found.classes]
-        parts = (part for each in widened for held in each.values() for part in types_within(held))
-        if key and portable and not any(map(_names_users_code, parts)):
-            cache.save(key, (name, widened, library.serialize_using_object_code()))
+        # numba never unloads machine code, so its library is kept in any case.
+        shared = not _names_users_code(widened)
+        _known[(key, local) if shared else object()] = _Compiled(library, widened, found)
+        if shared and portable and not local:
+            cache.save(key, (library.serialize_using_object_code(), widened))
         return self._code_in(library, kind)
 
     def _code_in(self, library: Any, kind: Instance) -> Code:
-        keys = self.dependencies.strings.intersection(ACTION_KEYS)
-        keys = set(ACTION_KEYS) if self.dependencies.opaque else keys
-        return Code(library.get_pointer_to_function(library.name), kind, library, keys)
+        found = self.dependencies
+        keys = ACTION_KEYS if found.opaque else found.strings.intersection(ACTION_KEYS)
+        return Code(library.get_pointer_to_function(library.name), kind, keys)
 
     def _spelled(self, kind: Any) -> Any:
         """One of `types_within`, without what differs from process to process."""
@@ -140,13 +135,16 @@ def _may_keep_arrays(kind: Instance) -> bool:
     """Whether it has a place in which `act` could leave an array for a later round."""
     places = [part for part in types_within(kind) if isinstance(part, types.List)]
     for part in types_within(kind):
-        if isinstance(part, Instance) and not part.cls.__module__.startswith("baselines.toolkit."):
-            places += [part.attributes[name] for name in part.mutable_fields]
+        if isinstance(part, Instance):
+            places += [part.attributes[name] for name in {*part.mutable_fields} - part.private]
     return any(isinstance(part, types.Array) for place in places for part in types_within(place))
 
 
-def _names_users_code(kind: Any) -> bool:
-    return isinstance(kind, Instance | types.Dispatcher | types.BaseNamedTuple | types.EnumMember)
+def _names_users_code(widened: list[dict[str, Any]]) -> bool:
+    """Such types belong to one loading of a class, and cannot serve another."""
+    kinds = Instance | types.Dispatcher | types.BaseNamedTuple | types.EnumMember
+    parts = (part for each in widened for held in each.values() for part in types_within(held))
+    return any(isinstance(part, kinds) for part in parts)
 
 
 def _users_extensions() -> list[Any]:

@@ -1,7 +1,7 @@
 """Copy compiled objects whole, so that agents who start alike need `__init__` to run only once."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,8 @@ class Originals:
     Compiled code must never give a copy another array, since nothing would free it.
     """
 
-    def __init__(self, kind: Instance, addresses: Sequence[int]) -> None:
-        self._addresses, (self._attributes, self._plan) = np.array(addresses), _plan_for(kind)
+    def __init__(self, kind: Instance, addresses: Ints) -> None:
+        self._addresses, (self._attributes, self._plan) = addresses, _plan_for(kind)
         sizes = np.zeros(len(self._plan), np.int64)
         _entry()(0, self._plan, self._addresses, self._addresses[:0], sizes)
         self._ends = sizes.cumsum()

@@ -11,6 +11,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import Enum
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -19,8 +20,6 @@ import numpy as np
 _LIBRARIES = {*sys.stdlib_module_names, "llvmlite", "networkx", "numba", "numpy", "scipy", "torch"}
 _PLAIN_DATA = (type(None), int, float, complex, str, bytes, range, slice, np.generic, np.dtype)
 _NAMESPACES = (SimpleNamespace, Namespace)
-_DESCRIBING = {"_fields", "_value_"}
-"""What numba reads of a named tuple or an enum, though no code names it."""
 _MAX_DEPTH = 4
 MISSING: Any = object()
 
@@ -29,6 +28,11 @@ def is_library(thing: Any) -> bool:
     """Whether a module, class or function belongs to Python or to a numerical library."""
     home = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", None)
     return home != "__main__" and (home or "").partition(".")[0] in _LIBRARIES
+
+
+def is_ours(thing: Any) -> bool:
+    """Whether a class or function is defined in this package."""
+    return str(thing.__module__).startswith("baselines.")
 
 
 def function_of(member: Any) -> FunctionType | None:
@@ -162,6 +166,8 @@ class Dependencies:
             self.strings.add(value)
         if isinstance(value, _PLAIN_DATA) and is_library(type(value)):
             return repr(value)
+        if isinstance(value, Enum):
+            return f"member {text(value.value)}"
         if isinstance(value, np.ndarray):
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return f"{value.dtype}{value.shape}{value.strides}{content}"
@@ -184,7 +190,7 @@ class Dependencies:
             self.opaque.append(value)
             return type(value).__name__
         self._names_known.setdefault(within, len(self.names))
-        members = {name: _member(value, name) for name in sorted(self.names | _DESCRIBING)}
+        members = {name: _member(value, name) for name in sorted(self.names | {"_fields"})}
         found = [(name, text(part, 1)) for name, part in members.items() if part is not MISSING]
         return repr([found, text(tuple(value)) if isinstance(value, tuple | list) else ""])
 

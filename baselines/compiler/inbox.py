@@ -190,7 +190,7 @@ def view_of(_: Any, inbox: Any, key: Any) -> Any:
             context.nrt.incref(builder, kind, view)
         return view
 
-    return kind(inbox, key), build
+    return kind(INBOX, key), build
 
 
 @overload(operator.getitem, prefer_literal=True, inline="always")

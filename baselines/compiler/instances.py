@@ -10,7 +10,7 @@ from numba.core.errors import TypingError
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import models, register_model
 
-from baselines.compiler.dependencies import function_of
+from baselines.compiler.dependencies import function_of, is_ours
 from baselines.compiler.records import Record
 
 _serial = itertools.count()
@@ -19,7 +19,7 @@ _serial = itertools.count()
 class Instance(Record):
     def __init__(
         self,
-        cls: type,
+        cls: Any,
         attributes: Mapping[str, Any],
         mutable: Collection[str],
         refused: Mapping[str, str],
@@ -29,6 +29,8 @@ class Instance(Record):
         self.refused = refused
         """Why each of the other attributes cannot be held."""
         self.dispatcher_for = dispatcher_for
+        self.private = {name for name in attributes if name.startswith("_") and is_ours(cls)}
+        """The toolkit's own memory. It never holds an inbox, and Python lays it out otherwise."""
         super().__init__(f"{cls.__name__}#{next(_serial)}", attributes, mutable)
 
     def type_of_member(self, context: Any, name: str) -> Any:

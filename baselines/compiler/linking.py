@@ -49,7 +49,11 @@ def linked(result: Any, name: str) -> tuple[Any, bool]:
     text = result.library.get_llvm_str()
     text = text.replace("call void @NRT_incref(", "call void @count_up(")
     text = text.replace("call void @NRT_decref(", "call void @count_down(")
-    text = re.sub(r"(?m)^(@\"?_ZN08NumbaEnv\S+) = .*", r"\1 = external global ptr", text)
+    # Code that only words an error does without Python's objects: plain Python replays the error.
+    functions = re.findall(r"(?ms)^define .*?^}", text)
+    others = "".join(f for f in functions if "__excinfo_unwrap_args" not in f.partition("\n")[0])
+    for symbol in set(re.findall(r"@\"?_ZN08NumbaEnv\w+\"?", others)):
+        text = re.sub(rf"(?m)^{symbol} = .*", f"{symbol} = external global ptr", text)
     module = llvm.parse_assembly(
         text + _COUNTING + _FREEING * ("@NRT_MemInfo_call_dtor" not in text)
     )
@@ -62,7 +66,8 @@ def linked(result: Any, name: str) -> tuple[Any, bool]:
     library.enable_object_caching()
     library.add_llvm_module(module)
     library.finalize()
-    symbols = (symbol.name for symbol in library._final_module.global_variables)
+    variables = library._final_module.global_variables
+    symbols = (symbol.name for symbol in variables if symbol.is_declaration)
     local = result.library.has_dynamic_globals or result.library._reload_init
     return library, not (local or any(symbol.startswith(_OF_THIS_PROCESS) for symbol in symbols))
 

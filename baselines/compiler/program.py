@@ -13,7 +13,7 @@ from numba.core.errors import NumbaWarning, TypingError
 
 from baselines.compiler import safeguards
 from baselines.compiler.attributes import Attributes
-from baselines.compiler.dependencies import Dependencies
+from baselines.compiler.dependencies import Dependencies, is_ours
 from baselines.compiler.failures import Failure
 from baselines.compiler.inbox import INBOX
 from baselines.compiler.instances import Instance
@@ -39,13 +39,13 @@ class Program:
         self.failure: Failure | None = None
         self._dependencies = dependencies
         self._dispatchers: dict[Any, Any] = {}
-        self._options = {"pipeline_class": type("Pipeline", (_Pipeline,), {"program": self})}
-        self._options |= _OPTIONS
+        pipeline = type("Pipeline", (_Pipeline,), {"program": self})
+        self._options = {"pipeline_class": pipeline, **_OPTIONS}
 
     def dispatcher_for(self, function: Any) -> Any:
         if function not in self._dispatchers:
             # LLVM would leave some of the toolkit's wrappers as calls, with a dozen arguments.
-            inline = {"forceinline": str(function.__module__).startswith("baselines.toolkit.")}
+            inline = {"forceinline": is_ours(function)}
             compile_it = numba.njit(**self._options, **_NOT_FROM_PYTHON, **inline)
             self._dispatchers[function] = compile_it(function)
         return self._dispatchers[function]
@@ -54,7 +54,7 @@ class Program:
         """Compile a function from an object of this type and an inbox to an `Action`."""
         act = kind.cls.act
         # The engine keeps to the rules that `checked_inbox` checks, and copies each action.
-        checked, unchecked = getattr(act, "__unchecked__", (None, None))
+        checked, unchecked = getattr(act, "__unchecked__", (None, act))
 
         def call_method(policy: Any, observation: Any) -> Any:
             return policy.act(observation)

@@ -24,9 +24,7 @@ def attribute_readers(kind: Instance) -> dict[str, Reader]:
     numbers, such as a generator or a function, reads as None.
     """
     readers = zip(kind.attributes, _field_readers(kind), strict=True)
-    # The toolkit's private memory is laid out otherwise when compiled.
-    ours = kind.cls.__module__.startswith("baselines.toolkit.")
-    return {name: read for name, read in readers if not (ours and name.startswith("_"))}
+    return {name: read for name, read in readers if name not in kind.private}
 
 
 def _record_reader(kind: Instance) -> Reader:

@@ -66,7 +66,7 @@ def size_and_offsets(kind: Record) -> tuple[int, list[int]]:
 
 @functools.cache
 def _writers(kind: Record) -> list[tuple[str, int, Callable[..., None], Any]]:
-    """For each attribute: its offset, how to write a value there, and how to release it, if at all."""
+    """For each attribute: its offset, how to write a value there, and perhaps how to free it."""
     offsets = zip(kind.fields, size_and_offsets(kind)[1], strict=True)
     return [(name, offset, *_writer(kind, name)) for name, offset in offsets]
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.compiler.decorator import acting_alike, is_jit, wants_proof
+from baselines.compiler.dependencies import is_ours
 from baselines.compiler.kernels import JIT_DISABLED
 from baselines.policies.catalog import PAPER_POLICIES, builtin_name
 from baselines.teams.resolve import check_parameters, resolve_policy, target_of, unwrap
@@ -34,9 +35,7 @@ class Group:
     @property
     def built_in(self) -> bool:
         """Whether it acts as one of the package's own classes, which are known by their module."""
-        return any(
-            cls.__module__.startswith("baselines.") for cls in acting_alike(self.target)[-1:]
-        )
+        return any(map(is_ours, acting_alike(self.target)[-1:]))
 
     @property
     def needs_proof(self) -> bool:

@@ -83,7 +83,7 @@ class CoopBanditEnv(ParallelEnv):
 
     def _set_game(self, game: Game) -> None:
         check_inbox_size(game, self.settings.pad_inbox)
-        vars(self).pop("_layout", None)
+        self.__dict__.pop("_layout", None)
         self.game = game
         self._observation_spaces: dict[str, Space] = {}
 

@@ -146,10 +146,9 @@ class _Player:
 
         def play_rounds(block: Block, played: int) -> None:
             stop_if_closed()
+            arrays: Any = map(np.ascontiguousarray, block)
             try:
-                entry(
-                    self._episode, groups, Block(*map(np.ascontiguousarray, block)), played, regrets
-                )
+                entry(self._episode, groups, Block(*arrays), played, regrets)
             except Exception as error:
                 raise _ActError(*self._counters[[loop.ACTING, loop.ROUND]].tolist()) from error
 

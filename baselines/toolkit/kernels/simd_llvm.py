@@ -77,7 +77,8 @@ def load_or(_: Any, array: Any, at: Any, filler: Any) -> Any:
     """`load` from an array that is not padded, with `filler` past its end."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, (count, fills) = (f(context, builder, signature, args) for f in (_address, _left))
+        address = _address(context, builder, signature, args)
+        count, fills = _left(context, builder, signature, args)
         counts = ir.VectorType(count.type, WIDTH)
         first = builder.insert_element(counts(None), count, ir.IntType(32)(0))
         limit = builder.shuffle_vector(first, first, _INDICES(None))
@@ -102,7 +103,8 @@ def store_within(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     """`store` into an array that is not padded. A masked store is slow on many processors."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, (count, fills) = (f(context, builder, signature, args) for f in (_address, _left))
+        address = _address(context, builder, signature, args)
+        count, fills = _left(context, builder, signature, args)
         with builder.if_else(fills) as (whole, partial):
             with whole:
                 builder.store(args[2], address, align=8)

@@ -1,6 +1,7 @@
 """The exponential-weights step."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def solve_softmax(totals: Floats, eta: float, warm: Floats, state: Floats, probs
         changed = unequal(values, load(last, at))
         store(last, at, values)
         while changed:
-            arm = np.uint64(at + _LOWEST_BIT[changed])
+            arm: Any = np.uint64(at + _LOWEST_BIT[changed])
             changed &= changed - 1
             # An infinite total makes the last term NaN, and `least` then refuses it.
             weights[arm] = math.exp(eta * (warm[0] - totals[arm])) + 0 * totals[arm]

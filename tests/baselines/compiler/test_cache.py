@@ -29,6 +29,8 @@ class Mine:
     def act(self, observation):
         self.count += 0.5  # its type widens, which the cache must remember
         self.score[observation["arm"][0]] += observation["loss"][0] / self.count
+        if observation["round"][0] == 60:
+            raise ValueError(observation["round"][0])
         return helpers.weights(self.score)
 """
 HELPERS = """
@@ -53,6 +55,8 @@ def test_a_second_process_compiles_nothing_until_a_helpers_constant_is_edited(tm
     (tmp_path / "helpers.py").write_text(HELPERS.replace("RATE = 1.0", rate))
     first, second = (json.loads(run_python(PLAY, cwd=tmp_path)) for _ in range(2))
     assert (first[0], second) == (True, [False, first[1]])
+    with pytest.raises(AssertionError, match="ValueError: 60"):
+        run_python(PLAY.replace("50", "70"), cwd=tmp_path)
     (tmp_path / "helpers.py").write_text(HELPERS.replace("RATE = 1.0", f"{rate} + 5"))
     (tmp_path / "plain.py").write_text(MINE.replace("@jit(verify=False)", ""))
     plain = simulate(f"{tmp_path}/plain.py:Mine", parallel_env(horizon=50), 1).mean_regret
