@@ -28,6 +28,7 @@ _HOMES = {
     "toolkit.marking": "compiler.decorator",
 }
 """A home that ends in ".*" is a package that moved with all its modules."""
+_OF_AGENTS = ("policies.builtin", "policies.kernels", "toolkit.kernels.mail")
 
 
 class MovedModules(Loader):
@@ -39,6 +40,11 @@ class MovedModules(Loader):
         home = _HOMES.get(old, "").removesuffix(".*")
         if _HOMES.get(package, "").endswith(".*"):
             home = _HOMES[package].replace("*", module)
+        if top == "baselines" and old in _OF_AGENTS:
+            raise ImportError(
+                f"{name} held the memory of an earlier release's agents, so a team that was "
+                "pickled in mid-episode cannot play on. Build it again with make_team."
+            )
         if top != "baselines" or not home:
             return None
         return ModuleSpec(name, self, loader_state=f"baselines.{home}", is_package=True)

@@ -1,4 +1,4 @@
-"""Tasks as bytes, and their outcomes on the way back."""
+"""Serialise tasks and results for worker processes."""
 
 import functools
 import io
