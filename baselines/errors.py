@@ -1,4 +1,4 @@
-"""Reporting a policy that failed, or that does not fit its game."""
+"""Errors and warnings for a policy that failed, or that does not fit its game."""
 
 import os
 import traceback

@@ -1,4 +1,4 @@
-"""What to tell a user for each of numba's common complaints. Nothing here changes what compiles."""
+"""Turn numba's common errors into advice for the user. Nothing here changes what compiles."""
 
 import re
 

@@ -1,1 +1,1 @@
-"""Playing many runs of a game: `simulate`, its result, and the three paths."""
+"""Play many runs of a game: `simulate`, its result, and the three paths."""

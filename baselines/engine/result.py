@@ -1,4 +1,4 @@
-"""What `simulate` returns."""
+"""The `Result` of `simulate`: regrets, their curves and the messages sent."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field

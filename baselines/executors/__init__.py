@@ -1,4 +1,4 @@
-"""Where tasks run. `run_tasks` holds the rules, and each executor only starts a task."""
+"""Run tasks on threads, processes or a cluster. `run_tasks` retries and collects them."""
 
 from baselines.executors.local import Inline, Processes, Threads, worker_count
 from baselines.executors.tasks import Executor, Task, run_tasks

@@ -1,4 +1,4 @@
-"""Whether a policy plays by the rules: an agent replayed alone must act as it did in the game."""
+"""Check that a policy keeps the rules: an agent replayed alone must act as it did in the game."""
 
 import copy
 import random

@@ -1,4 +1,4 @@
-"""From a plan to a finished folder: each of these plays, stores and reports."""
+"""`sweep` and `benchmark`: run a plan's simulations, store them, and write the report."""
 
 import os
 import tempfile

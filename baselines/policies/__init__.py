@@ -1,1 +1,1 @@
-"""What an agent does: a file for each algorithm, over shared kernels."""
+"""The built-in policies: one class a file, written as a user would write it."""

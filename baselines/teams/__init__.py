@@ -1,1 +1,1 @@
-"""From what a user names to the policies that fill a game's seats."""
+"""Load the policies that a user names, and assign them to a game's agents."""

@@ -1,4 +1,4 @@
-"""From what a user names to a policy factory."""
+"""Turn a policy's name, file or model into a factory that builds its agents."""
 
 import functools
 import importlib

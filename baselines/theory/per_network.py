@@ -1,4 +1,4 @@
-"""Remembering what was derived from a network, for as long as the network lives."""
+"""Cache a quantity that is computed from a network, for as long as the network lives."""
 
 import functools
 import threading

@@ -1,4 +1,4 @@
-"""From an estimate of each arm's total loss to a distribution."""
+"""Solvers that turn an estimate of each arm's total loss into a distribution over the arms."""
 
 import functools
 import math

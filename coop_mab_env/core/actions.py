@@ -1,4 +1,4 @@
-"""From what agents answer to distributions, and from distributions to arms."""
+"""Check the agents' actions, turn them into distributions, and draw arms from those."""
 
 import functools
 from collections.abc import Sequence

@@ -102,6 +102,7 @@ class MessageRing:
         self.forget_deliveries()
 
     def forget_deliveries(self) -> None:
+        """Drop the remembered answers of `_due`."""
         self._due_by_row: dict[int, tuple[Ints, Ints]] = {}
 
     def _flags(self) -> Bools:

@@ -1,4 +1,4 @@
-"""What a policy may know before the game, and what it must do."""
+"""The `Seat`, which is all that a policy knows before the game, and the `Policy` interface."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

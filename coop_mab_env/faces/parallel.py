@@ -34,10 +34,14 @@ Infos = dict[str, dict[str, float]]
 def parallel_env(*args: Any, **options: Any) -> "CoopBanditEnv":
     """N agents on a graph play one K-armed adversarial bandit, and tell their neighbours.
 
+    In each round an agent plays an arm, or K weights from which one is drawn. Its reward is minus
+    that arm's loss. It then observes an inbox: its own message, and those of its neighbours that
+    have just arrived, each with an arm, a loss and a distribution. The game ends after `horizon`
+    rounds, and `regret()` compares each agent with the best single arm.
+
     The arguments, all optional: graph, n_arms, horizon (or max_cycles), delay, losses,
     action_type, pad_inbox, drop_probability, render_mode, delay_unit, shuffle, message_size,
-    share, hops, independent, objective and measure.
-    `Settings` and docs/environment.md explain each.
+    share, hops, independent, objective and measure. docs/environment.md explains each.
     """
     settings = Settings.of(*args, **options)
     return CoopBanditEnv(Game.of(settings), settings)

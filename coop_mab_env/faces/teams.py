@@ -1,4 +1,4 @@
-"""Seating policies, and asking them to act."""
+"""Build a policy for each agent of a game, and collect the policies' actions."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence

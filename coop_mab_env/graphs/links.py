@@ -1,4 +1,4 @@
-"""What every graph format is read into, and the networkx graph that is made of it."""
+"""`Links`, the arrays that every graph format is read into, and their networkx graph."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""What the environment asks of an adversary."""
+"""The `Adversary` interface, and the checks on the losses that one returns."""
 
 from abc import ABC, abstractmethod
 from typing import Any

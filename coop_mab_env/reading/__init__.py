@@ -1,1 +1,1 @@
-"""What the readers of graphs and of loss tables share."""
+"""Open and decode users' files, for the readers of graphs and of loss tables."""

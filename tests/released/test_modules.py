@@ -33,11 +33,13 @@ def test_a_module_that_moved_is_found_by_its_old_path(old):
 
 
 def test_the_imports_of_a_released_policy_file_still_work():
-    from baselines.learned.training import train
-    from baselines.toolkit.marking import jit
-    from coop_mab_env.backend import Floats, Observation, checks, team_actions
-
-    assert all([train, jit, Floats, Observation, checks.flag, team_actions])
+    wanted = {
+        "baselines.learned.training": "train",
+        "baselines.toolkit.marking": "jit",
+        "coop_mab_env.backend": "Floats Observation checks team_actions",
+    }
+    for module, names in wanted.items():
+        assert all(hasattr(importlib.import_module(module), name) for name in names.split())
 
 
 def test_a_pickled_agent_of_the_release_is_refused_with_a_remedy():

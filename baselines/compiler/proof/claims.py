@@ -1,4 +1,4 @@
-"""What this process has proved so far."""
+"""Remember which classes this process has proved, and for which games."""
 
 import hashlib
 from collections.abc import Hashable

@@ -1,4 +1,4 @@
-"""What both boards know of an entry: its runs in each scenario."""
+"""Collect an entry's runs in each scenario, for either leaderboard."""
 
 from dataclasses import dataclass
 from typing import Any

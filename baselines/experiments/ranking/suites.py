@@ -1,4 +1,4 @@
-"""From a user's entries to the plan of either suite, and from its runs to its board."""
+"""Plan the runs of a benchmark suite for a user's entries, and build its leaderboard."""
 
 import dataclasses
 import logging

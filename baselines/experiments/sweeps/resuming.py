@@ -1,4 +1,4 @@
-"""Matching a plan to what its folder already holds."""
+"""Find which of a sweep's runs its results folder already holds."""
 
 import dataclasses
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Playing what a results folder still lacks."""
+"""Run the simulations that are missing from a results folder."""
 
 import logging
 import os

@@ -1,4 +1,4 @@
-"""From features to actions, for each kind of network."""
+"""Run each kind of trained network on an agent's features, to get its action."""
 
 import copy
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""What a user may say about a text file, and what to tell them when they must."""
+"""The options that describe a text file of links, and the errors that ask for them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What stands above the links: titles, a header, a line of counts."""
+"""Recognise the lines above a file's links: titles, a header, a line of counts."""
 
 import os
 import re

@@ -1,1 +1,1 @@
-"""Searching over simulations: the optimiser, and the family of adversaries."""
+"""Search for a policy's worst adversary or best parameters, by running simulations."""
