@@ -1,6 +1,7 @@
 """Build the agents of a `jit` class for an episode, and store them for the compiled loop."""
 
 import functools
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -10,6 +11,7 @@ import numpy as np
 from baselines.compiler.classes import Code, Compiler
 from baselines.compiler.cloning import Originals
 from baselines.compiler.decorator import acting_alike
+from baselines.compiler.dependencies import is_ours
 from baselines.compiler.proof.replay import Replay
 from baselines.compiler.proof.sharing import SharedState
 from baselines.compiler.proof.state import is_constant
@@ -34,9 +36,20 @@ class _Prototypes(NamedTuple):
 
 # The jobs of one call share their groups, and so the work of reading a user's class.
 _compilers: WeakKeyDictionary[Group, Compiler] = WeakKeyDictionary()
-_built_in_compiler = functools.cache(lambda cls: Compiler(CALLER))
+_built_in_compilers: dict[type, tuple[list[Any], Compiler]] = {}
 _prototypes: WeakKeyDictionary[Network, dict[type, _Prototypes]] = WeakKeyDictionary()
 """The latest of each class, since a network is often played again with other seeds or losses."""
+
+
+def _built_in_compiler(cls: type) -> Compiler:
+    """It serves every call, until a program replaces a method or a constant of the policy's file."""
+    bases = [base for base in cls.__mro__ if is_ours(base)]
+    scopes = [*map(vars, bases), *(vars(sys.modules[base.__module__]) for base in bases)]
+    values = [value for scope in scopes for value in scope.values()]
+    before, compiler = _built_in_compilers.get(cls, ([], None))
+    if compiler is None or [*map(id, before)] != [*map(id, values)]:
+        _built_in_compilers[cls] = values, (compiler := Compiler(CALLER))
+    return compiler
 
 
 class Seating:
@@ -104,13 +117,16 @@ class Seating:
     @functools.cached_property
     def _prototypes(self) -> _Prototypes:
         game, params = self._game, [tuple(group.params.items()) for group in self._groups]
-        seat = game.n_arms, game.horizon, game.share
         # As text, so that True does not pass for 1.
+        text = repr(params) if is_constant(tuple(params)) else object()
         key = (
-            seat,
+            self.compiler,
+            game.n_arms,
+            game.horizon,
+            game.share,
             self.agents,
             self._group_of,
-            repr(params) if is_constant(tuple(params)) else object(),
+            text,
         )
         known = _prototypes.setdefault(game.network, {})
         if (found := known.get(self.cls)) is None or found.key != key:

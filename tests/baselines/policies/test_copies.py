@@ -127,6 +127,14 @@ def test_a_class_on_the_toolkit_plays_alike_compiled(plain, graph, drop):
     assert compiled == pytest.approx(play(plain, game, 0), abs=1e-9)
 
 
+def test_a_constant_that_a_program_sets_in_a_built_in_file_is_not_ignored(monkeypatch):
+    game = parallel_env(horizon=40)
+    before = simulate("adaptive-ftrl", game, 1).regret[0]
+    monkeypatch.setattr("baselines.policies.adaptive_ftrl.BASELINE_RATE", 0.5)
+    after = simulate("adaptive-ftrl", game, 1).regret[0]
+    assert after.tolist() == play("adaptive-ftrl", game, 0).tolist() != before.tolist()
+
+
 def test_update_says_whether_the_totals_changed():
     game = parallel_env("path:3", 3, 40, 2)
     observations, _ = game.reset(seed=0)
