@@ -42,7 +42,7 @@ _prototypes: WeakKeyDictionary[Network, dict[type, _Prototypes]] = WeakKeyDictio
 
 
 def _built_in_compiler(cls: type) -> Compiler:
-    """It serves every call, until a program replaces a method or a constant of the policy's file."""
+    """It serves every call, until a program replaces a method or constant of its file."""
     bases = [base for base in cls.__mro__ if is_ours(base)]
     scopes = [*map(vars, bases), *(vars(sys.modules[base.__module__]) for base in bases)]
     values = [value for scope in scopes for value in scope.values()]
