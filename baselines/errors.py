@@ -49,6 +49,8 @@ def users_line(error: BaseException) -> str:
 
 
 def explain(error: BaseException) -> str:
-    text = " ".join([str(error), *getattr(error, "__notes__", ())])
+    text = str(error)
+    for note in getattr(error, "__notes__", ()):
+        text = f"{text.removesuffix('.')}. {note}"
     line = users_line(error)
     return f"({type(error).__name__}: {text})" + f" at {line}" * bool(line)

@@ -42,8 +42,8 @@ class MovedModules(Loader):
             home = _HOMES[package].replace("*", module)
         if top == "baselines" and old in _OF_AGENTS:
             raise ImportError(
-                f"{name} held the memory of an earlier release's agents, so a team that was "
-                "pickled in mid-episode cannot play on. Build it again with make_team."
+                f"{name} held the private state of an earlier release's agents. Build a pickled "
+                "team again with make_team, and write a policy on baselines.toolkit."
             )
         if top != "baselines" or not home:
             return None

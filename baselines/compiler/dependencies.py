@@ -17,7 +17,9 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {*sys.stdlib_module_names, "llvmlite", "networkx", "numba", "numpy", "scipy", "torch"}
+from baselines.errors import is_users
+
+_LIBRARIES = {"llvmlite", "networkx", "numba", "numpy", "scipy", "torch"}
 _PLAIN_DATA = (type(None), int, float, complex, str, bytes, range, slice, np.generic, np.dtype)
 _NAMESPACES = (SimpleNamespace, Namespace)
 _MAX_DEPTH = 4
@@ -27,7 +29,13 @@ MISSING: Any = object()
 def is_library(thing: Any) -> bool:
     """Whether a module, class or function belongs to Python or to a numerical library."""
     home = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", None)
-    return home != "__main__" and (home or "").partition(".")[0] in _LIBRARIES
+    package = (home or "").partition(".")[0]
+    if package == "__main__" or package not in sys.stdlib_module_names:
+        return package in _LIBRARIES
+    # A user's own trace.py or code/ hides the standard module of that name.
+    module = thing if isinstance(thing, ModuleType) else sys.modules.get(home or "")
+    file = getattr(module, "__file__", None)
+    return not is_users(file) if file else not hasattr(module, "__path__")
 
 
 def is_ours(thing: Any) -> bool:
@@ -69,6 +77,8 @@ class Dependencies:
         """The scope, name and value of each global that it reads."""
         self.opaque: list[Any] = []
         """Objects whose content the digest does not cover."""
+        self.mutable = False
+        """Whether a value can change though no global is set anew, as an array's entries can."""
         self.classes: list[type] = []
         self.roots: list[FunctionType] = []
         self._functions: dict[FunctionType, tuple[str, list[FunctionType]]] = {}
@@ -148,7 +158,9 @@ class Dependencies:
         self.assigned.update(operands(code, "STORE_ATTR"))
         names = [name for name in operands(code, "LOAD_GLOBAL") if name in scope]
         self.globals += [(scope, name, scope[name]) for name in names]
+        self.mutable |= any(isinstance(scope[name], list) for name in names)
         cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
+        self.mutable |= function.__closure__ is not None
         values = [
             [code, names, [scope[name] for name in names]],
             [cell.cell_contents for name, cell in cells if name != "__class__"],
@@ -169,6 +181,7 @@ class Dependencies:
         if isinstance(value, Enum):
             return f"member {text(value.value)}"
         if isinstance(value, np.ndarray):
+            self.mutable = True
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return f"{value.dtype}{value.shape}{value.strides}{content}"
         if type(value) in (tuple, list, frozenset):
@@ -189,6 +202,7 @@ class Dependencies:
         if foreign or depth > _MAX_DEPTH:
             self.opaque.append(value)
             return type(value).__name__
+        self.mutable = True
         self._names_known.setdefault(within, len(self.names))
         members = {name: _member(value, name) for name in sorted(self.names | {"_fields"})}
         found = [(name, text(part, 1)) for name, part in members.items() if part is not MISSING]

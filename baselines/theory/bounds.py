@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from baselines.theory import rates
 from baselines.theory.centers import partition
 from baselines.theory.independence import independence_number
 from coop_mab_env.arrays import Floats
@@ -53,7 +54,7 @@ def uncovered(game: Game) -> tuple[str, ...]:
 def _cftrl(game: Game, delay: int) -> Floats:
     parts = partition(game.network, game.n_arms)
     mass, horizon, d = parts.mass[parts.center], game.horizon, float(delay)
-    eta = np.sqrt(mass / (3 * horizon))
+    eta = rates.cftrl_eta(mass, horizon)
     root_arms = math.sqrt(game.n_arms)
     center = 2 * root_arms / eta + eta * horizon * (6 * root_arms / mass + 2 * (d + 1))
     # The appendix lags a follower by d rounds a hop; the game lags it by d + 1.
@@ -65,9 +66,9 @@ def _cftrl(game: Game, delay: int) -> Floats:
 def _dftrl(game: Game, delay: int) -> float:
     n_arms, horizon = game.n_arms, game.horizon
     alpha = independence_number(game.network)
-    eta = (alpha / game.n_agents + 1 / n_arms) ** -0.25 * math.sqrt(2 / horizon) / (1 - 1 / math.e)
-    first_zeta = math.sqrt(math.log(n_arms) / max(delay, 1))
-    variance = math.sqrt((n_arms * alpha / game.n_agents + 1) / (1 - 1 / math.e))
+    eta = rates.dftrl_eta(alpha, game.n_agents, n_arms, horizon)
+    first_zeta = float(rates.dftrl_first_zeta(n_arms, delay))
+    variance = math.sqrt((n_arms * alpha / game.n_agents + 1) / rates.ONE_MINUS_INVERSE_E)
     sum_of_zetas = first_zeta * (2 * math.sqrt(horizon) - 1)  # Σ 1/√t ≤ 2√T − 1
     return (
         2 * math.sqrt(n_arms) / eta

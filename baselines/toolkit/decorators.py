@@ -38,6 +38,8 @@ def checked_inbox(act: Any = None, *, in_order: bool = True) -> Any:
     @functools.wraps(act)
     def checked(self: Any, observation: Observation) -> Any:
         played = round_of(self, observation)
+        if not hasattr(self, "seat"):
+            raise ValueError("@checked_inbox needs the agent's seat. Set self.seat in __init__.")
         _check_owner(self.seat, observation)
         last_round, action = getattr(self, "_last_answer", (-1, None))
         if played != last_round or not in_order:
@@ -72,19 +74,19 @@ def kernel(function: F) -> F:
     if JIT_DISABLED:
         return function
     compiled: Any = None
-    frozen: list[Any] = []
+    frozen = Dependencies()
 
     @compiled_as(function)
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         nonlocal compiled, frozen
-        for scope, name, value in frozen:
+        for scope, name, value in frozen.globals:
             if scope.get(name) is not value:  # a global has been set anew
                 compiled = None
-        if compiled is None:
-            dependencies = Dependencies()
-            dependencies.add_function(function)
-            compiled, frozen = Program(dependencies).from_python(function), dependencies.globals
+        if compiled is None or (frozen.mutable and not frozen.is_current()):
+            frozen = Dependencies()
+            frozen.add_function(function)
+            compiled = Program(frozen).from_python(function)
         return compiled(*args, **kwargs)
 
     return call

@@ -37,6 +37,8 @@ def test_the_imports_of_a_released_policy_file_still_work():
         "baselines.learned.training": "train",
         "baselines.toolkit.marking": "jit",
         "coop_mab_env.backend": "Floats Observation checks team_actions",
+        "coop_mab_env.backend.drawing": "draw_network lacking",
+        "baselines.theory.rates": "cftrl_eta dftrl_eta",
     }
     for module, names in wanted.items():
         assert all(hasattr(importlib.import_module(module), name) for name in names.split())

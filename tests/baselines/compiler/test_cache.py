@@ -202,3 +202,9 @@ for policy in [*{list(CLASSIC_POLICIES)}, __import__("baselines").jit(ToolkitDFT
     compiled = [simulate(name, game, 1).mean_regret for name in CLASSIC_POLICIES]
     compiled.append(simulate("dftrl", game, 1, learning_rate=0.1).mean_regret)
     assert list(map(float, printed)) == pytest.approx(compiled)
+
+
+@pytest.mark.parametrize("name", ["trace", "code.settings"])
+def test_a_users_module_with_a_standard_name_is_part_of_the_key(name):
+    text = BASE.replace('"settings");', f'"{name}"); settings.__file__ = "/home/me/a.py";')
+    assert digest_of(text) != digest_of(text.replace("width = 1", "width = 2"))

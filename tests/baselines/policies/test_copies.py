@@ -4,6 +4,7 @@ import ast
 import importlib
 import inspect
 import sys
+import types
 
 import networkx as nx
 import numpy as np
@@ -171,3 +172,16 @@ def test_a_kernel_checks_its_indices_and_follows_its_globals(monkeypatch):
     assert shifted(np.ones(2), 1) == 6
     with pytest.raises(ValueError, match=r"test_copies.py, line \d+"):
         shifted(np.ones(2), 0.5)
+
+
+def test_a_kernel_follows_an_array_and_a_module_that_are_changed_in_place():
+    settings, table = types.ModuleType("settings"), np.array([1])
+    settings.width = 10
+    scope = {"settings": settings, "TABLE": table, "__name__": "mine"}
+    exec("def total(): return TABLE[0] + settings.width", scope)
+    total = kernel(scope["total"])
+    assert total() == 11
+    table[0] = 2
+    assert total() == 12
+    settings.width = 20
+    assert total() == 22
