@@ -38,7 +38,7 @@ def load(key: Any) -> Any:
     """What was saved under `key`, or None."""
     name = _file_name(key)
     for file in (folder / name for folder in folders()):
-        with suppress(OSError):
+        with suppress(OSError, ImportError, AttributeError):  # a pickle names modules and classes
             content = file.read_bytes()
             if content[:_CHECKSUM_BYTES] == _checksum(name, content[_CHECKSUM_BYTES:]):
                 with suppress(OSError):

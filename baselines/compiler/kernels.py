@@ -42,13 +42,17 @@ def compiled(function: Any, allocates: bool = False) -> Any:
 
 def cached_dispatcher(function: Any, digest: str, **options: Any) -> Any:
     """numba's own cache notices edits only to the function's file, and would serve stale code."""
-    parts = function.__code__, function.__globals__, None, function.__defaults__
-    # The machine code is known by this name, and must not name a module that may be gone.
-    renamed = FunctionType(*parts, function.__closure__)
-    renamed.__module__, renamed.__qualname__ = __name__, f"{function.__name__}_{digest[:32]}"
-    dispatcher = numba.njit(**options)(renamed)
+    dispatcher = numba.njit(**options)(renamed(function, digest))
     dispatcher._cache = _KernelCache(digest)
     return dispatcher
+
+
+def renamed(function: Any, digest: str) -> Any:
+    """A copy for the cache, where machine code must not be named after a module that may go."""
+    parts = function.__code__, function.__globals__, None, function.__defaults__
+    copy = FunctionType(*parts, function.__closure__)
+    copy.__module__, copy.__qualname__ = __name__, f"{function.__name__}_{digest[:32]}"
+    return copy
 
 
 def for_types(dispatcher: Any, *argument_types: Any) -> Callable[..., Any]:

@@ -17,7 +17,7 @@ from baselines.compiler.dependencies import Dependencies, is_ours
 from baselines.compiler.failures import Failure
 from baselines.compiler.inbox import INBOX
 from baselines.compiler.instances import Instance
-from baselines.compiler.kernels import cached_dispatcher
+from baselines.compiler.kernels import cached_dispatcher, renamed
 from baselines.compiler.rewriting import Rewriter, return_actions
 from baselines.compiler.super_call import teach_numba_super
 
@@ -37,6 +37,8 @@ class Program:
         self.attributes = Attributes(dependencies, self.dispatcher_for)
         self.returning_actions: set[Any] = set()
         self.failure: Failure | None = None
+        self.kernel_digest = ""
+        """Set if the program is one `kernel` with its helpers, and not a class."""
         self._dependencies = dependencies
         self._dispatchers: dict[Any, Any] = {}
         pipeline = type("Pipeline", (_Pipeline,), {"program": self})
@@ -47,7 +49,8 @@ class Program:
             # LLVM would leave some of the toolkit's wrappers as calls, with a dozen arguments.
             inline = {"forceinline": is_ours(function)}
             compile_it = numba.njit(**self._options, **_NOT_FROM_PYTHON, **inline)
-            self._dispatchers[function] = compile_it(function)
+            named = renamed(function, self.kernel_digest) if self.kernel_digest else function
+            self._dispatchers[function] = compile_it(named)
         return self._dispatchers[function]
 
     def act_of(self, kind: Instance) -> Any:
@@ -83,6 +86,7 @@ class Program:
     def from_python(self, function: Any) -> Callable[..., Any]:
         """`function` compiled for whatever Python calls it with."""
         digest = uuid.uuid4().hex if self._dependencies.opaque else self._dependencies.digest
+        self.kernel_digest = digest
         dispatcher = cached_dispatcher(function, digest, **self._options)
 
         def call(*args: Any, **kwargs: Any) -> Any:
@@ -127,7 +131,8 @@ class _InferTypes(typed_passes.NopythonTypeInference):
             known = typed_passes.type_inference_stage(*contexts, *arguments, None, {}, False)
             if safeguards.widen_attributes(state.func_ir, known.typemap, program.attributes):
                 raise StartAgain from None
-            if "unify" in str(error) and function not in program.returning_actions:
+            untried = function not in program.returning_actions and not program.kernel_digest
+            if "unify" in str(error) and untried:
                 program.returning_actions.add(function)  # it may return an arm or weights
                 raise StartAgain from None
             raise

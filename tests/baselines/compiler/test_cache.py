@@ -208,3 +208,26 @@ for policy in [*{list(CLASSIC_POLICIES)}, __import__("baselines").jit(ToolkitDFT
 def test_a_users_module_with_a_standard_name_is_part_of_the_key(name):
     text = BASE.replace('"settings");', f'"{name}"); settings.__file__ = "/home/me/a.py";')
     assert digest_of(text) != digest_of(text.replace("width = 1", "width = 2"))
+
+
+WITH_A_KERNEL = """
+import numpy as np
+from baselines.toolkit import kernel
+
+def halved(x):
+    return x / {}
+
+@kernel
+def weights(played):
+    return np.arange(10.0) + halved(played)
+
+class Mine:
+    def __init__(self, seat): pass
+    def act(self, observation): return weights(observation["round"][0])
+"""
+
+
+def test_a_kernel_with_a_helper_in_a_policy_file_is_found_by_the_next_process(tmp_path):
+    (tmp_path / "mine.py").write_text(WITH_A_KERNEL.format(1 + np.random.default_rng().random()))
+    first, second = (json.loads(run_python(PLAY, cwd=tmp_path)) for _ in range(2))
+    assert (first[0], second) == (True, [False, first[1]])

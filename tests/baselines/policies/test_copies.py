@@ -185,3 +185,8 @@ def test_a_kernel_follows_an_array_and_a_module_that_are_changed_in_place():
     assert total() == 12
     settings.width = 20
     assert total() == 22
+
+
+def test_a_kernel_that_returns_two_types_is_refused_with_its_line():
+    with pytest.raises(ValueError, match=r"test_copies.py, line \d+"):
+        kernel(lambda values: values if values[0] else 1)(np.ones(2))
