@@ -95,7 +95,7 @@ def _play(
             if job.path == "stepped" and time.monotonic() > slow_at:
                 slow_at = float("inf")
                 logger.info(
-                    "%r is stepped in Python, which is slow. To speed it up 20 to 70 times, put "
+                    "%r is stepped in Python, which is slow. To speed it up many times, put "
                     "@baselines.jit above its class, or make it batched: see docs/policies.md.",
                     cell.label,
                 )
