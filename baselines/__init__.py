@@ -27,11 +27,13 @@ if TYPE_CHECKING:
     from baselines.policies.coop_thompson import CoopThompson
     from baselines.policies.coop_ucb import CoopUCB
     from baselines.policies.dducb import DDUCB
+    from baselines.policies.dec_thompson import DecThompson
     from baselines.policies.dftrl import DFTRL
     from baselines.policies.exp3 import Exp3
     from baselines.policies.exp3_coop import Exp3Coop
     from baselines.policies.fedexp3 import FedExp3
     from baselines.policies.gosine import GosInE
+    from baselines.policies.guarded_ftrl import GuardedFTRL
     from baselines.policies.tsallis_inf import TsallisINF
     from baselines.policies.uniform import Uniform
     from baselines.teams.team import make_team
@@ -47,10 +49,12 @@ __all__ = [
     "ConsensusUCB",
     "CoopThompson",
     "CoopUCB",
+    "DecThompson",
     "Exp3",
     "Exp3Coop",
     "FedExp3",
     "GosInE",
+    "GuardedFTRL",
     "Result",
     "TsallisINF",
     "Uniform",

@@ -6,10 +6,13 @@ import gymnasium
 import pettingzoo
 
 from coop_mab_env.core.features import FeatureTracker
+from coop_mab_env.core.lies import Lie
+from coop_mab_env.core.schedules import MarkovLinks, Schedule
 from coop_mab_env.core.seat import Policy, Seat
 from coop_mab_env.faces.aec import env
 from coop_mab_env.faces.feature_wrapper import FeatureWrapper
 from coop_mab_env.faces.parallel import ENV_ID, parallel_env
+from coop_mab_env.graphs.contacts import read_contacts
 from coop_mab_env.graphs.files import read_graph
 from coop_mab_env.losses.adversary import Adversary
 from coop_mab_env.losses.files import read_losses
@@ -26,13 +29,17 @@ __all__ = [
     "FeatureWrapper",
     "HiddenArm",
     "LateLeader",
+    "Lie",
     "LossTable",
+    "MarkovLinks",
     "Phases",
     "Policy",
+    "Schedule",
     "Seat",
     "Segments",
     "env",
     "parallel_env",
+    "read_contacts",
     "read_graph",
     "read_losses",
 ]

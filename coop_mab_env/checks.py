@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import math
 import numbers
 from collections.abc import Iterable
@@ -50,6 +51,26 @@ def is_number(value: Any) -> bool:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
     return isinstance(value, int) or math.isfinite(value)
+
+
+def are_flags(array: Any) -> bool:
+    """Whether a numpy array holds only true and false, or 1 and 0."""
+    kind = array.dtype.kind
+    return kind == "b" or (kind in "iuf" and bool(((array == 0) | (array == 1)).all()))
+
+
+def built(name: str, cls: type) -> Any:
+    """An instance of the class that was given as the argument `name`."""
+    if inspect.isabstract(cls):
+        lacking = " and ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
+        raise ValueError(f"{name} is the class {cls.__name__}, which lacks the method {lacking}.")
+    try:
+        inspect.signature(cls).bind()
+    except TypeError:
+        raise ValueError(
+            f"{name} is the class {cls.__name__}, which needs arguments. Give an instance."
+        ) from None
+    return cls()
 
 
 def nearest_name(name: Any, known: Iterable[str]) -> str | None:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from baselines import make_team
 from baselines.experiments.sweeps.runner import run_plan
 from baselines.experiments.sweeps.sweep_file import sweep_plan
-from coop_mab_env import Bernoulli
+from coop_mab_env import Bernoulli, Lie, MarkovLinks
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -57,6 +57,44 @@ def wider_games(draw, share=st.sets(st.sampled_from(["arm", "loss", "probs"]))):
         "independent": draw(st.booleans()),
         "objective": draw(st.sampled_from(["own", "average"])),
         "measure": draw(st.sampled_from(["expected", "pseudo"][: 1 + (losses is not values)])),
+    }
+
+
+class Moody(Lie):
+    """Uses all that a lie is given, and changes all that it may."""
+
+    def forge(self, message, receiver, losses):
+        if (mood := self.rng.random()) < 0.2:
+            return None
+        arm = (message["arm"] + receiver + message["sender"]) % len(losses)
+        changes = {"arm": arm, "loss": losses[arm] * mood, "probs": message["probs"][::-1]}
+        if "message" in message:
+            changes["message"] = message["message"] + message["sent_at"]
+        return changes if mood < 0.8 else {}
+
+
+@st.composite
+def unreliable_games(draw, lies=("flip", "smear", "skew"), games=wider_games()):  # noqa: B008
+    """`wider_games` under any of the rules of unreliable networks."""
+    options = draw(games)
+    graph, rng = options["graph"], np.random.default_rng(draw(st.integers(0, 99)))
+    if directed := draw(st.booleans()):
+        arcs = [(u, v, {"d": rng.integers(4)}) for u, v in graph.to_directed().edges]
+        graph = nx.empty_graph(len(graph), nx.DiGraph)
+        graph.add_edges_from(arc for arc in arcs if rng.random() < 0.7)
+    table = rng.random((3, graph.number_of_edges())) < 0.6
+    links = draw(st.sampled_from([None, None, 0.6, "one", MarkovLinks(0.2, 0.4), table]))
+    lie, liars = draw(st.sampled_from(lies)), np.flatnonzero(rng.random(len(graph) - 1) < 0.4)
+    return options | {
+        "graph": graph,
+        "directed": directed,
+        "links": links,
+        "hops": options["hops"] if links is None else 1,
+        "awake": draw(st.sampled_from([None, 0.7, rng.random((4, len(graph))) < 0.6])),
+        "jitter": draw(st.integers(0, 2)),
+        "liars": rng.permutation(len(graph))[liars],
+        "lie": lie,
+        "share": {*options["share"], "probs" if lie == "skew" else "loss"},
     }
 
 

@@ -36,7 +36,7 @@ class Chatty:
         weights = np.exp(self.score - self.score.max())
         if observation["round"][0] % 4 == 2:
             return {"play": weights, "send": rng.random() < 0.5}
-        flags = rng.random(len(self.seat.neighbours)) < 0.7
+        flags = rng.random(len(self.seat.receivers)) < 0.7
         return {"play": weights, "message": message, "send": flags}
 
 
@@ -45,10 +45,11 @@ class BatchedChatty:
 
     def __init__(self, seats):
         self.members = [Chatty(seat) for seat in seats]
+        self.n_flags = max(len(seat.receivers) for seat in seats)
 
     def act(self, observations):
-        rows, slots, n_arms = observations["probs"].shape
-        play, send = np.zeros((rows, n_arms)), np.ones((rows, slots - 1), bool)
+        rows, _, n_arms = observations["probs"].shape
+        play, send = np.zeros((rows, n_arms)), np.ones((rows, self.n_flags), bool)
         message = np.zeros((rows, self.members[0].seat.message_size))
         for row, member in enumerate(self.members):
             action = member.act({key: values[row] for key, values in observations.items()})
@@ -56,7 +57,7 @@ class BatchedChatty:
                 play[row, action] = 1
                 continue
             play[row], message[row] = action["play"], action.get("message", 0)
-            send[row, : len(member.seat.neighbours)] = action["send"]
+            send[row, : len(member.seat.receivers)] = action["send"]
         return {"play": play, "message": message, "send": send}
 
 

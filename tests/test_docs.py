@@ -101,6 +101,13 @@ def test_backbone_delays(example, tmp_path):
     assert (tmp_path / "backbone.png").exists()
 
 
+def test_one_liar(example, tmp_path):
+    regrets = [numbers[0] for numbers in example("one_liar", "10")]
+    for *trusting, guarded, alone in (regrets[5:10], regrets[10:]):
+        assert guarded < min(*trusting, alone)
+    assert (tmp_path / "liar.png").exists()
+
+
 def test_movielens_recommender(example, tmp_path):
     (tmp_path / "movies.csv").write_text(
         'movieId,title,genres\n1,"A, The",Drama|War\n5,B,Comedy\n7,C,(no genres listed)\n'

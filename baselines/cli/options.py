@@ -14,6 +14,10 @@ from typer import Context, Option
 from baselines.errors import PolicyError, explain, users_line
 
 POLICY_FORMS = "A name, file.py:Class, module:Class or model.zip."
+_NAMED_ONLY_IF_SET = (
+    *("message_size", "hops", "independent", "objective", "measure"),
+    *("directed", "jitter"),
+)
 
 Runs = Annotated[int | None, Option(help="Episodes for each policy and setting.")]
 Seed = Annotated[int, Option(help="Different seeds share no run.")]
@@ -62,7 +66,7 @@ class GameOptions:
     graph: Annotated[str, Option(help="A name from `coop-mab list`, or a file.")] = "cycle:6"
     arms: Annotated[int | None, Option(help="K.  [default: 10, or the table's]")] = None
     horizon: Annotated[
-        int | None, Option(help="T.  [default: 1000 (train: 200, show: 40), or the table's]")
+        int | None, Option(help="T.  [default: 1000 (train: 200, show: 40), or the file's]")
     ] = None
     delay: Annotated[str, Option(help="Rounds a link, or the edge attribute with each.")] = "1"
     delay_unit: Annotated[
@@ -84,6 +88,37 @@ class GameOptions:
     ] = False
     objective: Annotated[str, Option(help="Regret on an agent's own losses, or average.")] = "own"
     measure: Annotated[str, Option(help="expected, or pseudo for regret in means.")] = "expected"
+    directed: Annotated[
+        bool, Option("--directed", help="A link from u to v carries only u's messages.")
+    ] = False
+    links: Annotated[
+        str | None,
+        Option(
+            metavar="RULE",
+            help="Which links are up: a chance, one, markov:FAIL,REPAIR, a file of 0 and 1, or "
+            "file.py:Class.",
+        ),
+    ] = None
+    awake: Annotated[
+        str | None, Option(metavar="RULE", help="Who is awake: a chance, or a file of 0 and 1.")
+    ] = None
+    jitter: Annotated[int, Option(help="A message takes up to this many further rounds.")] = 0
+    liars: Annotated[
+        list[str] | None,
+        Option("--liars", "--liar", metavar="A,B,...", help="Agents that lie, as 0,3 or agent_0."),
+    ] = None
+    lie: Annotated[
+        str | None,
+        Option(metavar="NAME", help="flip, smear, skew or file.py:Class.  [default: flip]"),
+    ] = None
+    contacts: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Timed contacts, in place of --graph and --links."),
+    ] = None
+    round_length: Annotated[
+        float | None, Option(help="Contacts: how long a round lasts, in the file's unit.")
+    ] = None
+    time_column: Annotated[str | None, Option(help="Contacts: the column of the times.")] = None
     pad_inbox: Annotated[bool, Option(help="Pad every inbox to the largest.")] = True
     undirected: Annotated[
         bool, Option("--undirected", help="Graph file: make one-way links two-way.")
@@ -142,12 +177,18 @@ class GameOptions:
             "labels": self.labels,
             "decimal": self.graph_decimal,
         }
-        if graphs.names_a_file(graph):
+        timing = {"round_length": self.round_length, "time_column": self.time_column}
+        contacts = None
+        if self.directed and self.undirected:
+            raise ValueError("--directed and --undirected contradict each other. Give only one.")
+        if self.contacts is None:
+            _refuse_without_file(timing, "contact", "--contacts")
+        if self.contacts is not None:
+            contacts = _with_options(self.contacts, **reading, **timing, encoding=self.encoding)
+            graph = graph if "graph" in self.given else None
+        elif graphs.names_a_file(graph):
             reading |= {"undirected": self.undirected or None, "encoding": self.encoding}
-            graph = _with_options(
-                graph,
-                **reading,
-            )
+            graph = _with_options(graph, **reading)
         else:
             _refuse_without_file(reading, "graph", "--graph")
         options = {
@@ -158,12 +199,19 @@ class GameOptions:
             "delay_unit": self.delay_unit,
             "drop_probability": self.drop_probability,
             "pad_inbox": self.pad_inbox,
+            "contacts": contacts,
+            "links": self.links and _number_or_name(self.links),
+            "awake": self.awake and _number_or_name(self.awake),
+            "liars": [*map(_number_or_name, _words(",".join(self.liars or ())))] or None,
+            "lie": self.lie,
         }
-        for name in ("message_size", "hops", "independent", "objective", "measure"):
+        if self.lie is not None and not self.liars:
+            raise ValueError("--lie says how the liars lie. Name them with --liars, as --liars 0.")
+        for name in _NAMED_ONLY_IF_SET:
             if getattr(self, name) != getattr(GameOptions, name):
                 options[name] = getattr(self, name)
         if self.share is not None:
-            options["share"] = [f for f in self.share.replace(",", " ").split() if f != "none"]
+            options["share"] = [fact for fact in _words(self.share) if fact != "none"]
         return {name: value for name, value in options.items() if value is not None}
 
     def adversaries(self) -> list[Any]:
@@ -197,6 +245,10 @@ def _refuse_without_file(reading: dict[str, Any], kind: str, flag: str) -> None:
             raise ValueError(
                 f"--{name.replace('_', '-')} says how to read a {kind} file. Name one with {flag}."
             )
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def _listed(text: str | None) -> list[str] | None:

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -11,6 +12,7 @@ from baselines.cli.printing import note, print_json, print_table, say
 from baselines.policies.catalog import PAPER_POLICIES
 
 if TYPE_CHECKING:
+    from baselines.engine.jobs import Job
     from baselines.experiments.store.results import Entry, Stored
 
 
@@ -19,7 +21,7 @@ def run(
     game: options.GameOptions,
     policy: Annotated[
         list[str] | None,
-        options.policies("By default the paper's four, and exp3."),
+        options.policies("By default the paper's four, exp3, and with liars guarded-ftrl."),
     ] = None,
     learning_rate: Annotated[
         float | None, Option(help="Overrides η in every policy that takes one.")
@@ -36,19 +38,43 @@ def run(
     from baselines.experiments.sweeps.sweep_file import sweep_plan
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
-        names = list(dict.fromkeys(policy or [*PAPER_POLICIES, "exp3"]))
+        names = list(dict.fromkeys(policy or _default_policies(game)))
         policies = names if learning_rate is None else _at_rate(names, learning_rate)
         config = {"policies": policies, "runs": runs, "seed": seed, "env": game.env()}
         plan = sweep_plan(config, kind="run")
         stored = run_plan(plan, options.results_folder(out, "run"), jobs)
     report = write_report(stored)
+    picture = _draw_network(plan.cells[0].job, stored.folder) if stored.entries else None
     if as_json:
         print_json(_summary(stored))
     elif stored.entries:
         _print_regrets(stored)
         say("", f"Plot:   {stored.folder / 'figures' / 'regret.png'}")
-        say(f"Report: {report}")
+        say(f"Report: {report}", *[f"Network: {picture}"] * bool(picture))
     raise_failures(stored)
+
+
+def _default_policies(game: options.GameOptions) -> list[str]:
+    names = [*PAPER_POLICIES, "exp3", *["guarded-ftrl"] * bool(game.liars)]
+    if not game.directed:
+        return names
+    note("cftrl and center-exp3 are left out, since they need two-way links.")
+    return [name for name in names if name not in ("cftrl", "center-exp3")]
+
+
+def _draw_network(job: "Job", folder: Path) -> Path | None:
+    """A round of the first run, if the network is unreliable and small enough to draw."""
+    from baselines.experiments.report.page import figure_bytes
+    from baselines.experiments.report.pictures import round_figure
+    from baselines.experiments.store.layout import FIGURES
+    from baselines.saving import write_atomically
+    from coop_mab_env.render.drawing import MAX_DRAWN_AGENTS
+
+    if not job.game.is_unreliable or job.game.n_agents > MAX_DRAWN_AGENTS:
+        return None
+    file = folder / FIGURES / "network.png"
+    write_atomically(file, figure_bytes(round_figure(job.game, job.seeds[0]), "png"))
+    return file
 
 
 def _at_rate(names: list[str], rate: float) -> list[Any]:
@@ -72,7 +98,10 @@ def _print_regrets(stored: "Stored") -> None:
     from baselines.experiments.report.summary import communication, game_title, mean_regret
 
     first = stored.entries[0]
-    say(f"{game_title(first)}; {len(first.regrets):,} runs")
+    paths = " and ".join(dict.fromkeys(entry.result.path for entry in stored.entries))
+    say(f"{game_title(first)}; {len(first.regrets):,} runs, {paths}")
+    if stored.has_liars:
+        say("Regrets are those of the honest agents")
     sent_alike = len({entry.result.messages for entry in stored.entries}) == 1
     if sent_alike:
         say(f"Each run sends {first.result.messages:,.0f} messages, {first.result.bits:,.0f} bits")
@@ -110,4 +139,5 @@ def _policy_summary(entry: "Entry") -> dict[str, Any]:
         "runs": len(result.seeds),
         "messages": result.messages,
         "bits": result.bits,
+        "path": result.path,
     }

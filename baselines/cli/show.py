@@ -19,29 +19,35 @@ def show(
         "network.png"
     ),
     gif: Annotated[Path | None, Option(metavar="FILE", help="Also save an episode.")] = None,
-    policy: Annotated[str, Option(help=f"Who plays it. {options.POLICY_FORMS}")] = "cftrl",
+    policy: Annotated[
+        str | None,
+        Option(help=f"Who plays it. {options.POLICY_FORMS}  [default: cftrl; dftrl if directed]"),
+    ] = None,
     frames: Annotated[int, Option(help="At most this many rounds of it, evenly spaced.")] = 40,
     seed: Annotated[int, Option(help="The episode's reset seed.")] = 0,
 ) -> None:
-    """Draw who follows whom on a network. With --gif, also save an episode."""
+    """Draw who follows whom, or a round of an unreliable network. --gif saves an episode."""
     from baselines.experiments.report.page import figure_bytes
-    from baselines.experiments.report.pictures import episode_gif, partition_figure
+    from baselines.experiments.report.pictures import episode_gif, partition_figure, round_figure
     from baselines.experiments.sweeps.games import GameBuilder
     from baselines.saving import check_writable, write_keeping_old
     from baselines.teams.team import Team
+    from coop_mab_env import checks
 
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(
             f"--out must end in .png, .pdf or .svg. For an episode, use --gif {out.stem}.gif."
         )
     built, _ = GameBuilder().build(game.env())
-    if game.horizon is None and built.adversary.max_horizon is None:
-        built = dataclasses.replace(built, horizon=_HORIZON)
     for path in filter(None, (out, gif)):
         check_writable(path)
-    files = {out: figure_bytes(partition_figure(built), out.suffix.lower()[1:])}
+    checks.whole_number("seed", seed, 0)
+    figure = round_figure(built, seed) if built.is_unreliable else partition_figure(built)
+    files = {out: figure_bytes(figure, out.suffix.lower()[1:])}
     if gif is not None:
-        team = Team.of(policy, {}, built.n_agents)
+        if game.horizon is None and built.adversary.max_horizon is None:
+            built = dataclasses.replace(built, horizon=_HORIZON)
+        team = Team.of(policy or ("dftrl" if game.directed else "cftrl"), {}, built.n_agents)
         files[gif] = episode_gif(built, team, game.pad_inbox, seed, frames)
     for path, content in files.items():
         if kept := write_keeping_old(path, content):

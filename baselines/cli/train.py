@@ -32,6 +32,7 @@ def train(
         env = {name: env[name] for name in env if name in game.given or name not in defaults}
         adversaries = adversaries if game.losses else []
     if "graph" in env:
-        env["graph"] = builder.graph(env["graph"])
+        env["graph"] = builder.graph(env["graph"], game.directed)
+    env = builder.rules(env)
     train(out, recipe=recipe, steps=steps, seed=seed, adversaries=adversaries, **env)
     say(f"Rank it with: coop-mab benchmark --suite 2 --quick --policy {out}")

@@ -154,7 +154,8 @@ def _read(owners: Sequence[Any], name: str) -> list[Any]:
     if isinstance(owners[0], Seat):
         if name in ("graph", "network"):
             return [{}] * len(owners)  # refused, without the cost of building it
-        if name in ("neighbours", "delays"):  # lists, so that one compilation serves every graph
+        # As lists, so that one compilation serves every graph.
+        if name in ("neighbours", "delays", "receivers"):
             return [list(getattr(owner, name, ())) for owner in owners]
     return [getattr(owner, name, MISSING) for owner in owners]
 

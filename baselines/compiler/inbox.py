@@ -25,10 +25,11 @@ SENT_AT, ARM, LOSS, PROBS = range(4)
 RING = Record(
     "Ring",
     {
-        "messages": types.float64[:, :, ::1],  # by the round's row, then by sender
+        "messages": types.float64[:, :, ::1],  # by the round's row, then by sender or forgery
         "lost": types.boolean[:, ::1],  # by row, then by slot; no columns if none is ever lost
         "start": types.uint32[::1],  # unsigned, which spares the checks for negative indices
         "sender": types.uint32[::1],
+        "source": types.uint32[::1],  # for each slot, its message's place in a row of `messages`
         "delay": types.Array(types.int64, 1, "C", readonly=True),
         **dict.fromkeys(["n_arms", "message_size", "played", "newest_row"], types.int64),
         **dict.fromkeys(["shares_arm", "shares_loss", "shares_probs"], types.boolean),
@@ -83,7 +84,7 @@ def message_in(ring: Any, slot: int) -> tuple[bool, Floats]:
     """Whether a slot of the network is filled in this round, and if so its message."""
     begun, row = due(ring.played, ring.newest_row, ring.delay[slot], len(ring.messages))
     filled = begun and not (ring.lost.shape[1] and ring.lost[np.uint64(row), slot])
-    return filled, ring.messages[np.uint64(row), ring.sender[slot]]
+    return filled, ring.messages[np.uint64(row), ring.source[slot]]
 
 
 def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int, may_keep: bool) -> Inbox:

@@ -28,7 +28,7 @@ def play_batched(team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int]) 
                 if len(groups) == 1
                 else merged([(group.rows, group.actions(seen)) for group in groups], names, game)
             )
-        regret = episodes.regret().reshape(len(seeds), -1)
-        curve.append(regret.mean(axis=1))
+        curve.append(episodes.mean_regret())
+    regret = episodes.regret().reshape(len(seeds), -1)
     runs = zip(regret, np.transpose(curve), episodes.messages_sent().tolist(), strict=True)
     return [Run(*run) for run in runs]

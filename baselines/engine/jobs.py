@@ -13,7 +13,7 @@ from baselines.engine.stepped import play_stepped
 from baselines.errors import PolicyWarning
 from baselines.executors import Task
 from baselines.teams.team import Team
-from coop_mab_env import checks
+from coop_mab_env import Lie, checks
 from coop_mab_env.core.draws import block_bytes
 from coop_mab_env.core.game import Game, message_bytes
 from coop_mab_env.core.ring import check_inbox_size, inboxes_fit
@@ -68,8 +68,10 @@ class Job:
 
     @property
     def path(self) -> str:
-        """A batch pads its inboxes. A trained model can do without, so it is stepped if it must."""
         path, groups = self.team.path, self.team.groups
+        if path == "compiled" and isinstance(self.game.lie, Lie):  # which is plain Python
+            return "stepped"
+        # A batch pads its inboxes. A trained model can do without, so it is stepped if it must.
         if path != "batched" or self.pad_inbox or inboxes_fit(self.game, padded=True):
             return path
         can_step = all(hasattr(g.factory, "for_seats") for g in groups if g.path == "batched")
@@ -125,8 +127,9 @@ class Job:
 
     @property
     def task(self) -> Task:
-        ours = self.team.ours and is_builtin_adversary(self.game.adversary)
-        return Task(_play, (self.team, self.game, self.pad_inbox, self.seeds, self.proof), ours)
+        game = self.game
+        ours = self.team.ours and is_builtin_adversary(game.adversary) and not game.outside
+        return Task(_play, (self.team, game, self.pad_inbox, self.seeds, self.proof), ours)
 
     def play(self) -> list[Run]:
         playing = self.team, self.game, self.pad_inbox

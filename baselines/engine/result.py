@@ -8,6 +8,7 @@ import numpy as np
 
 from baselines.engine.statistics import half_width
 from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.core.lies import honest_columns
 
 CURVE_POINTS = 200
 
@@ -23,14 +24,14 @@ class Run(NamedTuple):
     regret: Floats
     """Each agent's, after the last round."""
     curve: Floats
-    """The mean over agents, after each of `curve_rounds`."""
+    """The mean over honest agents, after each of `curve_rounds`."""
     messages: int
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     regret: Floats
-    """Shape (runs, agents)."""
+    """Shape (runs, agents). Every mean, worst and curve leaves out the columns of `liars`."""
     seeds: Ints
     """The `reset` seed that replays each run."""
     rounds: Ints
@@ -46,6 +47,7 @@ class Result:
     """How it was played: "compiled", "batched" or "stepped"."""
     run_messages: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """What each run sent."""
+    liars: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -67,20 +69,25 @@ class Result:
         )
 
     @property
+    def honest_regret(self) -> Floats:
+        """The columns of `regret` that are not those of liars."""
+        return honest_columns(self.regret, self.liars)
+
+    @property
     def mean_regret(self) -> float:
-        """Over agents and runs."""
-        return _mean(self.regret)
+        """Over honest agents and runs."""
+        return _mean(self.honest_regret)
 
     @property
     def interval(self) -> tuple[float, float]:
         """Student's 95% interval for `mean_regret`; NaN with a single run."""
-        margin = float(half_width(self.regret.mean(axis=1)))
+        margin = float(half_width(self.honest_regret.mean(axis=1)))
         return self.mean_regret - margin, self.mean_regret + margin
 
     @property
     def worst_regret(self) -> float:
-        """The mean over runs of the largest regret of any agent in that run."""
-        return _mean(self.regret.max(axis=1))
+        """The mean over runs of the largest regret of any honest agent in that run."""
+        return _mean(self.honest_regret.max(axis=1))
 
     def __repr__(self) -> str:
         runs, agents = self.regret.shape

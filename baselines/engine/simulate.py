@@ -47,12 +47,12 @@ def game_of(env: Any) -> tuple[Game, bool]:
 
 def play_job(whole: Job, jobs: int | None) -> Result:
     whole.check()
-    with closing(executor_for(whole.team, jobs)) as executor:
+    with closing(executor_for(whole.path, jobs)) as executor:
         return play_jobs([whole], executor)[0]
 
 
-def executor_for(team: Team, jobs: int | None) -> Executor:
-    compiled = team.path == "compiled"
+def executor_for(path: str, jobs: int | None) -> Executor:
+    compiled = path == "compiled"
     n_workers = 1 if jobs is None and not compiled else worker_count(jobs)
     if n_workers == 1:
         return Inline()
@@ -89,5 +89,5 @@ def outcomes_of(
 def result_of(job: Job, runs: Mapping[int, Run]) -> Result:
     """From the runs of some or all of its seeds."""
     game, seeds = job.game, sorted(runs)
-    about = {"nodes": game.network.nodes, "path": job.path}
+    about = {"nodes": game.network.nodes, "path": job.path, "liars": game.liars}
     return Result.of([runs[s] for s in seeds], seeds, game.horizon, game.message_bits, **about)

@@ -8,6 +8,7 @@ from baselines.engine.result import Run, curve_rounds
 from baselines.teams.team import Team
 from coop_mab_env.arrays import Ints, Observation
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.lies import honest_columns
 from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.parallel import CoopBanditEnv
 from coop_mab_env.faces.teams import team_actions
@@ -19,7 +20,7 @@ def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:
     curve = []
     for _ in pausing_at(curve_rounds(game.horizon), env, team, observations):
         regret = np.fromiter(env.regret().values(), float)
-        curve.append(regret.mean())
+        curve.append(honest_columns(regret, game.liars).mean())
     return Run(regret, np.array(curve), env.communication()["messages"])
 
 

@@ -37,7 +37,7 @@ class RobustAgent(AdaptiveFTRL):
         # Each arm's samples, recent loss, lasting loss, and the round in which it was last seen.
         self.seen = np.zeros((4, seat.n_arms))
         self.seen[1:3] = 0.5
-        size, delay = len(self.lags), self.lags.max()
+        size, delay = self.degree + 1, self.lags.max()
         self.context = np.array([1, 1 - 4 / (size + 1), delay / (delay + 10), 0])
         self.horizon, self.corrected = seat.horizon, np.zeros(seat.n_arms)
 

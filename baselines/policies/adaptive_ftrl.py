@@ -16,6 +16,8 @@ TRUST = 8.0
 OWN_SHARE = 0.05
 """The least share of the agent's own distribution, which keeps its estimates bounded."""
 MOST_EVIDENCE = 30.0
+LEAST_CHANCE = 1e-100
+"""Only a forged report is of an arm with a smaller q, and it is skipped."""
 UNSEEN = -1.0
 ROOT, CHANCE, LOSS, ESTIMATE, PLAYED = range(5)
 """A round's rows in `by_arm`: √f, q, the loss or UNSEEN, its estimate, and the mixture played."""
@@ -58,17 +60,20 @@ class AdaptiveFTRL:
         # The rounds whose messages are still arriving, each at its number modulo `n_rounds`.
         self.by_arm, self.by_round = np.zeros((n_rounds, 5, n_arms)), np.zeros((n_rounds, 5))
         self.gains = np.zeros((len(delays), 2))  # for each slot, their sum and sum of squares
-        self.probs = np.zeros(n_arms)
+        self.probs, self.degree = np.zeros(n_arms), len(set(seat.neighbours))
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         return self.step(observation)
 
     def step(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        played, rounds = observation["round"][0], (self.by_arm, self.by_round)
-        sent_at, arms = observation["sent_at"], observation["arm"]
-        losses, theirs = observation["loss"], observation["probs"]
-        copy_row(theirs[0], self.by_arm[played % len(self.by_arm), PLAYED])
+        reports = observation["arm"], observation["loss"], observation["probs"]
+        return self.learn(observation["round"][0], observation["sent_at"], *reports)
+
+    def learn(self, played: int, sent_at: Row, arms: Row, losses: Row, theirs: Row) -> Row:
+        """Take in an inbox, whose slots count where `sent_at` is not 0. Return the next play."""
+        rounds, slept = (self.by_arm, self.by_round), sent_at[0] == 0
+        copy_row(self.probs if slept else theirs[0], self.by_arm[played % len(self.by_arm), PLAYED])
         if not self.on_arrival:
             sent_at, arms, losses, theirs = self.hold_back(played, sent_at, arms, losses, theirs)
         loss, count = note_arrivals(*rounds, played, self.lags, sent_at, arms, losses, theirs)
@@ -78,7 +83,8 @@ class AdaptiveFTRL:
         eta = math.sqrt(math.sqrt(len(self.totals)) / (1 + max(self.deviation, 0.0)))
         own = self.solver.solve(self.totals, eta)
         if self.leans:
-            mix(self.by_arm, played, self.lags, sent_at, theirs, self.gains, own, self.probs)
+            neighbours = self.lags, sent_at, theirs, self.gains, self.degree
+            mix(self.by_arm, played, neighbours, own, self.probs)
         else:
             copy_row(own, self.probs)
         open_round(*rounds, played + 1, own, eta, self.baseline)
@@ -156,7 +162,7 @@ def revise(
         for arm in range(rows.shape[1]):
             root, chance, loss = rows[ROOT, arm], rows[CHANCE, arm], rows[LOSS, arm]
             new = min(numbers[BASELINE], BASELINE_CLIP * chance / (numbers[ETA] * root))
-            if loss != UNSEEN:
+            if loss != UNSEEN and chance > LEAST_CHANCE:
                 new += (loss - new) / chance
             totals[arm] += new - rows[ESTIMATE, arm]
             rows[ESTIMATE, arm] = new
@@ -172,15 +178,14 @@ def revise(
 
 
 @kernel
-def mix(
-    by_arm: Row, played: int, lags: Row, sent_at: Row, theirs: Row, gains: Row, own: Row, probs: Row
-) -> None:
+def mix(by_arm: Row, played: int, neighbours: tuple, own: Row, probs: Row) -> None:
     """Mix `own` with the distributions that have just arrived, into `probs`.
 
     A neighbour's row of `gains` scores its distributions against the agent's own. The agent's
     row scores the mixture as it was played, which exposes losses timed to punish stale advice.
     """
-    degree, borrowed = len(lags) - 1.0, 0.0
+    lags, sent_at, theirs, gains, degree = neighbours
+    borrowed = 0.0
     probs[:] = 0.0
     for slot in range(1, len(lags)):
         if 0 < sent_at[slot] == played - lags[slot]:

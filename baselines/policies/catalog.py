@@ -31,6 +31,10 @@ POLICIES = {
     "consensus-ucb": Entry("ConsensusUCB", "UCB on a running consensus. Needs 2K floats"),
     "dducb": Entry("DDUCB", "UCB on accelerated gossip, in stages. Needs 2K floats"),
     "gosine": Entry("GosInE", "UCB on a few arms, asking for better ones. Needs 1 float"),
+    "dec-thompson": Entry("DecThompson", "Thompson sampling on gossiped counts. Needs 2K floats"),
+    "guarded-ftrl": Entry(
+        "GuardedFTRL", "adaptive-ftrl that checks its neighbours, and hedges", "delays"
+    ),
 }
 CLASSIC_POLICIES = tuple(POLICIES)[:10]
 """Those that play the paper's game, and so stand in the suites."""

@@ -47,4 +47,6 @@ class CenterExp3:
 
     @staticmethod
     def check_game(seat: Seat) -> None:
-        require(seat, "center-exp3", share=("arm", "loss", "probs"), independent=False)
+        require(
+            seat, "center-exp3", share=("arm", "loss", "probs"), two_way=True, independent=False
+        )

@@ -46,4 +46,4 @@ class CFTRL:
 
     @staticmethod
     def check_game(seat: Seat) -> None:
-        require(seat, "cftrl", share=("arm", "loss", "probs"), independent=False)
+        require(seat, "cftrl", share=("arm", "loss", "probs"), two_way=True, independent=False)

@@ -45,8 +45,9 @@ class ConsensusUCB:
         n, s = self.message[:k], self.message[k : 2 * k]
         if played:
             for slot, weight in enumerate(self.weights):
-                n[observation["arm"][slot]] += weight
-                s[observation["arm"][slot]] += weight * (1 - observation["loss"][slot])
+                if observation["mask"][slot]:
+                    n[observation["arm"][slot]] += weight
+                    s[observation["arm"][slot]] += weight * (1 - observation["loss"][slot])
         arm = played
         if played >= k:
             log = np.log(played)

@@ -47,7 +47,9 @@ class GosInE:
             self.rewards[observation["arm"][0]] += 1 - observation["loss"][0]
         if t > self.phase**3:
             if self.degree:
-                self.insert(int(observation["message"][1 + self.asked, 0]))
+                advice = observation["message"][1 + self.asked, 0]
+                if 0 <= advice < len(self.pulls):  # a liar may write any number
+                    self.insert(int(advice))
             self.phase, self.in_phase[:] = self.phase + 1, 0
         pulls = np.maximum(self.pulls, 1)
         index = self.rewards / pulls + np.sqrt(self.alpha * np.log(t) / pulls)

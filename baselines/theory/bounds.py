@@ -29,7 +29,7 @@ class Bounds:
 
 
 def game_bounds(game: Game) -> Bounds:
-    delay = int(game.network.delay.max())
+    delay = game.network.longest_delay
     unmet = uncovered(game) + _unmet_by_links(game)
     return Bounds(
         cftrl=_cftrl(game, delay),
@@ -47,12 +47,17 @@ def uncovered(game: Game) -> tuple[str, ...]:
         "messages hold the arm, the loss and the distribution": game.share == FACTS,
         "messages travel one link": game.network.relayed_over is None,
         "regret is measured on the losses": game.measure == "expected",
+        "links carry messages both ways": game.network.two_way,
+        "links are always up": game.links is None,
+        "agents are always awake": game.awake is None,
+        "a link's delay is fixed": not game.network.jitter,
+        "all agents are honest": not game.liars,
     }
     return tuple(assumption for assumption, met in holds.items() if not met)
 
 
 def _cftrl(game: Game, delay: int) -> Floats:
-    parts = partition(game.network, game.n_arms)
+    parts = partition(game.network.undirected, game.n_arms)
     mass, horizon, d = parts.mass[parts.center], game.horizon, float(delay)
     eta = rates.cftrl_eta(mass, horizon)
     root_arms = math.sqrt(game.n_arms)
@@ -80,7 +85,7 @@ def _dftrl(game: Game, delay: int) -> float:
 
 def score_unit(game: Game) -> float:
     """What a mean regret is divided by, so that games of any size can be compared."""
-    return float(_lower_order(game, int(game.network.delay.max())).mean())
+    return float(_lower_order(game, game.network.longest_delay).mean())
 
 
 def _lower_order(game: Game, delay: int) -> Floats:
@@ -95,7 +100,7 @@ def _unmet_by_links(game: Game) -> tuple[str, ...]:
     holds = {
         "every link has the same delay": len(delays) <= 1,
         "d ≥ 1": len(delays) > 0 and delays[0] >= 1,
-        "no message is lost": not game.rules,
+        "no message is lost": not game.drop_probability,
     }
     return tuple(assumption for assumption, met in holds.items() if not met)
 

@@ -22,11 +22,20 @@ class Partition:
     origin: Ints
     """The neighbour that the agent copies; a center's is itself."""
     origin_slot: Ints
-    """The slot of its inbox in which the agent hears its origin."""
+    """The slot of its inbox in which the agent hears its origin; with jitter, the first."""
     center: Ints
     hops: Ints
     """The number of origins between the agent and its center."""
     mass: Floats
+
+
+def check_two_way(network: Network, who: str) -> None:
+    if not network.two_way:
+        raise ValueError(
+            f"{who} needs links that carry messages both ways, and this graph has one-way links. "
+            "Leave out directed (--directed) and make the graph two-way (--undirected), or choose "
+            "a policy such as dftrl."
+        )
 
 
 @once_per_network
@@ -37,6 +46,7 @@ def partition(network: Network, n_arms: int) -> Partition:
     only masses below e^(1/6) m and satisfies no fewer agents of its degree or more. So it is
     enough to spread masses from the largest down, just far enough to judge the next agent.
     """
+    check_two_way(network, "The partition into centers")
     masses = _Masses(network.neighbour_lists())
     own_mass = np.minimum(network.sizes, n_arms).tolist()
     near_a_center = [False] * network.n_agents
@@ -53,6 +63,7 @@ def partition(network: Network, n_arms: int) -> Partition:
     masses.spread(down_to=0)
     origin = np.array(masses.origin)
     origin_slot = np.flatnonzero(network.sender == origin[network.receiver]) - network.start[:-1]
+    origin_slot += network.jitter * np.maximum(origin_slot - 1, 0)
     arrays = [origin, origin_slot, np.array(masses.center), np.array(masses.hops)]
     arrays.append(np.array(masses.mass, float))
     for array in arrays:

@@ -1,4 +1,4 @@
-"""The independence number α: the most agents of which no two are neighbours."""
+"""The independence number α: the most agents of which no two are linked, either way."""
 
 import networkx as nx
 import numpy as np
@@ -12,6 +12,7 @@ EXACT_UP_TO = 40
 @once_per_network
 def independence_number(network: Network) -> int:
     """Exact for small networks. For larger ones an upper bound, which keeps guarantees valid."""
+    network = network.undirected
     if network.n_agents <= EXACT_UP_TO:
         return nx.max_weight_clique(nx.complement(network.graph), weight=None)[1]
     return clique_cover_size(network)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Collection
 
 from baselines.errors import GameMismatchWarning
+from baselines.theory.centers import check_two_way
 from coop_mab_env import Seat, checks
 from coop_mab_env.core.game import SMALLER_GAME
 
@@ -28,6 +29,8 @@ def require(
     message_size: int = 0,
     share: Collection[str] = (),
     gossip: bool = False,
+    prompt: bool = False,
+    two_way: bool = False,
     independent: bool | None = None,
     memory: int = 0,
 ) -> None:
@@ -36,7 +39,9 @@ def require(
     Args:
         message_size: The floats that it writes.
         share: The facts that it reads from its neighbours.
-        gossip: It needs every message to arrive, in the round it is sent, over one link.
+        gossip: It needs `prompt` and `two_way`, and every message to be sent and to arrive.
+        prompt: A message must arrive in the round it is sent, over one link, or not at all.
+        two_way: Every agent must be heard by those that it hears.
         independent: Whether it assumes that agents' losses are drawn separately, or that they
             are shared. The other kind only gets a warning.
         memory: About how many numbers each agent holds. All together must fit in memory.
@@ -52,17 +57,22 @@ def require(
             f"{name} reads its neighbours' {' and '.join(withheld)}, which the game withholds. "
             f"Add {', '.join(map(repr, withheld))} to share (--share)."
         )
-    if gossip:
+    if gossip or prompt:
         needs = {
-            "delay=0 (--delay)": not any(seat.delays),
-            "drop_probability=0 (--drop-probability)": not seat.drop_probability,
+            "delay=0 (--delay)": max(seat.delays, default=0) <= seat.jitter,
+            "drop_probability=0 (--drop-probability)": not (gossip and seat.drop_probability),
             "hops=1 (--hops)": seat.network.relayed_over is None,
+            "jitter=0 (--jitter)": not seat.jitter,
+            "links=None (no --links or --contacts)": not (gossip and seat.changing_links),
+            "awake=None (no --awake)": not (gossip and seat.sleepers),
         }
         if unmet := [argument for argument, met in needs.items() if not met]:
             raise ValueError(
                 f"{name} takes one gossip step a round, with each neighbour on the graph. "
                 f"Set {' and '.join(unmet)}."
             )
+    if gossip or two_way:
+        check_two_way(seat.network, name)
     if independent not in (None, seat.independent) and seat.n_agents > 1:
         mismatch = (
             f"{name} counts every agent's loss as a fresh sample, but here agents share their "

@@ -16,6 +16,8 @@ _OUT_OF_ORDER = (
     "Estimator.update skipped or repeated a round. Call it once in every act, and build a new "
     "Estimator for each episode."
 )
+_LEAST_CHANCE = 1e-100
+"""A q below this counts as 0, so that no forged report can make a total overflow."""
 _ANOTHER_INBOX = "This is not the inbox of the Estimator's seat. Give each agent its own Estimator."
 
 
@@ -24,7 +26,8 @@ class Estimator:
 
     Each arm that was seen in a round adds its loss over q = 1 − Π(1 − p_u), the chance that any
     neighbour whose message arrived would play it. A round is held back until its slowest
-    message is due.
+    message is due. Where reports of one loss disagree, the agent's own loss counts, and otherwise
+    that in the first slot. A report of an arm whose q is 0 can only be forged, and is skipped.
 
     Args:
         form: With "published", q counts only the neighbours that played the arm, which is biased.
@@ -39,7 +42,7 @@ class Estimator:
         if not alone:
             require(seat, name, share=FACTS, independent=False)
         self.totals = np.zeros(seat.n_arms)
-        self._published, self._played = form == "published", -1
+        self._published, self._shared, self._played = form == "published", not seat.independent, -1
         delays = [0] if alone else [0, *seat.delays]
         self._delays, self._wait = np.array(delays), max(delays)
         self._delays.flags.writeable = False
@@ -62,9 +65,8 @@ class Estimator:
         if len(self._held) != self._n_rows:
             self._held = np.zeros((self._n_rows, len(self._delays), self._held.shape[2]))
         _hold(self._held, self._delays, played, mask, arms, losses, probs)
-        return _add_held(
-            self._held, played, self._wait, self._published, self.totals, self._charged
-        )
+        form = self._published, self._shared
+        return _add_held(self._held, played, self._wait, form, self.totals, self._charged)
 
 
 def _take_in_compiled(estimator: Any, inbox: Any) -> bool:
@@ -74,7 +76,8 @@ def _take_in_compiled(estimator: Any, inbox: Any) -> bool:
     if inbox.ring.played != estimator._played + 1:
         raise ValueError(_OUT_OF_ORDER)
     reading = inbox.ring, inbox.agent, len(estimator._delays), estimator._wait
-    return _add_from_ring(*reading, estimator._published, estimator.totals, estimator._charged)
+    form = estimator._published, estimator._shared
+    return _add_from_ring(*reading, form, estimator.totals, estimator._charged)
 
 
 @compiled_as(_take_in_compiled)
@@ -113,39 +116,42 @@ def _hold(
 @inlined
 def _arrived(source: Any, slot: int) -> tuple[bool, Floats]:
     """Whether a slot's message of one round arrived, and that message."""
-    messages, in_ring, senders, lost, first = source
+    messages, in_ring, places, lost, first = source
     if not in_ring:
         return messages[slot, SENT_AT] > 0, messages[slot]
     place = np.uint64(first + slot)
-    return not (len(lost) and lost[place]), messages[senders[place]]
+    return not (len(lost) and lost[place]), messages[places[place]]
 
 
 @inlined
-def _add_round(source: Any, n_slots: int, published: bool, totals: Floats, charged: Ints) -> bool:
+def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: Ints) -> bool:
     """Add loss / q to `totals` for each distinct arm that the neighbourhood played."""
-    count = 0
+    (published, shared), count, changed = form, 0, False
     for slot in range(n_slots):
         arrived, message = _arrived(source, slot)
-        if message[LOSS] > 0 and arrived:
+        if (shared or message[LOSS] > 0) and arrived:
             arm, new = np.int64(message[ARM]), True
             for earlier in range(count):
                 new &= charged[earlier] != arm
             if new:
+                charged[np.uint64(count)] = arm
+                count += 1
+            if new and message[LOSS] > 0:
                 chance = 0.0
                 for other in range(n_slots):
                     arrived, theirs = _arrived(source, other)
                     if arrived and not (published and theirs[ARM] != arm):
                         # 1 − (1 − q)(1 − p), in a form that stays accurate for tiny chances
                         chance += theirs[np.uint64(PROBS + arm)] * (1 - chance)
-                totals[np.uint64(arm)] += message[LOSS] / chance
-                charged[np.uint64(count)] = arm
-                count += 1
-    return count > 0
+                if chance > _LEAST_CHANCE:
+                    totals[np.uint64(arm)] += message[LOSS] / chance
+                    changed = True
+    return changed
 
 
 @compiled
 def _add_held(
-    held: Floats, played: int, wait: int, published: bool, totals: Floats, charged: Ints
+    held: Floats, played: int, wait: int, form: Any, totals: Floats, charged: Ints
 ) -> bool:
     if len(totals) != held.shape[2] - PROBS:
         raise ValueError(_ANOTHER_INBOX)
@@ -153,16 +159,16 @@ def _add_held(
         return False
     begun, row = due(played, played % len(held), wait, len(held))
     source = held[row], False, charged, charged, 0
-    return begun and _add_round(source, held.shape[1], published, totals, charged)
+    return begun and _add_round(source, held.shape[1], form, totals, charged)
 
 
 @compiled
 def _add_from_ring(
-    ring: Any, agent: int, n_slots: int, wait: int, published: bool, totals: Floats, charged: Ints
+    ring: Any, agent: int, n_slots: int, wait: int, form: Any, totals: Floats, charged: Ints
 ) -> bool:
     first = np.int64(ring.start[agent])
     if len(totals) != ring.n_arms or first + n_slots > ring.start[agent + 1]:
         raise ValueError(_ANOTHER_INBOX)
     begun, row = due(ring.played, ring.newest_row, wait, len(ring.messages))
-    source = ring.messages[np.uint64(row)], True, ring.sender, ring.lost[np.uint64(row)], first
-    return begun and _add_round(source, n_slots, published, totals, charged)
+    source = ring.messages[np.uint64(row)], True, ring.source, ring.lost[np.uint64(row)], first
+    return begun and _add_round(source, n_slots, form, totals, charged)

@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 
+from baselines.theory.centers import check_two_way
 from baselines.theory.per_network import once_per_network
 from coop_mab_env import Seat, checks
 from coop_mab_env.arrays import Floats
@@ -11,13 +12,18 @@ from coop_mab_env.core.network import Network
 
 def gossip_weights(seat: Seat) -> Floats:
     """The agent's row of W, by inbox slot: itself first, then `seat.neighbours`."""
+    if seat.jitter:
+        raise ValueError(
+            "Gossip weights need one slot for each neighbour. Set jitter=0 (--jitter)."
+        )
     step, degree = 1 / seat.network.slots.widest, len(seat.neighbours)
     return np.array([1 - step * degree, *[step] * degree])
 
 
 def gossip_eigenvalue(seat: Seat) -> float:
     """W's second largest eigenvalue in absolute value. It is 1 on a disconnected graph."""
-    return _second_eigenvalue(seat.network)
+    check_two_way(seat.network, "The gossip matrix")
+    return _second_eigenvalue(seat.network.undirected)
 
 
 @once_per_network

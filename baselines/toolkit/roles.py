@@ -22,9 +22,13 @@ class CenterRole:
     """M(c) of the agent's center."""
     origin: int
     """The inbox slot that a follower copies. A center's is 0, its own."""
+    n_slots: int = 1
+    """How many slots in a row hear that agent. With jitter, the later ones hold older messages."""
 
     def follow(self, observation: Observation, probs: Floats) -> None:
-        """Overwrite `probs` with the origin's distribution, if one has just arrived."""
+        """Overwrite `probs` with the newest of the origin's distributions that has just arrived."""
+        for lateness in range(self.n_slots - 1, 0, -1):
+            _copy_distribution(observation, self.origin + lateness, probs)
         _copy_distribution(observation, self.origin, probs)
 
 
@@ -32,7 +36,8 @@ def center_role(seat: Seat) -> CenterRole:
     """The agent's part in the partition into centers, which is computed once for a network."""
     parts, agent = partition(seat.network, seat.n_arms), seat.index
     origin = int(parts.origin_slot[agent])
-    return CenterRole(origin == 0, float(parts.mass[parts.center[agent]]), origin)
+    n_slots = 1 + seat.jitter if origin else 1
+    return CenterRole(origin == 0, float(parts.mass[parts.center[agent]]), origin, n_slots)
 
 
 def independence_number(seat: Seat) -> int:

@@ -22,7 +22,7 @@ class Choices(NamedTuple):
     written: Floats | None = None
     """Each agent's own part of its message; zeros if None."""
     silent: Bools | None = None
-    """For each of an agent's slots, whether it sends nothing to the neighbour there."""
+    """For each place in the agents' outboxes, whether nothing is sent to the receiver there."""
 
 
 def to_choices(actions: Any, agents: Sequence[str], n_arms: int) -> Choices:

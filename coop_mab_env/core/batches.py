@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from coop_mab_env.arrays import Observation
+from coop_mab_env.checks import are_flags
 from coop_mab_env.core.actions import Choices, as_array, to_choices
 from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.messages import are_flags, are_messages, check_keys
+from coop_mab_env.core.messages import are_messages, check_keys
 from coop_mab_env.core.ring import EMPTY_SLOT
 from coop_mab_env.core.seat import Seat
 
@@ -35,8 +36,8 @@ def stacked(observations: Sequence[Observation], n_slots: int) -> Observation:
 
 def read_batch(actions: Any, agents: Sequence[str], game: Game) -> Choices:
     """Check one action whose rows are all the agents of one or more copies of `game`."""
-    slots = game.slots
-    parts = _parts(actions, len(agents), game.message_size, slots.widest - 1)
+    outboxes = game.network.outboxes
+    parts = _parts(actions, len(agents), game.message_size, {outboxes.widest - 1})
     choices = to_choices(parts["play"], agents, game.n_arms)
     for key, valid in (("message", are_messages), ("send", are_flags)):
         if key in parts and not valid(parts[key]):
@@ -45,26 +46,32 @@ def read_batch(actions: Any, agents: Sequence[str], game: Game) -> Choices:
             raise ValueError(f'The "{key}" of {agent} holds other values than {must}.')
     silent = None
     if "send" in parts and not parts["send"].all():
-        quiet = np.zeros((len(agents), slots.widest), bool)
+        quiet = np.zeros((len(agents), outboxes.widest), bool)
         quiet[:, 1:] = parts["send"].reshape(len(agents), -1) == 0
-        unpadded = np.arange(slots.widest) < slots.sizes[:, None]
+        unpadded = np.arange(outboxes.widest) < outboxes.sizes[:, None]
         silent = quiet.reshape(-1, *unpadded.shape)[:, unpadded].ravel()
     return choices._replace(written=parts.get("message"), silent=silent)
 
 
 def unbatched(actions: Any, seats: Sequence[Seat]) -> Any:
-    """An action for each seat, as `step` takes it."""
-    parts = _parts(actions, len(seats), seats[0].message_size, seats[0].network.slots.widest - 1)
+    """An action for each seat, as `step` takes it. `send` need be no wider than they use."""
+    outboxes = seats[0].network.outboxes
+    n_flags = {outboxes.widest - 1}
+    if isinstance(actions, Mapping) and "send" in actions:
+        n_flags.add(int(outboxes.sizes[[seat.index for seat in seats]].max()) - 1)
+    parts = _parts(actions, len(seats), seats[0].message_size, n_flags)
     if len(parts) == 1:
         return parts["play"].copy()
     rows = [{key: part[row].copy() for key, part in parts.items()} for row in range(len(seats))]
     if "send" in parts and parts["send"].ndim == 2:
         for action, seat in zip(rows, seats, strict=True):
-            action["send"] = action["send"][: len(seat.neighbours)]
+            action["send"] = action["send"][: len(seat.receivers)]
     return rows
 
 
-def _parts(actions: Any, n_rows: int, message_size: int, n_flags: int) -> dict[str, np.ndarray]:
+def _parts(
+    actions: Any, n_rows: int, message_size: int, n_flags: set[int]
+) -> dict[str, np.ndarray]:
     given = actions if isinstance(actions, Mapping) else {"play": actions}
     check_keys(given, "a batched policy")
     parts = {k: as_array(part) for k, part in given.items() if k == "play" or part is not None}
@@ -78,7 +85,7 @@ def _parts(actions: Any, n_rows: int, message_size: int, n_flags: int) -> dict[s
         )
     shapes: dict[str, list[Any]] = {
         "message": [(n_rows, message_size)],
-        "send": [(n_rows,), (n_rows, n_flags)],
+        "send": [(n_rows,), *((n_rows, count) for count in sorted(n_flags))],
     }
     for key, allowed in shapes.items():
         if key in parts and parts[key].shape not in allowed:

@@ -1,12 +1,12 @@
 """Deal all the chance in an episode as arrays, which every engine then indexes."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.arrays import Bools, Floats
+from coop_mab_env.core.block import Block
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.rules import DroppedMessages
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed, stream
@@ -31,28 +31,17 @@ class SeedChain:
         return fresh_seed() if self._last is None else self._last
 
 
-class Block(NamedTuple):
-    """The chance in a few consecutive rounds, one row a round."""
-
-    losses: Floats
-    """By round, agent and arm. Losses that all agents share have one agent's row."""
-    judged: Floats
-    """Likewise, the losses that regret is measured on. No rows if they are `losses`."""
-    arm_draws: Floats
-    """A uniform number for each agent, which picks its arm."""
-    lost: Bools
-    """Whether the message sent to each slot is lost. No columns when links are reliable."""
-
-    def rows(self, start: int, stop: int | None = None) -> "Block":
-        parts: list[Any] = [part[start:stop] for part in self]
-        return Block(*parts)
-
-
 def block_bytes(game: Game) -> int:
     """About how much memory an episode's `Draws` holds."""
     rounds = min(_rounds_at_once(game), game.horizon)
     losses = rounds * _losses_a_round(game) * (1 + game.judged_apart)
-    return 8 * (losses + min(_DRAWS_AT_ONCE, rounds * game.n_agents))
+    dealt = game.n_agents + _sleepers_losses(game) * (1 + game.judged_apart)
+    return 8 * (losses + min(max(_DRAWS_AT_ONCE, dealt), rounds * dealt))
+
+
+def _sleepers_losses(game: Game) -> int:
+    """Where agents sleep, each is dealt its own row of losses in every round."""
+    return 0 if game.awake is None else game.n_agents * game.n_arms
 
 
 def _losses_a_round(game: Game) -> int:
@@ -87,16 +76,15 @@ class Draws:
         game = self._game
         if not len(self._losses_left):
             self._ask_the_adversary()
-        n_slots = len(game.slots) if self._rules else 0
-        count = min(len(self._losses_left), max(1, _DRAWS_AT_ONCE // (game.n_agents + n_slots)))
+        a_round = game.n_agents + (len(game.slots) if self._rules else 0) + _sleepers_losses(game)
+        count = min(len(self._losses_left), max(1, _DRAWS_AT_ONCE // a_round))
         losses, self._losses_left = self._losses_left[:count], self._losses_left[count:]
         judged, self._judged_left = self._judged_left[:count], self._judged_left[count:]
-        lost = np.zeros((count, n_slots), bool)
+        block = Block.of(losses, judged, self._arms.random((count, game.n_agents)))
         for rule in self._rules:
-            lost |= rule.deal(np.arange(self._dealt + 1, self._dealt + count + 1))
-            lost[:, game.slots.start[:-1]] = False
+            block = rule.deal(np.arange(self._dealt + 1, self._dealt + count + 1), block)
         self._dealt += count
-        return Block(losses, judged, self._arms.random((count, game.n_agents)), lost)
+        return block
 
     def _ask_the_adversary(self) -> None:
         game, adversary = self._game, self._adversary

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import Choices, draw_arms
-from coop_mab_env.core.draws import Block, Draws, block_bytes
+from coop_mab_env.core.block import Block
+from coop_mab_env.core.draws import Draws, block_bytes
+from coop_mab_env.core.forgery import Forger, Messages
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.lies import honest_columns
 from coop_mab_env.core.ring import Inboxes, InboxLayout, MessageRing
 
 _BYTES_AN_EPISODE = 4096
@@ -21,12 +24,17 @@ class Episodes:
     Arrays over agents hold the first game's agents, then the second's, and so on.
     """
 
+    _forger: Forger | None = None
+
     def __init__(self, games: Sequence[Game], seeds: Sequence[int], layout: InboxLayout) -> None:
         self.game = game = games[0]
         self.round = 0
         self.ring = MessageRing(game, layout)
         n_agents = len(games) * game.n_agents
+        if game.liars:
+            self._forger = Forger(game, seeds)
         self.arms = np.full(n_agents, -1)
+        """Those of the last round. A sleeper's is −1, and its `probs` are 0."""
         self.probs = np.full((n_agents, game.n_arms), 1 / game.n_arms)
         self._draws = [Draws(*pair) for pair in zip(games, seeds, strict=True)]
         self._judged_apart = any(each.judged_apart for each in games)
@@ -42,11 +50,18 @@ class Episodes:
         if "post" in state:  # as earlier releases pickled it
             state["ring"] = state.pop("post")
             state["ring"].forget_deliveries()
+            state["_block"] = Block.of(*state["_block"][:4])
+            state |= {"_waiting": [], "_judged_apart": state["judged"] is not state["suffered"]}
         vars(self).update(state)
 
     @property
     def over(self) -> bool:
         return self.round == self.game.horizon
+
+    @property
+    def last_dealt(self) -> Block:
+        """The round just played. It has no row before the first."""
+        return self._block.rows(max(self._row - 1, 0), self._row)
 
     def step(self, choices: Choices) -> Floats:
         """Play a round, and return each agent's loss."""
@@ -64,8 +79,23 @@ class Episodes:
         losses = self.suffered.charge(block.losses[row], arms, drawn_from)
         if self.judged is not self.suffered:
             self.judged.charge(block.judged[row], arms, drawn_from)
-        self.ring.send(self.round, arms, losses, probs, block.lost[row], written, silent)
+        sent = Messages(arms, losses, probs, written)
+        unsent = self._unsent(block.unsent[row], silent)
+        if self._forger:
+            known = block.losses[row], block.leaders[row]
+            sent, unsent = self._forger.with_forgeries(self.round, sent, unsent, *known)
+        self.ring.send(self.round, sent, block.lost[row], unsent)
+        if block.asleep.size:
+            asleep = block.asleep[row]
+            self.arms, self.probs = np.where(asleep, -1, arms), probs * ~asleep[:, None]
         return losses
+
+    def _unsent(self, dealt: Bools, silent: Bools | None) -> Bools | None:
+        """The slots to which the rules or the senders send nothing, if there can be any."""
+        if silent is None:
+            return dealt if len(dealt) else None
+        unsent = silent.reshape(len(self._draws), -1)[:, self.game.network.outbox_of].ravel()
+        return unsent | dealt if len(dealt) else unsent
 
     def inboxes(self, by_agent: bool = False) -> Inboxes:
         return self.ring.deliver(self.round, by_agent)
@@ -75,9 +105,13 @@ class Episodes:
         loss = account.realized if realized else account.expected
         return loss - account.arm_totals.min(axis=1)[account.row_of]
 
+    def mean_regret(self) -> Floats:
+        """In each game, over its honest agents."""
+        return honest_columns(self.regret().reshape(len(self._draws), -1), self.game.liars).mean(1)
+
     def messages_sent(self) -> Ints:
         """By each game's agents."""
-        return self.round * 2 * self.game.network.n_links - self.ring.n_unsent
+        return self.round * self.game.slots.n_from_others - self.ring.n_unsent
 
     def _next_block(self) -> None:
         """Adversaries deal blocks of unequal lengths, so the rest of a longer one waits."""
@@ -90,10 +124,10 @@ class Episodes:
         if any(len(block.losses) > count for block in blocks):
             self._waiting = [block.rows(count) for block in blocks]
             blocks = [block.rows(0, count) for block in blocks]
-        losses, judged, arm_draws, lost = zip(*blocks, strict=True)
+        losses, judged, *others = zip(*blocks, strict=True)
         if self._judged_apart:
             judged = tuple(block.judged if len(block.judged) else block.losses for block in blocks)
-        self._block = Block(_abreast(losses), _abreast(judged), *map(np.hstack, (arm_draws, lost)))
+        self._block = Block(_abreast(losses), _abreast(judged), *map(np.hstack, others))
         self._row = 0
 
 

@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, fields, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.core.network import Network, build_network
+from coop_mab_env.arrays import Bools, Ints
+from coop_mab_env.core.lies import Lie, load_liars, load_lie
+from coop_mab_env.core.network import Network, build_network, with_jitter
 from coop_mab_env.core.relays import relayed
 from coop_mab_env.core.rules import RULES, Rule
+from coop_mab_env.core.schedules import Schedule, is_builtin_schedule, load_awake, load_schedule
 from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
 from coop_mab_env.core.slots import Slots
 from coop_mab_env.graphs import load_links
@@ -15,6 +21,16 @@ from coop_mab_env.losses import Adversary, LossTable, load_adversary
 
 FLOAT_BITS = 64
 SMALLER_GAME = "Use a shorter delay, fewer arms, fewer agents or a smaller message_size."
+
+
+class Forgeries(NamedTuple):
+    """The forged messages of a round. A named lie has one for each liar, a `Lie` for each link."""
+
+    liar: Ints
+    receiver: Ints
+    """Empty for a named lie, which tells all receivers the same."""
+    of_slot: Ints
+    """The forgery that each slot receives, or −1 if it receives the true message."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +45,21 @@ class Game:
     independent: bool = False
     objective: str = "own"
     measure: str = "expected"
+    links: Schedule | None = None
+    awake: float | Bools | None = None
+    liars: tuple[int, ...] = ()
+    lie: str | Lie = "flip"
 
     @classmethod
     def of(cls, settings: Settings, network: Network | None = None) -> "Game":
         """`network` spares building again what `settings` describes."""
         adversary = load_adversary(settings.losses, settings.shuffle)
         if network is None:
-            network = network_of(settings.graph, settings.delay, settings.delay_unit, settings.hops)
+            network = network_of(settings.graph, *settings.of_the_network)
         if isinstance(adversary, LossTable):
             adversary = adversary.in_order_of(network.labels, network.nodes)
+        liars = load_liars(settings.liars, network)
+        lie = load_lie(settings.lie, settings.share if liars else FACTS)
         return cls(
             network=network,
             adversary=adversary,
@@ -49,6 +71,10 @@ class Game:
             independent=bool(settings.independent),
             objective=settings.objective,
             measure=settings.measure,
+            links=load_schedule(settings.links, network.links.n_links),
+            awake=load_awake(settings.awake, network.n_agents),
+            liars=liars,
+            lie=lie if liars else cls.lie,
         )
 
     def __post_init__(self) -> None:
@@ -82,6 +108,11 @@ class Game:
                 raise ValueError(
                     f"independent=True {lacks}. Give a (rounds, agents, arms) table instead."
                 )
+        if self.links is not None and self.network.relayed_over is not None:
+            raise ValueError(
+                "A relayed message follows one fixed route, which has no meaning while links "
+                "come and go. Set hops=1 (--hops), or leave links out and use drop_probability."
+            )
         checks.within_memory_limit("The messages in flight", self.buffer_bytes, SMALLER_GAME)
 
     @property
@@ -97,8 +128,47 @@ class Game:
     @property
     def widened(self) -> dict[str, Any]:
         """The rules in which this game departs from the paper's, but for its network."""
-        rules = (field for field in fields(self) if field.default is not MISSING)
-        return {r.name: getattr(self, r.name) for r in rules if getattr(self, r.name) != r.default}
+        rules = [(field, getattr(self, field.name)) for field in fields(self)]
+        return {
+            field.name: value
+            for field, value in rules
+            if field.default is not MISSING
+            and (isinstance(value, np.ndarray) or value != field.default)
+        }
+
+    @property
+    def outside(self) -> dict[str, Any]:
+        """The schedule and the lie, where they are a user's own code."""
+        own = {"links": not is_builtin_schedule(self.links), "lie": isinstance(self.lie, Lie)}
+        return {name: getattr(self, name) for name in own if own[name]}
+
+    @property
+    def is_unreliable(self) -> bool:
+        """Whether it has one-way or changing links, jitter, sleepers or liars."""
+        changing = self.links is not None or self.awake is not None
+        return changing or self.network.directed or bool(self.network.jitter or self.liars)
+
+    @property
+    def honest(self) -> Ints:
+        """The agents that are not liars."""
+        return np.delete(np.arange(self.n_agents), list(self.liars))
+
+    @cached_property
+    def forgeries(self) -> Forgeries:
+        network, liars = self.network, np.array(self.liars, np.int64)
+        lied_over = np.isin(network.sender, liars) & (network.sender != network.receiver)
+        if not isinstance(self.lie, Lie):
+            forgery = np.where(lied_over, np.searchsorted(liars, network.sender), -1)
+            return Forgeries(liars, liars[:0], network.by_slot(forgery))
+        places = np.flatnonzero(lied_over)
+        places = places[np.argsort(network.sender[places], kind="stable")]
+        forgery = np.full(len(lied_over), -1)
+        forgery[places] = np.arange(len(places))
+        return Forgeries(network.sender[places], network.receiver[places], network.by_slot(forgery))
+
+    @property
+    def n_forgeries(self) -> int:
+        return len(self.forgeries.liar) if self.liars else 0
 
     @property
     def n_agents(self) -> int:
@@ -120,13 +190,13 @@ class Game:
     @property
     def buffer_bytes(self) -> int:
         size = message_bytes(self.n_arms + self.message_size)
-        drop_flags = len(self.slots) if self.rules else 0
-        return self.rounds_in_flight * (self.n_agents * size + drop_flags)
+        flags = len(self.slots) * len(self.rules[:2])  # lost, and unsent
+        return self.rounds_in_flight * ((self.n_agents + self.n_forgeries) * size + flags)
 
     @property
     def most_messages(self) -> int:
         """What an episode sends if nobody is ever silent."""
-        return self.horizon * 2 * self.network.n_links
+        return self.horizon * self.network.n_directions
 
     @property
     def message_bits(self) -> int:
@@ -147,8 +217,11 @@ def games_of(settings: Settings, losses: Sequence[Any]) -> list[Game]:
     return [first, *others]
 
 
-def network_of(graph: Any, delay: int | str, delay_unit: float | None, hops: int) -> Network:
-    return relayed(build_network(load_links(graph), delay, delay_unit), int(hops))
+def network_of(
+    graph: Any, delay: int | str, delay_unit: float | None, hops: int, directed: bool, jitter: int
+) -> Network:
+    links = build_network(load_links(graph, directed), delay, delay_unit, directed)
+    return with_jitter(relayed(links, hops), jitter)
 
 
 def message_bytes(n_floats: int) -> int:

@@ -20,14 +20,14 @@ def read_actions(actions: Sequence[Any], agents: Sequence[str], game: Game) -> C
     """Check an action for every agent of one or more copies of `game`."""
     if _NEVER_A_DICT.issuperset(map(type, actions)):
         return to_choices(actions, agents, game.n_arms)
-    slots, plays = game.slots, list(actions)
+    outboxes, plays = game.network.outboxes, list(actions)
     written = np.zeros((len(actions), game.message_size))
-    silent = np.zeros((len(actions) // game.n_agents, len(slots)), bool)
+    silent = np.zeros((len(actions) // game.n_agents, len(outboxes)), bool)
     for row, action in enumerate(actions):
         if isinstance(action, Mapping):
             copy, agent = divmod(row, game.n_agents)
             plays[row], written[row], sent = _parts(action, agents[row], agent, game)
-            silent[copy, slots.of(agent)][1:] = ~sent
+            silent[copy, outboxes.of(agent)][1:] = ~sent
     choices = to_choices(plays, agents, game.n_arms)
     return choices._replace(written=written, silent=silent.ravel() if silent.any() else None)
 
@@ -50,17 +50,13 @@ def are_messages(array: np.ndarray) -> bool:
     return array.dtype.kind in "biuf" and bool((abs(array.astype(float)) <= LARGEST).all())
 
 
-def are_flags(array: np.ndarray) -> bool:
-    return array.dtype.kind in "biuf" and bool(((array == 0) | (array == 1)).all())
-
-
 def _parts(action: Mapping[str, Any], name: str, agent: int, game: Game) -> tuple[Any, Any, Bools]:
     check_keys(action, name)
-    n_neighbours = int(game.slots.sizes[agent]) - 1
+    n_receivers = int(game.network.outboxes.sizes[agent]) - 1
     return (
         action["play"],
         _message(action.get("message"), name, game.message_size),
-        _flags(action.get("send", True), name, n_neighbours),
+        _flags(action.get("send", True), name, n_receivers),
     )
 
 
@@ -76,11 +72,11 @@ def _message(message: Any, name: str, size: int) -> Floats:
     return array.astype(np.float64).reshape(size)
 
 
-def _flags(send: Any, name: str, n_neighbours: int) -> Bools:
+def _flags(send: Any, name: str, n_receivers: int) -> Bools:
     array = as_array(send)
-    if array.shape not in ((), (n_neighbours,)) or not are_flags(array):
+    if array.shape not in ((), (n_receivers,)) or not checks.are_flags(array):
         raise ValueError(
-            f'The "send" of {name} is {shown(send)}. Give one bool, or one for each of its '
-            f"{n_neighbours} neighbours."
+            f'The "send" of {name} is {shown(send)}. Give one bool, or one for each of the '
+            f"{n_receivers} neighbours that it sends to, which seat.receivers lists."
         )
     return array.astype(bool)

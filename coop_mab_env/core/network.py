@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,8 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.settings import MAX_ROUNDS
-from coop_mab_env.core.slots import Slots
+from coop_mab_env.core.slots import Outboxes, Slots
+from coop_mab_env.graphs.limits import MAX_LINKS
 from coop_mab_env.graphs.links import Links
 
 
@@ -37,6 +38,10 @@ class Network:
     route_length: Ints | None = None
     """Where messages are relayed: the number of links that each sender's messages travel."""
     relayed_over: "Network | None" = None
+    directed: bool = False
+    """Whether a link carries messages one way only. An agent's neighbours are those it hears."""
+    jitter: int = 0
+    """The most rounds by which a message may be later than its `delay`."""
 
     def __post_init__(self) -> None:
         for array in (self.start, self.sender, self.delay):
@@ -46,7 +51,7 @@ class Network:
         return Network, (
             *(self.nodes, self.labels),
             *(self.start, self.sender, self.delay, self.positions),
-            *(self.route_length, self.relayed_over),
+            *(self.route_length, self.relayed_over, self.directed, self.jitter),
         )
 
     @property
@@ -60,7 +65,17 @@ class Network:
 
     @property
     def n_links(self) -> int:
-        return (len(self.sender) - self.n_agents) // 2
+        return self.n_directions // (1 if self.directed else 2)
+
+    @property
+    def n_directions(self) -> int:
+        """The links, with a two-way link counted twice."""
+        return len(self.sender) - self.n_agents
+
+    @property
+    def longest_delay(self) -> int:
+        """The most rounds that any message may take."""
+        return int(self.delay.max()) + (self.jitter if self.n_links else 0)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -74,8 +89,79 @@ class Network:
 
     @cached_property
     def slots(self) -> Slots:
-        """One for each agent that is heard."""
-        return Slots(self.start, self.sender, self.delay)
+        """For each neighbour, one slot for each number of rounds that its message may take."""
+        if not self.jitter:
+            return Slots(self.start, self.sender, self.delay)
+        start = np.searchsorted(self._heard_in, self.start)
+        delay = self.by_slot(self.delay) + self.lateness
+        delay.flags.writeable = False
+        return Slots(start, self.by_slot(self.sender), delay)
+
+    def by_slot(self, values: np.ndarray) -> np.ndarray:
+        """Spread a last axis that lies as `sender` does over the slots."""
+        return values.take(self._heard_in, axis=-1) if self.jitter else values
+
+    @cached_property
+    def _heard_in(self) -> Ints:
+        """For each slot, the place in `sender` that it receives from."""
+        n_slots = 1 + self.jitter * (self.sender != self.receiver)
+        return np.repeat(np.arange(len(self.sender)), n_slots)
+
+    @cached_property
+    def lateness(self) -> Ints:
+        """For each slot, the rounds that its messages take beyond the link's delay."""
+        places = np.arange(len(self._heard_in))
+        return (places - np.searchsorted(self._heard_in, self._heard_in)).astype(np.int32)
+
+    @cached_property
+    def outboxes(self) -> Outboxes:
+        if not self.directed:
+            return Outboxes(self.start, self.sender)
+        order = self._in_order_of_sending()
+        start = np.searchsorted(self.sender[order], np.arange(self.n_agents + 1))
+        return Outboxes(start, self.receiver[order])
+
+    @cached_property
+    def outbox_of(self) -> Ints:
+        """For each slot, the place in `outboxes` that it receives from."""
+        return self.by_slot(np.argsort(self._in_order_of_sending()))
+
+    def _in_order_of_sending(self) -> Ints:
+        return np.lexsort((self.receiver, self.receiver != self.sender, self.sender))
+
+    @cached_property
+    def edges(self) -> Ints:
+        """A row (u, v) for each link, sorted. It leads from u to v, or both ways with u < v."""
+        codes = np.unique(self._edge_codes()[self.sender != self.receiver])
+        edges = np.column_stack(np.divmod(codes, self.n_agents))
+        edges.flags.writeable = False
+        return edges
+
+    @cached_property
+    def edge_of(self) -> Ints:
+        """For each of `sender` but the agent itself, the row of `edges` that it is heard over."""
+        rows = np.searchsorted(self.edges @ [self.n_agents, 1], self._edge_codes())
+        return rows * (self.sender != self.receiver)
+
+    def _edge_codes(self) -> Ints:
+        u, v = self.sender, self.receiver
+        if not self.directed:
+            u, v = np.minimum(u, v), np.maximum(u, v)
+        return u * self.n_agents + v
+
+    @property
+    def undirected(self) -> "Network":
+        """Who is linked to whom, whichever the direction. Only its topology has a meaning."""
+        return self._without_directions if self.directed else self
+
+    @cached_property
+    def _without_directions(self) -> "Network":
+        return build_network(Links(self.nodes, self.edges), 0, None)
+
+    @property
+    def two_way(self) -> bool:
+        """Whether every agent is heard by all that it hears."""
+        return self.undirected.n_directions == self.n_directions
 
     def neighbour_lists(self) -> list[list[int]]:
         start, sender = self.start.tolist(), self.sender.tolist()
@@ -84,24 +170,28 @@ class Network:
     @cached_property
     def graph(self) -> nx.Graph:
         """A frozen networkx graph on the agents' indices, with a `delay` on every edge."""
-        graph = nx.empty_graph(self.n_agents)
-        once = self.receiver < self.sender
-        links = np.column_stack([self.receiver[once], self.sender[once], self.delay[once]])
+        graph = nx.empty_graph(self.n_agents, nx.DiGraph if self.directed else nx.Graph)
+        u, v = (self.sender, self.receiver) if self.directed else (self.receiver, self.sender)
+        once = u != v if self.directed else u < v
+        links = np.column_stack([u[once], v[once], self.delay[once]])
         graph.add_weighted_edges_from(links.tolist(), weight="delay")
         return nx.freeze(graph)
 
 
 @collector_paused()
-def build_network(links: Links, delay: int | str, delay_unit: float | None) -> Network:
+def build_network(
+    links: Links, delay: int | str, delay_unit: float | None, directed: bool = False
+) -> Network:
     """Ignore self-loops, and merge parallel edges to the fastest."""
     n_agents, (first, second) = len(links.nodes), links.ends.astype(np.int64, copy=False).T
     # A slot's code orders it: by receiver, then the agent itself, then its neighbours in turn.
     base, apart = n_agents + 1, first != second
-    heard = [(first * base + second + 1)[apart], (second * base + first + 1)[apart]]
+    both_ways = apart & np.logical_not(links.one_way) if directed else apart
+    heard = [(first * base + second + 1)[both_ways], (second * base + first + 1)[apart]]
     codes = np.concatenate([np.arange(n_agents) * base, *heard])
     del heard
-    delays = _link_delays(links, delay, delay_unit)[apart]
-    delays = np.concatenate([np.zeros(n_agents, np.int64), delays, delays])
+    delays = _link_delays(links, delay, delay_unit)
+    delays = np.concatenate([np.zeros(n_agents, np.int64), delays[both_ways], delays[apart]])
     order = np.lexsort((delays, codes))
     order = order[np.diff(codes[order], prepend=-1) > 0]
     codes, delays = codes[order], delays[order]
@@ -120,7 +210,19 @@ def build_network(links: Links, delay: int | str, delay_unit: float | None) -> N
         sender=codes,
         delay=delays,
         positions=_positions(links),
+        directed=directed,
     )
+
+
+def with_jitter(network: Network, jitter: int) -> Network:
+    if not jitter:
+        return network
+    if (n_slots := network.n_directions * (jitter + 1)) > 2 * MAX_LINKS:
+        raise ValueError(
+            f"With jitter={jitter:,} the inboxes have {n_slots:,} slots, past the limit of "
+            f"{2 * MAX_LINKS:,}. Use less jitter or a sparser graph."
+        )
+    return replace(network, jitter=jitter)
 
 
 def _link_delays(links: Links, delay: int | str, unit: float | None) -> Ints:

@@ -64,8 +64,9 @@ def _count_heard(links: Network, agents: Ints, hops: int) -> int | None:
     for _ in range(hops):
         if links.sizes[frontier.indices].sum() > _COUNTED_AT_ONCE and len(agents) > 1:
             return None
-        # A link leads at most one step back, so older frontiers cannot be met again.
-        behind, frontier = frontier, (frontier @ step) > (frontier + behind)
+        # A two-way link leads at most one step back, so older frontiers cannot be met again.
+        met = frontier + behind
+        behind, frontier = met if links.directed else frontier, (frontier @ step) > met
         count += frontier.nnz
         if not frontier.nnz or count > 2 * MAX_LINKS:
             break

@@ -6,6 +6,7 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.core.forgery import Messages
 from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes
 from coop_mab_env.core.settings import FACTS
 from coop_mab_env.core.slots import due
@@ -68,6 +69,11 @@ class InboxLayout:
         slot += np.repeat(slots.start[:-1], sizes)
         copies = np.arange(n_games)[:, None]
         self.sender = (copies * game.n_agents + slots.sender[slot]).ravel()
+        """Where each slot's message lies in a round of the ring. Forgeries follow the truth."""
+        if game.liars:
+            forgery = game.forgeries.of_slot[slot]
+            places = n_games * game.n_agents + copies * game.n_forgeries + forgery
+            self.sender = np.where(np.tile(forgery, n_games) >= 0, places.ravel(), self.sender)
         # Padding is a link too slow ever to deliver.
         self.delay = np.tile(np.where(real, slots.delay[slot], game.horizon), n_games)
         self.link = (copies * len(slots) + slot).ravel()
@@ -76,6 +82,8 @@ class InboxLayout:
 class MessageRing:
     """A ring that holds each message once, however many neighbours will read it."""
 
+    _n_forgeries = 0  # earlier releases pickled none
+
     def __init__(self, game: Game, layout: InboxLayout) -> None:
         self._layout = layout
         self._network = game.network
@@ -83,11 +91,15 @@ class MessageRing:
         self._n_rounds = game.rounds_in_flight
         self._n_games = self._n_senders // game.n_agents
         self._withheld = [fact for fact in FACTS if fact not in game.share]
-        n_messages = self._n_rounds * self._n_senders
+        senders = np.arange(self._n_senders) % game.n_agents
+        if game.liars:
+            self._n_forgeries = self._n_games * game.n_forgeries
+            senders = np.append(senders, np.tile(game.forgeries.liar, self._n_games))
+        n_messages = self._n_rounds * len(senders)
         # The last row is the empty slot.
         self._ring = Inboxes(
             mask=np.append(np.ones(n_messages, np.int8), np.int8(0)),
-            sender=np.append(np.arange(n_messages) % game.n_agents, -1),
+            sender=np.append(np.tile(senders, self._n_rounds), -1),
             sent_at=np.zeros(n_messages + 1, np.int64),
             arm=np.full(n_messages + 1, -1, np.int64),
             loss=np.zeros(n_messages + 1),
@@ -95,10 +107,10 @@ class MessageRing:
             message=np.zeros((n_messages + 1, game.message_size)) if game.message_size else None,
         )
         self._fields = [field for field in self._ring if field is not None]
-        self._lost = self._flags() if game.rules else None
+        self._lost: Bools | None = None
         self._unsent: Bools | None = None
         self.n_unsent = np.zeros(self._n_games, np.int64)
-        """How many messages each game's agents have held back."""
+        """How often, in each game, nothing was sent to a slot."""
         self.forget_deliveries()
 
     def forget_deliveries(self) -> None:
@@ -114,33 +126,27 @@ class MessageRing:
         if self._unsent is None:
             self._unsent = self._flags()
 
-    def send(
-        self,
-        now: int,
-        arms: Ints,
-        losses: Floats,
-        probs: Floats,
-        lost: Bools,
-        written: Floats | None,
-        silent: Bools | None,
-    ) -> None:
-        """`lost` is by the receivers' slots, and `silent` by the senders'."""
-        row, ring = now % self._n_rounds, self._ring
-        messages = slice(row * self._n_senders, (row + 1) * self._n_senders)
+    @property
+    def _a_round(self) -> int:
+        return self._n_senders + self._n_forgeries
+
+    def send(self, now: int, sent: Messages, lost: Bools, unsent: Bools | None) -> None:
+        """`lost` and `unsent` are by slot. `lost` is empty in a game that loses no message."""
+        row, ring, a_round = now % self._n_rounds, self._ring, self._a_round
+        messages = slice(row * a_round, (row + 1) * a_round)
         ring.sent_at[messages] = now
-        ring.arm[messages] = arms
-        ring.loss[messages] = losses
-        ring.probs[messages] = probs
+        ring.arm[messages], ring.loss[messages], ring.probs[messages], written = sent
         if ring.message is not None:
             ring.message[messages] = 0 if written is None else written
-        if self._lost is not None:
+        if len(lost):
+            if self._lost is None:
+                self._lost = self._flags()
             self._lost[row] = lost
+        if unsent is not None:
+            self.allow_silence()
+            self.n_unsent += unsent.reshape(self._n_games, -1).sum(axis=1)
         if self._unsent is not None:
-            self._unsent[row] = False
-            if silent is not None:
-                by_game = silent.reshape(self._n_games, -1)
-                self._unsent[row] = by_game[:, self._network.slots.reverse].ravel()
-                self.n_unsent += by_game.sum(axis=1)
+            self._unsent[row] = False if unsent is None else unsent
 
     def deliver(self, now: int, by_agent: bool = False) -> Inboxes:
         """Copies of what is due after round `now`. `by_agent` splits slots into equal inboxes."""
@@ -163,7 +169,7 @@ class MessageRing:
         if newest in self._due_by_row:
             return self._due_by_row[newest]
         begun, rows = due(now, newest, layout.delay, self._n_rounds)
-        found = np.where(begun, rows * self._n_senders + layout.sender, -1), rows
+        found = np.where(begun, rows * self._a_round + layout.sender, -1), rows
         # Once every link has begun to deliver, the answers repeat with the ring.
         if now >= self._n_rounds and self._n_rounds * len(rows) <= _MAX_REMEMBERED:
             self._due_by_row[newest] = found

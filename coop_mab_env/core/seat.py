@@ -31,15 +31,30 @@ class Seat:
     drop_probability: float = 0.0
     independent: bool = False
     """Whether an arm's loss in a round may differ between agents."""
+    changing_links: bool = False
+    """Whether a link may be down in some rounds."""
+    sleepers: bool = False
+    """Whether agents may sleep. An agent has slept in a round if its slot 0 is then empty."""
 
     @classmethod
     def of(cls, game: Game, index: int, rng: np.random.Generator) -> "Seat":
         rules = game.message_size, game.share, game.drop_probability, game.separate_losses
-        return cls(index, game.n_arms, game.horizon, rng, game.network, *rules)
+        unreliable = game.links is not None, game.awake is not None
+        return cls(index, game.n_arms, game.horizon, rng, game.network, *rules, *unreliable)
 
     @property
     def n_agents(self) -> int:
         return self.network.n_agents
+
+    @property
+    def directed(self) -> bool:
+        """Whether links are one-way. `graph` is then a `DiGraph`."""
+        return self.network.directed
+
+    @property
+    def jitter(self) -> int:
+        """J, the most rounds that a message may take beyond its link's delay."""
+        return self.network.jitter
 
     @property
     def graph(self) -> nx.Graph:
@@ -48,15 +63,21 @@ class Seat:
 
     @property
     def neighbours(self) -> tuple[int, ...]:
-        """The senders of inbox slots 1, 2 and so on."""
+        """The senders of inbox slots 1, 2 and so on. Each has `jitter` + 1 slots in a row."""
         slots = self.network.slots
         return tuple(slots.sender[slots.of(self.index)][1:].tolist())
 
     @property
     def delays(self) -> tuple[int, ...]:
-        """The delay of the link, or of the route, to each of `neighbours`."""
+        """The rounds that a message takes to reach each of those slots."""
         slots = self.network.slots
         return tuple(slots.delay[slots.of(self.index)][1:].tolist())
+
+    @property
+    def receivers(self) -> tuple[int, ...]:
+        """The agents that this one sends to, once each, in the order of its `send` flags."""
+        outboxes = self.network.outboxes
+        return tuple(outboxes.receiver[outboxes.of(self.index)][1:].tolist())
 
 
 class Policy(Protocol):

@@ -13,6 +13,10 @@ class Stream(IntEnum):
     POLICIES = 3
     NEXT_EPISODE = 4
     COPIES = 5
+    SCHEDULE = 6
+    SLEEP = 7
+    JITTER = 8
+    LIES = 9
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

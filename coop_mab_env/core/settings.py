@@ -10,6 +10,7 @@ DEFAULT_ARMS = 10
 DEFAULT_HORIZON = 1000
 MAX_ARMS = 1_000_000
 MAX_MESSAGE_SIZE = 10_000_000
+MAX_JITTER = 1_000_000
 MAX_ROUNDS = 2**62
 FACTS = ("arm", "loss", "probs")
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -56,6 +57,18 @@ class Settings:
     """Whose losses regret is measured on: "own", or the "average" over agents."""
     measure: str = "expected"
     """With "pseudo", regret counts the adversary's means in place of the losses."""
+    directed: bool = False
+    """Whether a link u → v carries only u's messages to v."""
+    links: Any = None
+    """Which links are up: a chance, "one", a boolean (P, E) array or a `Schedule`."""
+    awake: Any = None
+    """Which agents are awake: a chance, or a boolean (P, N) array."""
+    jitter: int = 0
+    """Each message takes from 0 to this many further rounds."""
+    liars: Collection[int | str] = ()
+    """The agents whose outgoing messages are forged."""
+    lie: Any = "flip"
+    """How they are forged: "flip", "smear", "skew" or a `Lie`."""
 
     @classmethod
     def of(cls, *args: Any, max_cycles: int | None = None, **options: Any) -> "Settings":
@@ -100,6 +113,13 @@ class Settings:
         checks.flag("independent", self.independent)
         checks.known_names("objective", [self.objective], ["own", "average"])
         checks.known_names("measure", [self.measure], ["expected", "pseudo"])
+        checks.flag("directed", self.directed)
+        checks.whole_number("jitter", self.jitter, 0, MAX_JITTER)
+
+    @property
+    def of_the_network(self) -> tuple[int | str, float | None, int, bool, int]:
+        """What `network_of` takes after the graph."""
+        return self.delay, self.delay_unit, int(self.hops), bool(self.directed), int(self.jitter)
 
 
 ARGUMENTS = [*(field.name for field in fields(Settings)), "max_cycles"]

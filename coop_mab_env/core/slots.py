@@ -10,41 +10,49 @@ from coop_mab_env.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
-    """All agents' inboxes, end to end. Each slot receives from one sender, after a fixed delay.
-
-    Agent v owns the slots `start[v]` to `start[v + 1] - 1`. The first holds its own message.
-    """
+class _ByAgent:
+    """Agent v owns the places `start[v]` to `start[v + 1] - 1`. The first is for itself."""
 
     start: Ints
-    sender: Ints
-    delay: Ints
 
     def __len__(self) -> int:
-        return len(self.sender)
+        return int(self.start[-1])
 
     def of(self, agent: int) -> slice:
         return slice(self.start[agent], self.start[agent + 1])
 
     @cached_property
     def sizes(self) -> Ints:
-        """The number of slots in each agent's inbox."""
+        """The number of each agent's places."""
         return np.diff(self.start)
 
     @cached_property
     def widest(self) -> int:
         return int(self.sizes.max())
 
+
+@dataclass(frozen=True, eq=False)
+class Outboxes(_ByAgent):
+    """Whom each agent sends to, end to end, in ascending order. `send` flags lie like this."""
+
+    receiver: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Slots(_ByAgent):
+    """All agents' inboxes, end to end. Each slot receives from one sender, after a fixed delay."""
+
+    sender: Ints
+    delay: Ints
+
     @property
     def receiver(self) -> Ints:
         """The agent that owns each slot."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    @cached_property
-    def reverse(self) -> Ints:
-        """For the slot in which v hears u, the one in which u hears v."""
-        receiver = self.receiver
-        return np.lexsort((receiver, receiver != self.sender, self.sender))
+    @property
+    def n_from_others(self) -> int:
+        return len(self) - len(self.sizes)
 
     def rounds_in_flight(self, horizon: int) -> int:
         """How many rounds of messages must be kept. A link slower than the game never delivers."""

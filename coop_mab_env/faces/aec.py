@@ -44,6 +44,14 @@ class CoopBanditAEC(parallel_to_aec_wrapper):
         return self.unwrapped.communication()
 
     @property
+    def edges(self) -> list[tuple[int, int]]:
+        return self.unwrapped.edges
+
+    @property
+    def honest(self) -> list[str]:
+        return self.unwrapped.honest
+
+    @property
     def max_cycles(self) -> int:
         return self.unwrapped.max_cycles
 

@@ -41,7 +41,8 @@ def parallel_env(*args: Any, **options: Any) -> "CoopBanditEnv":
 
     The arguments, all optional: graph, n_arms, horizon (or max_cycles), delay, losses,
     action_type, pad_inbox, drop_probability, render_mode, delay_unit, shuffle, message_size,
-    share, hops, independent, objective and measure. docs/environment.md explains each.
+    share, hops, independent, objective and measure, which docs/environment.md explains; and
+    directed, links, awake, jitter, liars and lie, which docs/unreliable-networks.md explains.
     """
     settings = Settings.of(*args, **options)
     return CoopBanditEnv(Game.of(settings), settings)
@@ -58,7 +59,7 @@ class CoopBanditEnv(ParallelEnv):
     |             | message (M,) and send, which is the space when M > 0               |
     | Observation | The inbox, with S slots: round (1,); mask, sender, sent_at, arm    |
     |             | and loss (S,); probs (S, K); message (S, M) when M > 0             |
-    | Reward      | Minus the loss of the arm drawn                                    |
+    | Reward      | Minus the loss of the arm drawn; 0 for a sleeper                   |
     | State       | Box(0, 1, (1 + K + N + N K,))                                      |
     | End         | Terminated after T rounds; the last infos hold each agent's regret |
     """
@@ -71,7 +72,10 @@ class CoopBanditEnv(ParallelEnv):
     }
 
     def __init__(self, game: Game, settings: Settings) -> None:
-        self.settings = dataclasses.replace(settings, graph=None, losses=None)  # the game has them
+        # The game has these, and they may be large.
+        self.settings = dataclasses.replace(
+            settings, graph=None, losses=None, links=None, awake=None, liars=()
+        )
         self.render_mode = settings.render_mode
         self._set_game(game)
         self.possible_agents = agent_names(game.n_agents)
@@ -83,7 +87,7 @@ class CoopBanditEnv(ParallelEnv):
         self._episodes: Episodes | None = None
         self._rngs: dict[int, np.random.Generator] = {}
         self._next_rngs: dict[int, np.random.Generator] = {}
-        self._viewer = Viewer(game.network, settings.render_mode, RENDER_FPS)
+        self._viewer = Viewer(settings.render_mode, RENDER_FPS)
 
     def _set_game(self, game: Game) -> None:
         check_inbox_size(game, self.settings.pad_inbox)
@@ -117,6 +121,16 @@ class CoopBanditEnv(ParallelEnv):
     def labels(self) -> dict[str, str]:
         """Each agent's node as text, or its `label` or `name` attribute if it has one."""
         return dict(zip(self.possible_agents, self.game.network.labels, strict=True))
+
+    @property
+    def edges(self) -> list[tuple[int, int]]:
+        """The links as sorted pairs of agents' indices: u → v if directed, and otherwise u < v."""
+        return [(u, v) for u, v in self.game.network.links.edges.tolist()]
+
+    @property
+    def honest(self) -> list[str]:
+        """The agents that are not liars."""
+        return [self.possible_agents[agent] for agent in self.game.honest]
 
     @property
     def arm_names(self) -> tuple[str, ...]:

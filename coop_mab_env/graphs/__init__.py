@@ -22,11 +22,11 @@ def names_a_file(graph: Any) -> bool:
     return family not in FAMILIES and (looks_like_path or os.path.exists(graph))
 
 
-def load_graph(graph: Any) -> nx.Graph:
+def load_graph(graph: Any, directed: bool = False) -> nx.Graph:
     if isinstance(graph, nx.Graph):
         return graph
     if names_a_file(graph):
-        return read_graph(graph)
+        return read_graph(graph, directed=directed)
     if isinstance(graph, str):
         return named_graph(graph)
     raise ValueError(
@@ -36,17 +36,17 @@ def load_graph(graph: Any) -> nx.Graph:
 
 
 @collector_paused()
-def load_links(graph: Any) -> Links:
+def load_links(graph: Any, directed: bool = False) -> Links:
     """The links of whatever `graph=` takes."""
     if isinstance(graph, Links):
         return graph
     if names_a_file(graph):
-        return read_links(graph)
+        return read_links(graph, directed=directed)
     graph = load_graph(graph)
-    if graph.is_directed():
+    if graph.is_directed() and not directed:
         raise ValueError(
-            "The graph is directed, but messages travel both ways on every link. "
-            "Pass graph.to_undirected()."
+            "The graph is directed. Set directed=True for links that carry messages one way, or "
+            "pass graph.to_undirected() for both ways."
         )
     if len(graph) == 0:
         raise ValueError("The graph is empty. Give it at least one node.")

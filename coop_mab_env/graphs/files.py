@@ -93,6 +93,7 @@ _SIGN_CHARACTERS = 100_000
 def read_graph(
     path: str | Path,
     *,
+    directed: bool = False,
     undirected: bool = False,
     encoding: str | None = None,
     format: str | None = None,
@@ -107,6 +108,8 @@ def read_graph(
     """Read a graph file as a networkx multigraph. `.graph["description"]` says what was read.
 
     Args:
+        directed: Keep the links' directions, for a game with `directed=True`. A row of a list
+            that does not say otherwise leads from its first node to its second.
         undirected: Let messages go both ways on links that the file declares one-way.
         encoding: The code page of a file that is neither UTF-8, UTF-16 nor Windows-1252.
         format: The format's name. This and the rest settle an ambiguous text file.
@@ -119,8 +122,8 @@ def read_graph(
         labels: "text" keeps 7 and 07 apart, "numbers" makes them one node.
     """
     dialect = Dialect(header, skip_rows, link_columns, delimiter, decimal, comments, labels)
-    links = read_links(path, undirected, encoding, format, **vars(dialect))
-    graph = links.graph()
+    links = read_links(path, undirected, encoding, format, directed, **vars(dialect))
+    graph = links.graph(directed)
     graph.graph["description"] = links.description
     return graph
 
@@ -131,13 +134,15 @@ def read_links(
     undirected: bool = False,
     encoding: str | None = None,
     format: str | None = None,
+    directed: bool = False,
     **options: Any,
 ) -> Links:
     """As `read_graph`, without the networkx graph, which would take most of the memory."""
     file = checked_file(path, "graph file", MAX_FILE_BYTES)
     if format is not None:
         checks.known_names("graph format", [format], FORMATS)
-    checks.flag("undirected", undirected)
+    if checks.flag("directed", directed) & checks.flag("undirected", undirected):
+        raise ValueError("directed and undirected contradict each other. Give only one.")
     dialect = Dialect(**options)
     notes: list[str] = []
     try:
@@ -146,17 +151,19 @@ def read_links(
                 links = _read_arrays(plain, format, notes)
             else:
                 links = _read_text(plain, encoding, format, dialect, notes)
-        links.check(undirected)
-        _warn_of_lookalikes(file, links.nodes if dialect.labels is None else ())
+        if directed and links.one_way_if_asked is not None:
+            links.one_way = links.one_way_if_asked
+        links.check(undirected or directed)
+        warn_of_lookalikes(file, links.nodes if dialect.labels is None else ())
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
     links.ends = links.ends.astype(np.int32)
-    links.description = "; ".join([*links.summary(), *notes])
+    links.description = "; ".join([*links.summary(directed), *notes])
     logging.getLogger(__name__).info("Read %s: %s.", file.name, links.description)
     return links
 
 
-def _warn_of_lookalikes(file: Path, nodes: Sequence[Hashable]) -> None:
+def warn_of_lookalikes(file: Path, nodes: Sequence[Hashable]) -> None:
     first_spelling: dict[str, str] = {}
     for node in (node for node in nodes if isinstance(node, str) and len(node) > 2):
         folded = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
@@ -182,9 +189,7 @@ def _read_arrays(file: Path, format: str | None, notes: list[str]) -> Links:
     return matrices.adjacency_links(matrix, None, notes)
 
 
-def _read_text(
-    file: Path, encoding: str | None, format: str | None, dialect: Dialect, notes: list[str]
-) -> Links:
+def decoded(file: Path, encoding: str | None, dialect: Dialect, notes: list[str]) -> str:
     found = detect_encoding(file, encoding)
     text = read_text(file, found)
     # An XML file that is not Unicode names its own code page.
@@ -196,6 +201,13 @@ def _read_text(
     if dialect.labels != "text" and not unicodedata.is_normalized("NFC", text):
         text = unicodedata.normalize("NFC", text)
         notes.append("letters and their separate accents composed")
+    return text
+
+
+def _read_text(
+    file: Path, encoding: str | None, format: str | None, dialect: Dialect, notes: list[str]
+) -> Links:
+    text = decoded(file, encoding, dialect, notes)
     # With an option for bare text, the user says how to read it, whatever it looks like.
     if format is None and dialect == Dialect(decimal=dialect.decimal):
         signs = (name for name, sign in _SIGNS.items() if re.search(sign, text[:_SIGN_CHARACTERS]))

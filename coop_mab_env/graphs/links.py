@@ -29,6 +29,8 @@ class Links:
     parsed: nx.Graph | None = None
     """The same graph, where a library has already built it."""
     description: str = ""
+    one_way_if_asked: Any = None
+    """`one_way` for a user who calls the file directed, where the file itself does not say."""
 
     @classmethod
     def of(cls, graph: nx.Graph) -> "Links":
@@ -38,11 +40,11 @@ class Links:
         one_way = graph.is_directed()  # to_undirected would keep one direction, not the faster one
         return cls(list(graph), ends, attributes, one_way, graph.nodes, None if one_way else graph)
 
-    def check(self, undirected: bool) -> None:
+    def check(self, may_be_one_way: bool) -> None:
         if not len(self.nodes):
             raise ValueError(NO_NODE)
         check_graph_size(len(self.nodes), len(self.ends))
-        if undirected or not np.any(self.one_way):
+        if may_be_one_way or not np.any(self.one_way):
             return
         one_way = np.broadcast_to(self.one_way, len(self.ends))
         there, back = pair_codes(self.ends), pair_codes(self.ends[:, ::-1])
@@ -51,33 +53,45 @@ class Links:
             u, v = (self.nodes[end] for end in lone[0])
             raise ValueError(
                 f"it is directed, and {u!r} -> {v!r} has no link back ({len(lone):,} one-way in "
-                "all). Messages travel both ways here: list both directions, or read it with "
-                "read_graph(path, undirected=True) (--undirected)."
+                "all). To play it so, set directed=True (--directed). For messages that go both "
+                "ways, read it with read_graph(path, undirected=True) (--undirected)."
             )
 
-    def summary(self) -> list[str]:
+    def summary(self, directed: bool = False) -> list[str]:
         loops = self.ends[:, 0] == self.ends[:, 1]
-        pairs = np.sort(pair_codes(np.sort(self.ends[~loops], axis=1)))
+        ends = self.ends[~loops]
+        if directed:
+            ends = np.vstack([ends, self.ends[~loops & np.logical_not(self.one_way), ::-1]])
+        pairs = np.sort(pair_codes(ends if directed else np.sort(ends, axis=1)))
         distinct = np.count_nonzero(np.diff(pairs, prepend=-1))
         parts = count_components(len(self.nodes), self.ends)
-        notes = [f"{len(self.nodes):,} nodes, {distinct:,} links, {parts:,} component(s)"]
-        if repeats := len(self.ends) - loops.sum() - distinct:
+        kind = "one-way links" if directed else "links"
+        notes = [f"{len(self.nodes):,} nodes, {distinct:,} {kind}, {parts:,} component(s)"]
+        if repeats := len(ends) - distinct:
             notes.append(f"{repeats:,} repeated link(s) merged to the fastest")
         if loops.any():
             notes.append(f"{loops.sum():,} self-loop(s) ignored")
+        if directed:
+            return notes + ["each two-way link counts as two"] * (not np.all(self.one_way))
         return notes + ["directed links made two-way"] * bool(np.any(self.one_way))
 
-    def graph(self) -> nx.Graph:
+    def graph(self, directed: bool = False) -> nx.Graph:
         if self.parsed is not None:
-            return self.parsed
-        graph = nx.MultiGraph()
+            return self.parsed.to_directed() if directed else self.parsed
+        graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
         # A range would make a new int for each end of a link.
         nodes = list(self.nodes) if isinstance(self.nodes, range) else self.nodes
         graph.add_nodes_from((node, self.node_attributes.get(node, {})) for node in nodes)
         release_free_memory()
+        attributes = iter(self.attributes or map(dict, repeat(())))
+        if directed:
+            one_way = np.broadcast_to(self.one_way, len(self.ends))
+            for u, v, alone, data in zip(*self.ends.T, one_way, attributes, strict=False):
+                arcs = [(nodes[u], nodes[v], data), (nodes[v], nodes[u], data)]
+                graph.add_edges_from(arcs[: 1 if alone or u == v else 2])
+            return graph
         # Filling networkx's dicts of dicts spares add_edge's work for each link.
         neighbours = graph._adj
-        attributes = iter(self.attributes or map(dict, repeat(())))
         for start in range(0, len(self.ends), _LINKS_AT_ONCE):
             places = self.ends[start : start + _LINKS_AT_ONCE].T.tolist()
             ends = (map(nodes.__getitem__, column) for column in places)
@@ -112,4 +126,5 @@ def weighted_links(
     mirrored = (there[mirror] == back) & (values[mirror] == values)
     kept = ~(mirrored & (ends[:, 0] > ends[:, 1]))
     attributes = None if weights is None else ({"weight": float(w)} for w in values[kept])
-    return Links(nodes, ends[kept], attributes, one_way & ~mirrored[kept])
+    lone = ~mirrored[kept]
+    return Links(nodes, ends[kept], attributes, one_way & lone, one_way_if_asked=lone)

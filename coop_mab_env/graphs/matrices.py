@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,8 @@ def biadjacency_links(matrix: Any, rows: Labels, columns: Labels, notes: list[st
     ends, weights = _entries(matrix, notes)
     nodes = [f"row {row}" for row in rows or range(matrix.shape[0])]
     nodes += [f"column {column}" for column in columns or range(matrix.shape[1])]
-    return weighted_links(nodes, ends + np.array([0, matrix.shape[0]]), weights)
+    links = weighted_links(nodes, ends + np.array([0, matrix.shape[0]]), weights)
+    return replace(links, one_way_if_asked=None)
 
 
 def incidence_links(matrix: Any, rows: Labels, columns: Labels, notes: list[str]) -> Links:
@@ -84,7 +86,10 @@ def incidence_links(matrix: Any, rows: Labels, columns: Labels, notes: list[str]
             order = np.argsort(link, kind="stable")
             ends, lengths = places[order, axis].reshape(-1, 2), abs(weights[order][::2])
             attributes = ({"weight": float(length)} for length in lengths)
-            return Links(labels or range(matrix.shape[axis]), ends, attributes)
+            signs = np.sign(weights[order]).reshape(-1, 2)  # a link leads from −1 to 1
+            ends = np.where(signs[:, :1] > signs[:, 1:], ends[:, ::-1], ends)
+            nodes, signed = labels or range(matrix.shape[axis]), signs[:, 0] != signs[:, 1]
+            return Links(nodes, ends, attributes, one_way_if_asked=signed)
     raise Refusal("in an incidence matrix each column, or each row, has two entries. Check it.")
 
 

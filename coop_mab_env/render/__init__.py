@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coop_mab_env.core.episodes import Episodes
-from coop_mab_env.core.network import Network
 from coop_mab_env.render.ansi import text_frame
 
 if TYPE_CHECKING:
@@ -16,8 +15,8 @@ _NO_WINDOW = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
 
 
 class Viewer:
-    def __init__(self, network: Network, mode: str | None, fps: int) -> None:
-        self._network, self._mode, self._fps = network, mode, fps
+    def __init__(self, mode: str | None, fps: int) -> None:
+        self._mode, self._fps = mode, fps
         self._frame: Frame | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -51,6 +50,6 @@ class Viewer:
         from coop_mab_env.render.frame import Frame
 
         if self._frame is None:
-            self._frame = Frame(self._network, in_window=self._mode == "human")
+            self._frame = Frame(episodes.game, in_window=self._mode == "human")
         self._frame.update(episodes)
         return self._frame

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.network import Network
@@ -24,6 +24,10 @@ class Drawing:
     discs: EllipseCollection
     font_size: float
     """Fits two digits inside a disc."""
+    links: LineCollection
+    """One for each of the network's edges."""
+    arrowheads: PolyCollection
+    """Likewise, if they are one-way."""
 
 
 def short_labels(network: Network, length: int = 16) -> list[str]:
@@ -45,10 +49,13 @@ def draw_network(axes: Axes, network: Network) -> Drawing:
     labelled = n_agents <= MAX_LABELLED_AGENTS
     radius = min(0.04, (0.15 if labelled else 0.2) / math.sqrt(n_agents))
     positions = _spread(_layout(network), (4.2 if labelled else 2.6) * radius)
-    once = network.receiver < network.sender
-    links = np.stack([positions[network.receiver[once]], positions[network.sender[once]]], axis=1)
-    width = float(np.clip(12 / math.sqrt(len(links) + 1), 0.25, 1.2))
-    axes.add_collection(LineCollection(list(links), colors="#c4c4c4", linewidths=width, zorder=1))
+    ends = positions[network.edges]
+    ends, heads = _arrows(ends, radius) if network.directed else (ends, ends[:0])
+    width = float(np.clip(12 / math.sqrt(len(ends) + 1), 0.25, 1.2))
+    links = LineCollection(list(ends), colors="#c4c4c4", linewidths=width, zorder=1)
+    arrowheads = PolyCollection(list(heads), facecolors="#777777", zorder=1)
+    axes.add_collection(links)
+    axes.add_collection(arrowheads)
     discs = EllipseCollection(
         2 * radius, 2 * radius, 0, units="xy", offsets=positions, offset_transform=axes.transData
     )
@@ -60,14 +67,23 @@ def draw_network(axes: Axes, network: Network) -> Drawing:
         text = axes.text(x, y - 1.2 * radius, label, parse_math=False, zorder=5)
         text.set(ha="center", va="top", fontsize=8, color="#444444")
         text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})
-    return Drawing(positions, radius, discs, font_size=min(13, 450 * radius))
+    return Drawing(positions, radius, discs, min(13, 450 * radius), links, arrowheads)
+
+
+def _arrows(ends: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Shafts and heads. Each keeps to its right, so that a link and its reverse lie apart."""
+    path = ends[:, 1] - ends[:, 0]
+    ahead = radius * path / np.linalg.norm(path, axis=1, keepdims=True)
+    right = ahead[:, ::-1] * [0.2, -0.2]
+    tip, base = ends[:, 1] + right - ahead, ends[:, 1] + right - 1.7 * ahead
+    return ends + right[:, None], np.stack([tip, base + 1.2 * right, base - 1.2 * right], axis=1)
 
 
 def _layout(network: Network) -> Floats:
     """Positions in the unit square: the graph's own, else by distance in hops."""
     positions = network.positions
     if positions is None:
-        graph = network.graph
+        graph = network.undirected.graph
         if nx.is_connected(graph) and 2 < len(graph) <= 300:
             layout = nx.kamada_kawai_layout(graph)
         else:

@@ -6,9 +6,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from coop_mab_env.core.episodes import Episodes
+from coop_mab_env.core.game import Game
 from coop_mab_env.core.network import Network
 from coop_mab_env.render.ansi import headline
 from coop_mab_env.render.drawing import MAX_LABELLED_AGENTS, draw_network, short_labels
+from coop_mab_env.render.marks import LIAR, Marks
 
 _INCHES = (9.6, 7.2)
 _MAX_DOTS = 1500
@@ -17,7 +19,8 @@ _PALETTE = np.array(colormaps["Set3"](range(12)))[[4, 5, 6, 3, 2, 11, 0, 7, 9, 1
 
 
 class Frame:
-    def __init__(self, network: Network, in_window: bool) -> None:
+    def __init__(self, game: Game, in_window: bool) -> None:
+        network = game.network
         if in_window:
             from matplotlib import pyplot
 
@@ -25,7 +28,7 @@ class Frame:
         else:
             self.figure = Figure(figsize=_INCHES, dpi=100)
             self._canvas = FigureCanvasAgg(self.figure)
-        axes = self.figure.add_axes((0, 0.04, 0.7, 0.9))
+        axes = self.figure.add_axes((0, 0.04, 0.7, 0.86 if game.is_unreliable else 0.9))
         self._drawing = drawing = draw_network(axes, network.links)
         self._arms = [
             axes.text(x, y, "", ha="center", va="center_baseline", size=drawing.font_size, zorder=6)
@@ -42,6 +45,11 @@ class Frame:
             color="#555555",
         )
         self._add_regret_bars(network)
+        for liar in game.liars:
+            self._bars[liar].set_color(LIAR)
+        self._marks = Marks(axes, drawing, game)
+        if keys := self._marks.legend():
+            self.figure.legend(keys.values(), keys, loc=(0.015, 0.91), ncols=5, frameon=False)
 
     def _add_regret_bars(self, network: Network) -> None:
         self._regret_axes = axes = self.figure.add_axes((0.81, 0.1, 0.17, 0.82))
@@ -57,13 +65,13 @@ class Frame:
 
     def update(self, episodes: Episodes) -> None:
         self._title.set_text(headline(episodes))
-        colours = _PALETTE[episodes.arms % len(_PALETTE)] if episodes.round else "white"
-        self._drawing.discs.set(facecolor=colours)
+        colours = _PALETTE[episodes.arms % len(_PALETTE)] if episodes.round else np.ones(4)
+        self._marks.show(episodes.last_dealt, colours)
         regret = episodes.regret()
         for text, arm, bar, value in zip(
             self._arms, episodes.arms, self._bars, regret, strict=True
         ):
-            text.set_text(str(arm) if episodes.round else "")
+            text.set_text(str(arm) if arm >= 0 else "")
             bar.set_width(value)
         self._regret_axes.set_xlim(min(0, 1.1 * regret.min()), max(1, 1.1 * regret.max()))
         self._place_messages(episodes)

@@ -55,3 +55,24 @@ def test_record_video_saves_an_episode(tmp_path):
     recorder.close()
     (video,) = tmp_path.glob("videos/*.mp4")
     assert video.stat().st_size > 1000
+
+
+def test_frames_show_directions_links_that_are_down_sleepers_and_liars():
+    def frame(mode, **changes):
+        rules = {"links": [[1, 0, 1]], "awake": [[1, 1, 0]], "liars": [1]} | changes
+        graph = changes.get("graph", nx.DiGraph([(0, 1), (1, 2), (2, 0)]))
+        game = parallel_env(**rules | {"graph": graph}, directed=True, render_mode=mode, delay=0)
+        game.reset(seed=0)
+        game.step(dict.fromkeys(game.agents, 4))
+        return game.render()
+
+    rows = [line.split()[2:] for line in frame("ansi").splitlines()[2:]]
+    assert [row[0] for row in rows] == ["4", "4", "-"]
+    assert [row[3:] for row in rows] == [["2"], ["0", "liar"], ["(1)", "asleep"]]
+    network = np.s_[80:660, :660]
+    drawn = frame("rgb_array")[network]
+    turned = nx.empty_graph(3, nx.DiGraph)
+    turned.add_edges_from([(0, 1), (1, 2), (0, 2)])
+    others = [{"links": [[1, 1, 1]]}, {"awake": [[1, 1, 1]]}, {"liars": [0]}]
+    for change in [*others, {"graph": turned, "links": [[1, 1, 0]]}]:
+        assert (frame("rgb_array", **change)[network] != drawn).any(axis=2).sum() > 100

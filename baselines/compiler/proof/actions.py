@@ -17,7 +17,7 @@ class Move(NamedTuple):
     probs: Floats
     message: Floats
     sent: np.ndarray
-    """A flag for each neighbour."""
+    """A flag for each receiver."""
 
     @classmethod
     def of(cls, action: Any, agent: int, game: Game) -> "Move":
@@ -46,7 +46,8 @@ def moves_of(actions: Sequence[Any], agents: Sequence[int], game: Game) -> list[
     """It raises what `env.step` would for an invalid action."""
     names, plays, others = [f"agent_{agent}" for agent in agents], [], []
     for action, name, agent in zip(actions, names, agents, strict=True):
-        message, sent = np.zeros(game.message_size), np.ones(game.slots.sizes[agent] - 1, bool)
+        message = np.zeros(game.message_size)
+        sent = np.ones(game.network.outboxes.sizes[agent] - 1, bool)
         if isinstance(action, Mapping):
             parts = checked_action(action, name, agent, game)
             action, message, sent = parts["play"], parts["message"], sent & parts["send"]

@@ -31,9 +31,11 @@ class Claim:
         """`seating` lists the agents and the parameters of each group that plays `policy`."""
         network = game.network
         sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
-        arrays = network.start, network.sender, network.delay
+        slots = network.slots
+        arrays = slots.start, slots.sender, slots.delay, network.directed
+        rules = game.links, game.awake, game.liars, game.lie
         try:
-            content = cloudpickle.dumps((seating, arrays, _losses_of(game.adversary)))
+            content = cloudpickle.dumps((seating, arrays, rules, _losses_of(game.adversary)))
         except Exception:  # nothing then shows that a parameter is the same as before
             return cls(policy, object(), {})
         digest = hashlib.sha256(content).digest()

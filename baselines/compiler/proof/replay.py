@@ -79,7 +79,7 @@ class Replay:
             places = twins.telling_places(policies, agents, groups, network)[: twins.MOST_TWINS]
         for number, place in enumerate(places):
             twin = twins.twin_of(policies[place], lambda: build(place))  # noqa: B023
-            affordable = _SLOTS // network.sizes[agents[place]] if self._twins else rounds
+            affordable = _SLOTS // network.slots.sizes[agents[place]] if self._twins else rounds
             agent, own_rounds = agents[place], min(rounds, affordable)
             ties = Ties(agent, self._game, own_rounds)
             if number >= n_lasting:

@@ -22,8 +22,10 @@ from baselines.errors import ProofError
 from baselines.executors.tasks import stop_if_closed
 from baselines.teams.team import Group, Team
 from coop_mab_env.arrays import Ints, Observation
-from coop_mab_env.core.draws import Block, Draws
+from coop_mab_env.core.block import Block
+from coop_mab_env.core.draws import Draws
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.lies import LIES
 from coop_mab_env.core.settings import FACTS
 
 _ROUNDS_WORTH_REPLAYING = 100_000
@@ -91,7 +93,7 @@ class _Player:
         self.seatings = {
             cls: Seating(groups, game, self._padded_to, store) for cls, groups in by_class.items()
         }
-        self._counters = np.zeros(3, np.int64)
+        self._counters, self._honest = np.zeros(3, np.int64), game.honest
         self._action_keys: set[str] | None = None
 
     def play(self, seed: int, replays: Mapping[type, Replay]) -> Run:
@@ -113,14 +115,21 @@ class _Player:
             return
         game, slots, n_rows = self._game, self._game.slots, self._game.rounds_in_flight + 1
         width = PROBS + game.n_arms + game.message_size * ("message" in action_keys)
-        self._action_keys, self._messages = action_keys, np.zeros((n_rows, game.n_agents, width))
-        self._silent = np.zeros(len(slots) * ("send" in action_keys), bool)
+        network, may_be_silent, none = game.network, "send" in action_keys, np.zeros(0, np.int64)
+        self._action_keys = action_keys
+        self._messages = np.zeros((n_rows, game.n_agents + game.n_forgeries, width))
+        self._silent = np.zeros(len(network.sender) * may_be_silent, bool)
+        source = sender = slots.sender.astype(np.uint32)
+        if game.liars:
+            forgery = game.forgeries.of_slot
+            source = np.where(forgery >= 0, game.n_agents + forgery, sender).astype(np.uint32)
         self._ring = self._store.put(
             RING,
             messages=self._messages,
-            lost=np.zeros((n_rows, len(slots) if game.rules else len(self._silent)), bool),
+            lost=np.zeros((n_rows, len(slots) if game.rules or may_be_silent else 0), bool),
             start=slots.start.astype(np.uint32),
-            sender=slots.sender.astype(np.uint32),
+            sender=sender,
+            source=source,
             delay=np.ascontiguousarray(slots.delay, np.int64),
             n_arms=game.n_arms,
             message_size=game.message_size,
@@ -130,7 +139,10 @@ class _Player:
             loop.EPISODE,
             ring=self._ring,
             silent=self._silent,
-            reverse=slots.reverse if len(self._silent) else np.zeros(0, np.int64),
+            outbox_start=network.outboxes.start.copy() if may_be_silent else none,
+            outbox_of=network.outbox_of if may_be_silent else none,
+            liars=np.array(game.liars, np.int64),
+            lie=[*LIES].index(str(game.lie)),
             counters=self._counters,
         )
 
@@ -139,7 +151,7 @@ class _Player:
         block, played = draws.next_block(), 0
         totals = np.zeros((block.judged if game.judged_apart else block.losses).shape[1:])
         regrets = loop.Regrets(
-            np.zeros(game.n_agents), totals, self._rounds, np.zeros(len(self._rounds))
+            np.zeros(game.n_agents), totals, self._rounds, np.zeros(len(self._rounds)), self._honest
         )
         self._counters[:] = 0
         entry = _entry_of_loop()
@@ -159,7 +171,7 @@ class _Player:
             else:
                 play_rounds(block, played)
             played += len(block.losses)
-        messages = game.most_messages - int(self._counters[loop.N_UNSENT])
+        messages = game.horizon * game.slots.n_from_others - int(self._counters[loop.N_UNSENT])
         return Run(regrets.expected_loss - totals.min(axis=1), regrets.curve, messages)
 
     def _play_beside(
@@ -186,24 +198,22 @@ class _Player:
 
     def _move_of(self, agent: int) -> Move:
         """What an agent did in the round just played."""
-        game, slots = self._game, self._game.slots
+        game, outboxes = self._game, self._game.network.outboxes
         sent = self._messages[self._counters[loop.ROUND] % len(self._messages), agent, PROBS:]
         message = sent[game.n_arms :] if len(sent) > game.n_arms else np.zeros(game.message_size)
         if len(self._silent):
-            return Move(
-                sent[: game.n_arms], message, ~self._silent[slots.reverse[slots.of(agent)][1:]]
-            )
-        return Move(sent[: game.n_arms], message, np.ones(slots.sizes[agent] - 1, bool))
+            return Move(sent[: game.n_arms], message, ~self._silent[outboxes.of(agent)][1:])
+        return Move(sent[: game.n_arms], message, np.ones(outboxes.sizes[agent] - 1, bool))
 
 
 @functools.cache
 def _entry_of_loop() -> Callable[..., None]:
     losses, floats = types.float64[:, :, ::1], types.float64[:, ::1]
-    block = types.NamedTuple([losses, losses, floats, types.boolean[:, ::1]], Block)
-    row = types.float64[::1]
-    regrets = types.NamedTuple([row, floats, types.int64[::1], row], loop.Regrets)
-    groups = types.int64[:, ::1]
-    return for_types(loop.play_rounds, loop.EPISODE, groups, block, types.int64, regrets)
+    flags, table = types.boolean[:, ::1], types.int64[:, ::1]
+    block = types.NamedTuple([losses, losses, floats, *[flags] * 4, table], Block)
+    row, integers = types.float64[::1], types.int64[::1]
+    regrets = types.NamedTuple([row, floats, integers, row, integers], loop.Regrets)
+    return for_types(loop.play_rounds, loop.EPISODE, table, block, types.int64, regrets)
 
 
 def _whole_inbox(ring: Any, agent: int, padded_to: int) -> Any:

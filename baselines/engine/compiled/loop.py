@@ -17,8 +17,9 @@ from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of, 
 from baselines.compiler.kernels import compiled, inlined
 from baselines.compiler.records import Record, call_at, overwrite, record_at
 from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.core import lies
 from coop_mab_env.core.actions import ROUNDING
-from coop_mab_env.core.draws import Block
+from coop_mab_env.core.block import Block
 from coop_mab_env.core.messages import LARGEST
 
 EPISODE = Record(
@@ -29,8 +30,10 @@ EPISODE = Record(
         **dict.fromkeys(["losses", "judged", "sent"], types.float64[:, ::1]),
         "arm_draws": types.float64[::1],
         "expected_loss": types.float64[::1],
-        "silent": types.boolean[::1],  # by the receiver's slot; empty if no policy may be silent
-        "reverse": types.int64[::1],
+        # By place in the outboxes, which begin at `outbox_start`. Empty if none may be silent.
+        "silent": types.boolean[::1],
+        **dict.fromkeys(["outbox_start", "outbox_of", "liars"], types.int64[::1]),
+        "lie": types.int64,
         "counters": types.int64[::1],
     },
 )
@@ -48,7 +51,8 @@ class Regrets(NamedTuple):
     """A row for each agent, or one for all."""
     rounds: Ints
     curve: Floats
-    """The mean regret after each of `rounds`."""
+    """The mean regret of the `honest` agents after each of `rounds`."""
+    honest: Ints
 
 
 def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets: Regrets) -> None:
@@ -74,7 +78,9 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
             call_at(groups[group, 0], (episode, episode, record_at(episode, groups[group, 1])))
         overwrite(ring, "played", played)
         overwrite(ring, "newest_row", row)
-        _mark_lost(episode, block.lost[i], ring.lost[row])
+        _mark_lost(episode, block.lost[i], block.unsent[i], ring.lost[row])
+        for number in range(len(episode.liars)):
+            _forge(episode, number, block.leaders[i, number] if block.leaders.shape[1] else 0)
         for agent in range(len(judged)):
             for arm in range(judged.shape[1]):
                 regrets.arm_totals[agent, arm] += judged[agent, arm]
@@ -173,41 +179,62 @@ def _take_message(action: Action, message_size: int, written: Floats) -> None:
 
 @inlined
 def _take_flags(action: Action, episode: Any, agent: int) -> None:
-    first = np.int64(episode.ring.start[agent]) + 1
-    n_neighbours = episode.ring.start[agent + 1] - first
+    first = episode.outbox_start[agent] + 1
+    n_receivers = episode.outbox_start[agent + 1] - first
     valid = action.send_all == 0 or action.send_all == 1
-    valid &= not action.has_flags or len(action.flags) == n_neighbours
-    for place in range(n_neighbours if valid else 0):
+    valid &= not action.has_flags or len(action.flags) == n_receivers
+    for place in range(n_receivers if valid else 0):
         flag = action.flags[place] if action.has_flags else action.send_all
         valid &= flag == 0 or flag == 1
-        episode.silent[episode.reverse[first + place]] = flag == 0
+        episode.silent[first + place] = flag == 0
     if not valid:
-        raise ValueError("send is neither one bool nor one for each neighbour.")
+        raise ValueError("send is neither one bool nor one for each of seat.receivers.")
 
 
 @inlined
-def _mark_lost(episode: Any, dealt: Bools, lost: Bools) -> None:
+def _mark_lost(episode: Any, dealt_lost: Bools, dealt_unsent: Bools, lost: Bools) -> None:
+    """Mark the slots that this round's messages will leave empty, and count the unsent."""
     for slot in range(len(lost)):
-        lost[slot] = len(dealt) > 0 and dealt[slot]
-    for slot in range(len(episode.silent)):
-        lost[slot] |= episode.silent[slot]
-        episode.counters[N_UNSENT] += episode.silent[slot]
+        lost[slot] = len(dealt_unsent) > 0 and dealt_unsent[slot]
+    for slot in range(len(episode.outbox_of)):
+        lost[slot] |= episode.silent[episode.outbox_of[slot]]
+    n_unsent = 0
+    for slot in range(len(lost)):
+        n_unsent += lost[slot]
+    for slot in range(len(dealt_lost)):
+        lost[slot] |= dealt_lost[slot]
+    episode.counters[N_UNSENT] += n_unsent
+
+
+@inlined
+def _forge(episode: Any, number: int, leader: int) -> None:
+    """Write a liar's forgery into the ring, where they follow the true messages."""
+    true, n_arms = episode.sent[episode.liars[number]], episode.ring.n_arms
+    told = episode.sent[len(episode.arm_draws) + number]
+    for place in range(len(told)):
+        told[place] = true[place]
+    arm, loss, certain = forged(episode.lie, np.int64(true[ARM]), true[LOSS], leader, n_arms)
+    told[ARM], told[LOSS] = arm, loss
+    for arm in range(n_arms if certain >= 0 else 0):
+        told[PROBS + arm] = arm == certain
 
 
 @inlined
 def _mean_regret(regrets: Regrets) -> float:
-    expected_loss, arm_totals = regrets[:2]
+    arm_totals, honest = regrets.arm_totals, regrets.honest
     loss = best_losses = 0.0
-    for agents_loss in expected_loss:
-        loss += agents_loss
-    for row in range(len(arm_totals)):
+    for agent in honest:
+        loss += regrets.expected_loss[agent]
+    n_rows = len(honest) if len(arm_totals) > 1 else 1
+    for row in range(n_rows):
         best = np.inf
-        for arms_loss in arm_totals[row]:
+        for arms_loss in arm_totals[honest[row] * (len(arm_totals) > 1)]:
             best = min(best, arms_loss)
         best_losses += best
-    return loss / len(expected_loss) - best_losses / len(arm_totals)
+    return loss / len(honest) - best_losses / n_rows
 
 
+forged = inlined(lies.forged)
 _take_action = compiled(_take)
 play_rounds = compiled(_play_rounds)
 _around_code = Dependencies()

@@ -124,6 +124,7 @@ class Seating:
             game.n_arms,
             game.horizon,
             game.share,
+            game.separate_losses,
             self.agents,
             self._group_of,
             text,

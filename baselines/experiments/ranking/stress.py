@@ -59,7 +59,7 @@ def stress(
     """
     game, pad_inbox = game_of(env)
     job = Job(Team.of(policy, params, game.n_agents), game, pad_inbox, range(0))
-    with closing(executor_for(job.team, jobs)) as executor:
+    with closing(executor_for(job.path, jobs)) as executor:
         return worst_case(job, budget, seed, executor, progress)
 
 

@@ -83,7 +83,9 @@ def tune(
     def params_at(point: Floats) -> dict[str, Any]:
         return {axis.name: axis.at(place) for axis, place in zip(axes, point, strict=True)}
 
-    with closing(executor_for(team, jobs)) as executor:
+    paths = {Job(team, game, pad_inbox, range(0)).path for game, pad_inbox in games}
+    path = "compiled" if paths == {"compiled"} else "stepped"
+    with closing(executor_for(path, jobs)) as executor:
         judge = _Judge(policy, params, games, executor)
         for turn in range(max(len(axis.values) for axis in axes)):
             judge.check({axis.name: axis.values[turn % len(axis.values)] for axis in axes})
@@ -171,7 +173,7 @@ class _Judge:
         regrets = np.full((len(jobs), len(seeds)), np.inf)
         for number, outcome in outcomes_of(jobs, self._executor):
             if isinstance(outcome, Result):
-                regrets[number] = outcome.regret.mean(axis=1)
+                regrets[number] = outcome.honest_regret.mean(axis=1)
             else:
                 self._leave_out(outcome, proof)
         return regrets.reshape(len(candidates), len(self._games), -1) / self.units[:, None]

@@ -1,4 +1,4 @@
-"""Pictures of one game: who follows whom, and an episode as a GIF."""
+"""Pictures of one game: who follows whom, a round of an unreliable network, and a GIF."""
 
 import io
 from typing import Any
@@ -15,10 +15,13 @@ from baselines.errors import PolicyError, explain
 from baselines.teams.team import Team
 from baselines.theory.centers import partition
 from coop_mab_env import checks
+from coop_mab_env.core.draws import Draws
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.parallel import RENDER_FPS, CoopBanditEnv
 from coop_mab_env.render.drawing import draw_network
+from coop_mab_env.render.marks import Marks
 
 MAX_FRAMES = 1000
 _GIF_COLOURS = 64
@@ -58,6 +61,25 @@ def partition_figure(game: Game) -> Figure:
         "Points to the agent it copies": Line2D([], [], color=_ARROW, marker=">", markevery=[1]),
     }
     figure.legend(keys.values(), keys, loc="lower center", ncols=3, frameon=False)
+    return figure
+
+
+def round_figure(game: Game, seed: int) -> Figure:
+    """Round 1 of the episode of `seed`; or of a table of links, the round with the most up."""
+    shown, title = 1, "Round 1"
+    if isinstance(game.links, LinkTable):
+        shown += int(game.links.table[: game.horizon].sum(axis=1).argmax())
+        title = f"Round {shown:,}, the one with the most links up,"
+    draws = Draws(game, seed)
+    while shown > len((block := draws.next_block()).losses):
+        shown -= len(block.losses)
+    figure = Figure((7.6, 8.3))
+    axes = figure.add_axes((0, 0.04, 1, 0.91))
+    marks = Marks(axes, draw_network(axes, game.network.links), game)
+    marks.show(block.rows(shown - 1, shown), colormaps["tab20"](1))
+    axes.set_title(f"{title} of seed {seed}")
+    if keys := marks.legend():
+        figure.legend(keys.values(), keys, loc="lower center", ncols=5, frameon=False)
     return figure
 
 

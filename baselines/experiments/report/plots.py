@@ -25,6 +25,8 @@ AXIS_NAMES = {
     "horizon": "Horizon T (rounds)",
     "delay": "Delay d (rounds)",
     "drop_probability": "Chance that a message is lost",
+    "awake": "Chance to be awake",
+    "jitter": "Jitter J (rounds)",
     "message_size": "Floats a message M",
     "degree": "Degree r",
     "n_agents": "Agents N",

@@ -36,6 +36,8 @@ def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
     styles = plots.policy_styles(stored.policies)
     played = {entry.policy for entry in stored.entries}
     styles = {policy: style for policy, style in styles.items() if policy in played}
+    if stored.has_liars:
+        page.text("Every mean, worst agent and curve is over the honest agents.")
     page.heading("Regret over time")
     _add_curves(page, stored, styles)
     swept = [c for c in stored.columns if len({entry.setting[c] for entry in stored.entries}) > 1]
@@ -103,6 +105,8 @@ def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
     labels = [f"#{agent}" if lacking(label) else label for agent, label in enumerate(labels)]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({agent})" for agent, label in enumerate(labels)]
+    for liar in entries[0].result.liars:
+        labels[liar] += " (liar)"
     series = {e.policy: dict(zip(labels, e.result.regret.T, strict=True)) for e in entries}
     figure, (axes,) = plots.panels([game_title(entries[0])], styles)
     plots.draw_against(axes, "Node", series, styles)
@@ -123,7 +127,7 @@ def game_title(entry: Entry) -> str:
     return (
         f"N = {len(game['nodes']):,}, K = {game['n_arms']:,}, T = {game['horizon']:,}, "
         f"longest delay {game['max_delay']:,}"
-    )
+    ) + f", {len(entry.result.liars):,} lying" * bool(entry.result.liars)
 
 
 def mean_regret(entry: Entry) -> str:
@@ -131,8 +135,7 @@ def mean_regret(entry: Entry) -> str:
 
 
 def _regret_row(entry: Entry) -> dict[str, Any]:
-    result = entry.result
-    worst = result.regret.max(axis=1)
+    worst = entry.worst_regrets
     return {
         **entry.setting,
         "Policy": entry.policy,

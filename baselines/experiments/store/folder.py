@@ -64,7 +64,9 @@ def adopt(
         _write_json(layout.game_path(folder, key), _game_facts(game))
     now = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
     versions = earlier["versions"] + [now] * (now not in earlier["versions"])
-    manifest = {"format_version": layout.FORMAT_VERSION, **planned, "versions": versions}
+    has_liars = any(game.liars for game in games.values())
+    format_version = layout.FORMAT_VERSION if has_liars else layout.VERSION_WITHOUT_LIARS
+    manifest = {"format_version": format_version, **planned, "versions": versions}
     write_manifest(folder, manifest | {"failures": {}})
     return manifest | {"failures": {}}
 
@@ -87,7 +89,7 @@ def _game_facts(game: Game) -> dict[str, Any]:
         "n_links": network.links.n_links,
         "n_arms": game.n_arms,
         "horizon": game.horizon,
-        "max_delay": int(network.delay.max()),
+        "max_delay": network.longest_delay,
         "arm_names": getattr(game.adversary, "arm_names", None),
         "adversary": _segments(game.adversary),
         "losses_read": getattr(game.adversary, "description", None),
@@ -99,6 +101,7 @@ def _game_facts(game: Game) -> dict[str, Any]:
         "sizes": network.sizes,
         "nodes": network.nodes,
         "labels": network.labels,
+        **({"liars": game.liars} if game.liars else {}),
     }
 
 

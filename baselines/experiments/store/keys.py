@@ -16,8 +16,9 @@ import numpy as np
 
 from baselines.compiler.dependencies import Dependencies
 from baselines.policies.catalog import builtin_name
-from coop_mab_env import Adversary, LossTable
+from coop_mab_env import Adversary, Lie, LossTable, Schedule
 from coop_mab_env.core.network import Network
+from coop_mab_env.core.schedules import is_builtin_schedule
 from coop_mab_env.losses import is_builtin_adversary
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
@@ -61,7 +62,10 @@ def _plain_form(value: Any) -> Any:
     if isinstance(value, Network):
         names = repr([*map(str, value.nodes), *value.labels])
         routes = [value.route_length, value.relayed_over] if value.relayed_over else []
-        return [value.start, value.sender, value.delay, names, *routes]
+        rules = [[value.directed, value.jitter]] if value.directed or value.jitter else []
+        return [value.start, value.sender, value.delay, names, *routes, *rules]
+    if isinstance(value, Schedule) and is_builtin_schedule(value):
+        return [type(value).__name__, vars(value)]
     if type(value) is LossTable:
         return ["table", value.values]
     if isinstance(value, Adversary) and is_builtin_adversary(value):
@@ -70,12 +74,20 @@ def _plain_form(value: Any) -> Any:
 
 
 def _sign_of(value: Any) -> Any:
-    if not isinstance(value, type) and hasattr(type(value), "fingerprint"):
+    if not isinstance(value, type) and _has_fingerprint(value):
         return value.fingerprint
-    dependencies = Dependencies("__init__", "__call__", "act", "reset", "losses", "means")
+    methods = ["links", "forge"] if isinstance(value, Schedule | Lie) else ["losses", "means"]
+    dependencies = Dependencies("__init__", "__call__", "act", "reset", *methods)
     with suppress(Exception):  # whatever it misses, a replay still sees
         if isinstance(value, types.FunctionType):
             dependencies.add_function(value)
         else:
             dependencies.add_class(value if isinstance(value, type) else type(value))
-    return [dependencies.digest, vars(value) if isinstance(value, Adversary) else None]
+    return [
+        dependencies.digest,
+        vars(value) if isinstance(value, Adversary | Schedule | Lie) else None,
+    ]
+
+
+def _has_fingerprint(value: Any) -> bool:
+    return hasattr(value if isinstance(value, Schedule | Lie) else type(value), "fingerprint")

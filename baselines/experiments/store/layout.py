@@ -5,7 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+VERSION_WITHOUT_LIARS = 2
+"""Version 3 only adds liars, whom an earlier release would count in its means."""
 MANIFEST = "manifest.json"
 RESULTS = "results.csv"
 AGENTS = "agents.csv"
@@ -17,7 +19,7 @@ SET_ASIDE = "set-aside"
 TABLES = [RESULTS, AGENTS, "leaderboard.csv", "differences.csv", "verdicts.csv"]
 FIGURE_NAMES = [
     *("regret", "regret-by-*", "regret-against-*", "heat-map", "differences", "profile"),
-    *("arms", "arms-over-time", "degree", "delay", "sparsity", "scaling"),
+    *("arms", "arms-over-time", "degree", "delay", "sparsity", "scaling", "network"),
 ]
 _KEY = re.compile(r"[0-9a-f]+")
 

@@ -26,8 +26,12 @@ class Entry:
 
     @property
     def regrets(self) -> Floats:
-        """Each run's mean over agents."""
-        return self.result.regret.mean(axis=1)
+        """Each run's mean over honest agents."""
+        return self.result.honest_regret.mean(axis=1)
+
+    @property
+    def worst_regrets(self) -> Floats:
+        return self.result.honest_regret.max(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,10 @@ class Stored:
         return self.manifest.get("checks", {})
 
     @property
+    def has_liars(self) -> bool:
+        return any(entry.result.liars for entry in self.entries)
+
+    @property
     def n_missing(self) -> int:
         planned = len(self.manifest["cells"]) * self.manifest["config"]["runs"]
         return planned - sum(len(entry.result.seeds) for entry in self.entries)
@@ -71,7 +79,7 @@ class Stored:
         """One for each run, as in results.csv."""
         for entry in self.entries:
             result = entry.result
-            columns = result.seeds, entry.regrets, result.regret.max(axis=1), result.run_messages
+            columns = result.seeds, entry.regrets, entry.worst_regrets, result.run_messages
             for seed, regret, worst, sent in zip(*(c.tolist() for c in columns), strict=True):
                 yield {
                     **entry.setting,
@@ -93,6 +101,8 @@ class Stored:
             "agent_regret": [entry.result.regret[run] for entry, run in runs],
             "nodes": [entry.result.nodes for entry, _ in runs],
         }
+        if self.has_liars:
+            columns["lying"] = [entry.result.liars for entry, _ in runs]
         for name, values in columns.items():
             frame[name] = pd.Series(values, dtype=object)
         return frame
@@ -118,6 +128,7 @@ def read_folder(folder: Path) -> Stored:
             _message_bits(game),
             nodes=_as_tuples(game["nodes"]),
             path=cell.get("path", ""),
+            liars=tuple(game.get("liars", ())),
         )
         entries.append(Entry(cell["setting"], cell["policy"], game, result, first_seed))
     return Stored(folder, manifest, entries)
@@ -143,7 +154,8 @@ def load_results(folder: str | os.PathLike) -> pd.DataFrame:
     """A row for each stored run: the columns of results.csv, and these arrays.
 
     `curve` is the mean regret after each of `rounds`, and `agent_regret` the final regret of
-    the agent on each of `nodes`. A `reproduce` folder also gives a `study` column.
+    the agent on each of `nodes`. A `reproduce` folder also gives a `study` column, and one
+    with liars gives their indices as `lying`.
     """
     path = Path(folder).expanduser()
     if studies := study_folders(path):

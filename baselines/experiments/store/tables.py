@@ -36,7 +36,9 @@ def write_tables(stored: Stored) -> None:
 
 
 def _agent_rows(stored: Stored) -> Iterator[dict[str, Any]]:
+    has_liars = stored.has_liars
     for entry in stored.entries:
+        liars = set(entry.result.liars)
         regrets = entry.result.regret.mean(axis=0).tolist()
         agents = zip(entry.result.nodes, entry.game["labels"], regrets, strict=True)
         for index, (node, label, regret) in enumerate(agents):
@@ -47,4 +49,5 @@ def _agent_rows(stored: Stored) -> Iterator[dict[str, Any]]:
                 "node": node,
                 "label": label,
                 "regret": regret,
+                **({"honest": index not in liars} if has_liars else {}),
             }

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from baselines.experiments.store.keys import digest
-from coop_mab_env import checks, graphs, losses, read_graph, read_losses
+from baselines.experiments.sweeps.rule_files import rule_from_file
+from baselines.teams.resolve import policy_file
+from coop_mab_env import checks, graphs, losses, read_contacts, read_graph, read_losses
 from coop_mab_env.core.game import Game, network_of
-from coop_mab_env.core.settings import Settings
+from coop_mab_env.core.schedules import LinkTable
+from coop_mab_env.core.settings import MAX_ROUNDS, Settings
 from coop_mab_env.faces.parallel import ENV_ID
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
@@ -18,6 +21,8 @@ class GameBuilder:
     """Reads each file and builds each network once, however many settings use it.
 
     `graph` may also be `{file = ..., options}`, and `losses` that or `{name = ..., options}`.
+    `contacts` is such a table too, in place of `graph` and `links`. `links` and `awake` may be
+    files of 0 and 1, and `links` and `lie` may be `file.py:Class`.
     """
 
     def __init__(self, base: Path = Path()) -> None:
@@ -25,12 +30,54 @@ class GameBuilder:
         self._known: dict[Any, tuple[Any, Any]] = {}
 
     def build(self, options: Mapping[str, Any]) -> tuple[Game, Settings]:
-        settings = Settings.of(**options)
-        graph = self._once(self._links, settings.graph)
-        network = self._once(network_of, graph, settings.delay, settings.delay_unit, settings.hops)
+        settings = Settings.of(**self.rules(options))
+        graph = self._once(self._links, settings.graph, settings.directed)
+        network = self._once(network_of, graph, *settings.of_the_network)
         adversary = self._once(self.adversary, settings.losses, settings.shuffle)
-        settings = dataclasses.replace(settings, graph=graph, losses=adversary)
+        horizon = settings.horizon
+        if "contacts" in options and horizon is None:
+            horizon = min(len(settings.links.table), adversary.max_horizon or MAX_ROUNDS)
+        settings = dataclasses.replace(settings, graph=graph, losses=adversary, horizon=horizon)
         return Game.of(settings, network), settings
+
+    def rules(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options, with what their contacts, tables and classes name in place of the names."""
+        read = dict(options)
+        for name in read.keys() & {"links", "awake", "lie"}:
+            read[name] = self._once(self._rule, name, read[name])
+        if "contacts" in read:
+            for name in read.keys() & {"graph", "links"}:
+                raise ValueError(f"contacts gives the graph and its links. Leave {name} out.")
+            contacts = read.pop("contacts"), read.get("directed", False)
+            read["graph"], read["links"] = self._once(self._contacts, *contacts)
+        return read
+
+    def _rule(self, name: str, value: Any) -> Any:
+        if not isinstance(value, str | Path):
+            return value
+        text = str(value)
+        if (file := policy_file(text)) and file.endswith(".py") and name != "awake":
+            return rule_from_file(name, self._base / Path(file).expanduser(), text[len(file) + 1 :])
+        if text.endswith(".py"):
+            raise ValueError(f"{name} is {text}. Name the class too, as {text}:MyClass.")
+        if name == "lie" or text.startswith("markov:") or not Path(text).suffix[1:2].isalpha():
+            return value
+        try:
+            return read_losses(self._base / Path(text).expanduser()).values
+        except ValueError as error:
+            raise ValueError(
+                f"{name} is read as a loss table of 0 and 1 would be. {error}"
+            ) from None
+
+    def _contacts(self, table: Any, directed: bool) -> tuple[Any, LinkTable]:
+        if not isinstance(table, Mapping) or "round_length" not in table:
+            raise ValueError(
+                "contacts needs the length of a round, in the file's unit of time: --round-length "
+                '20, or contacts = { file = "PATH", round_length = 20 }.'
+            )
+        options = {"directed": directed, **self._arguments(read_contacts, "contacts", table)}
+        graph, links = read_contacts(options.pop("path"), **options)
+        return graph, LinkTable(links)  # which all settings then share
 
     def key(self, game: Game, columns: Mapping[str, Any]) -> str:
         """Only a replay can tell one outside adversary from another, so it goes by its place."""
@@ -38,8 +85,12 @@ class GameBuilder:
         if losses.is_builtin_adversary(game.adversary):
             adversary = self.digest_of(game.adversary)
         sizes = game.n_arms, game.horizon, game.drop_probability
-        rules = [game.widened] if game.widened else []
+        widened = game.widened | {name: ["outside", columns.get(name)] for name in game.outside}
+        rules = [{name: self._as_key(value) for name, value in widened.items()}] if widened else []
         return digest(ENV_ID, self.digest_of(game.network), adversary, sizes, *rules)
+
+    def _as_key(self, rule: Any) -> Any:
+        return self.digest_of(rule) if isinstance(rule, LinkTable) else rule
 
     def digest_of(self, part: Any) -> str:
         return self._once(digest, part)
@@ -50,15 +101,18 @@ class GameBuilder:
             self._known[key] = make(*args), args  # holding `args` keeps their ids unique
         return self._known[key][0]
 
-    def graph(self, graph: Any) -> Any:
+    def graph(self, graph: Any, directed: bool = False) -> Any:
         if isinstance(graph, Mapping):
-            return self._read(read_graph, "graph", graph)
-        return graphs.load_graph(self._located(graph, graphs.names_a_file))
+            return self._read(read_graph, "graph", {"directed": directed, **graph})
+        return graphs.load_graph(self._located(graph, graphs.names_a_file), directed)
 
-    def _links(self, graph: Any) -> Any:
-        if isinstance(graph, Mapping):
-            return graphs.read_links(**self._arguments(read_graph, "graph", graph))
-        return graphs.load_links(self._located(graph, graphs.names_a_file))
+    def _links(self, graph: Any, directed: bool) -> Any:
+        if not isinstance(graph, Mapping):
+            return graphs.load_links(self._located(graph, graphs.names_a_file), directed)
+        options = {"directed": directed, **self._arguments(read_graph, "graph", graph)}
+        if options["directed"] != directed:
+            raise ValueError("directed is an argument of the game. Move it under [env] or [grid].")
+        return graphs.read_links(**options)
 
     def adversary(self, choice: Any, shuffle: bool = True) -> losses.Adversary:
         if not isinstance(choice, Mapping):

@@ -154,7 +154,8 @@ def make_plan(
                 key, code = digest(game_key, team_key, seeds[0], True), None
             else:
                 key = digest(game_key, contender.label, seeds[0], job.pad_inbox, columns)
-                code = digest(team_key, builder.digest_of(game.adversary), job.pad_inbox)
+                losses, *rules = map(builder.digest_of, [game.adversary, *game.outside.values()])
+                code = digest(team_key, losses, job.pad_inbox, *rules)
             cells.append(Cell(columns, contender.label, job, game_key, key, code))
     for label in left_out.keys() - {cell.label for cell in cells}:
         team, game = left_out[label]

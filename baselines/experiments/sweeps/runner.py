@@ -92,7 +92,7 @@ def _play(
         else:
             first = seeds[0] - cell.job.seeds[0]
             parts.write_part(folder, cell.key, range(first, first + len(outcome)), outcome)
-            if job.path == "stepped" and time.monotonic() > slow_at:
+            if job.team.path == "stepped" and time.monotonic() > slow_at:
                 slow_at = float("inf")
                 logger.info(
                     "%r is stepped in Python, which is slow. To speed it up many times, put "

@@ -19,6 +19,7 @@ from coop_mab_env.reading.text import read_text
 
 _MAX_FILE_BYTES = 2**24
 _KEYS = ["policies", "runs", "seed", "env", "grid"]
+_GAME_KEYS = [*ARGUMENTS, "contacts"]
 
 
 def sweep_plan(source: str | os.PathLike | Mapping[str, Any], kind: str = "sweep") -> Plan:
@@ -37,7 +38,7 @@ def sweep_plan(source: str | os.PathLike | Mapping[str, Any], kind: str = "sweep
 
 
 def _plan(config: Mapping[str, Any], base: Path, kind: str) -> Plan:
-    for key in config.keys() & set(ARGUMENTS):
+    for key in config.keys() & set(_GAME_KEYS):
         raise ValueError(f"{key} is an argument of the game. Move it under [env] or [grid].")
     checks.known_names("key", config, _KEYS)
     env, grid = _table(config, "env"), _table(config, "grid")
@@ -70,7 +71,7 @@ def _table(config: Mapping[str, Any], name: str) -> Mapping[str, Any]:
         raise ValueError(f"{name} must be a table. Write [{name}] on a line, then its keys.")
     for key in table.keys() & set(_KEYS):
         raise ValueError(f"{key} is inside [{name}]. Move it to the top, above every table.")
-    checks.known_names(f"[{name}] key", table, ARGUMENTS)
+    checks.known_names(f"[{name}] key", table, _GAME_KEYS)
     return table
 
 

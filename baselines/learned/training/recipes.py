@@ -88,7 +88,7 @@ def _train_robust(
     if isinstance(adversaries, str) or "losses" in options:
         raise ValueError("Give either losses, or adversaries as a list of one or more.")
     if "graph" in options:
-        options["graph"] = load_graph(options["graph"])
+        options["graph"] = load_graph(options["graph"], options.get("directed", False))
     loaded = [load_adversary(choice, options.get("shuffle", True)) for choice in adversaries or ()]
     trainer, steps = robust.Trainer(seed, options, loaded), steps or robust.DEFAULT_STEPS
     saving = _saving(path, lambda: (trainer.model, {"seed": seed, "steps": trainer.steps}))
@@ -119,7 +119,8 @@ def _training_env(adversaries: Sequence[Any] | None, options: dict[str, Any]) ->
     tables = any(getattr(adversary, "max_horizon", None) for adversary in adversaries)
     if not (tables or options.get("horizon") is not None or "max_cycles" in options):
         options["horizon"] = _HORIZON
-    graph = options["graph"] = load_graph(options.get("graph", "cycle:6"))
+    graph = load_graph(options.get("graph", "cycle:6"), options.get("directed", False))
+    options["graph"] = graph
     n_games = max(_AGENTS_AT_ONCE // max(len(graph), 1), len(adversaries), 1)
     return CoopBanditVecEnv(n_games, adversaries=adversaries, **options)
 

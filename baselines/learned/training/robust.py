@@ -68,7 +68,7 @@ class Trainer:
         return RobustModel.of(self._weights.numpy(), **self._ablation)
 
     def learn(self, steps: int, advance: Callable[[int], None]) -> None:
-        with closing(executor_for(Team.of(self.model, {}, 1), None)) as executor:
+        with closing(executor_for(Team.of(self.model, {}, 1).path, None)) as executor:
             updates = 0
             while self.steps < steps:
                 self._optimiser.param_groups[0]["lr"] = _FIRST_RATE * (1 - self.steps / steps)

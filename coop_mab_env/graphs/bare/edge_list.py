@@ -33,11 +33,7 @@ def edge_list_links(
     names, body = heading.names, grid[heading.n_rows :]
     notes += [f"{grid.quote(row)} is no link" for row in range(heading.n_rows)]
     if names and len(body):
-        header = grid.row_codes(heading.n_rows - 1)
-        repeats = np.all([body.column(c) == code for c, code in enumerate(header)], axis=0)
-        if repeats.any():
-            notes.append(f"{repeats.sum():,} repeated header(s) skipped")
-            body = body[~repeats]
+        body = without_repeats(body, grid.row_codes(heading.n_rows - 1), notes)
     if not len(body):
         raise ValueError(NO_NODE)
     check_graph_size(0, len(body))
@@ -45,7 +41,7 @@ def edge_list_links(
     columns = find_ends(body, names, above[-1] if above else "", dialect, two_sides is not None)
     notes += [f"ends in columns {columns[0] + 1} and {columns[1] + 1}"] * (columns != (0, 1))
     cells = np.column_stack([body.column(column) for column in columns])
-    _check_rows(body, cells, columns, names, dialect)
+    check_rows(body, cells, columns, names, dialect)
     preamble = "\n".join([*above, *(" ".join(grid.row(row)) for row in range(heading.n_rows))])
     if _has_two_sides(body, columns, preamble) if two_sides is None else two_sides:
         notes.append("the two columns number separate nodes")
@@ -60,11 +56,20 @@ def edge_list_links(
     }
     kinds = next((values for name, values in others.items() if name.lower() == "type"), None)
     titles = "\n".join(preamble.split("\n")[: -1 if names else None])
-    one_way = _is_one_way(titles, kinds)
-    return Links(nodes, ends, _attributes(others, body.lines, lines.dicts), one_way)
+    attributes = _attributes(others, body.lines, lines.dicts)
+    if (one_way := _is_one_way(titles, kinds)) is None:
+        return Links(nodes, ends, attributes, one_way_if_asked=True)
+    return Links(nodes, ends, attributes, one_way)
 
 
-def _check_rows(
+def without_repeats(body: Grid, header: Ints, notes: list[str]) -> Grid:
+    """Files that were joined end to end repeat their header."""
+    repeats = np.all([body.column(c) == code for c, code in enumerate(header)], axis=0)
+    notes += [f"{repeats.sum():,} repeated header(s) skipped"] * bool(repeats.any())
+    return body[~repeats] if repeats.any() else body
+
+
+def check_rows(
     body: Grid, cells: Ints, columns: tuple[int, int], names: list[str] | None, dialect: Dialect
 ) -> None:
     def refuse(rows: Any, complaint: str, as_lists: bool = False) -> None:
@@ -145,12 +150,13 @@ def _column_values(body: Grid, column: int, dialect: Dialect, notes: list[str]) 
 
 
 def _is_one_way(preamble: str, kinds: np.ndarray | None) -> Any:
-    if kinds is not None:  # Gephi's column
-        one_way = np.array([str(kind).lower() == "directed" for kind in kinds])
-        if one_way.any():
-            return one_way
-    said = _DIRECTION.search(preamble)
-    return bool(said and not said["no"])
+    """One answer, or each link's; None if the file does not say."""
+    types = np.array([] if kinds is None else [str(kind).lower() for kind in kinds], object)
+    if (types == "directed").any():  # Gephi's column
+        return types == "directed"
+    if said := _DIRECTION.search(preamble):
+        return not said["no"]
+    return False if (types == "undirected").any() else None
 
 
 def _attributes(

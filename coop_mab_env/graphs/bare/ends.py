@@ -21,7 +21,7 @@ def find_ends(
         width = int(body.widths.max())
         first, second = chosen_columns("link_columns", dialect.link_columns, names, width)
         return first, second
-    if ends := end_columns(names or _names_in(comment_above, body)):
+    if ends := end_columns(names or names_in(comment_above, body)):
         return ends
     if names and not names[0]:
         return 1, 2
@@ -43,7 +43,7 @@ def find_ends(
     return 0, 1
 
 
-def _names_in(comment: str, body: Grid) -> list[str]:
+def names_in(comment: str, body: Grid) -> list[str]:
     """SNAP's and numpy's headers are comments."""
     if not comment or '"' in comment:
         return []

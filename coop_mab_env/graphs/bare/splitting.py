@@ -40,7 +40,7 @@ class Lines:
 
 
 def split_text(
-    text: str, format: str | None, dialect: Dialect, notes: list[str]
+    text: str, format: str | None, dialect: Dialect, notes: list[str], keep_indent: bool = False
 ) -> tuple[Grid, Lines]:
     lines = _sort_lines(text, dialect)
     if not lines.data:
@@ -59,7 +59,7 @@ def split_text(
             grid = _grid(dict(sorted(lines.data.items())), delimiter)
     if not len(grid):
         raise ValueError(NO_NODE)
-    if dialect.link_columns is None:  # which counts the columns as they stand in the file
+    if dialect.link_columns is None and not keep_indent:  # a user counts columns as in the file
         grid = grid.unindented()
     if delimiter == "," and format in (None, "edgelist", "bipartite"):
         _check_stray_commas(grid, lines.data)

@@ -9,15 +9,15 @@ from baselines import CFTRL, jit, make_team, simulate, team_actions
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import parallel_env
 from coop_mab_env.core.rules import RULES, Rule
-from tests.helpers import graphs, play, wider_games
+from tests.helpers import Moody, graphs, play, unreliable_games, wider_games
 from tests.policies import BatchedChatty, Chatty, ToolkitDFTRL
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*counts an arm once")
 MEMBERS = [*CLASSIC_POLICIES, functools.partial(CFTRL, learning_rate=2), Chatty]
 
 
-@settings(max_examples=40)
-@given(wider_games())
+@settings(max_examples=70)
+@given(wider_games() | unreliable_games())
 def test_the_three_paths_agree_on_the_wider_game(options):
     game = parallel_env(**options)
     compiled, batched = (simulate(policy, game, 2, jobs=1) for policy in (Chatty, BatchedChatty))
@@ -39,6 +39,32 @@ def test_any_mixed_team_plays_alike_on_every_path(options, data):
     assert play(team, game, 1) == pytest.approx(compiled.regret[1], abs=1e-8)
     with_rows = {agent: BatchedChatty if p is Chatty else p for agent, p in team.items()}
     assert simulate(with_rows, game, 2).regret == pytest.approx(compiled.regret, abs=1e-8)
+
+
+@settings(max_examples=30)
+@given(unreliable_games(games=wider_games(share=st.just(("arm", "loss", "probs")))), st.data())
+def test_built_in_policies_play_unreliable_games_alike_on_every_path(options, data):
+    game = parallel_env(**options)
+    names = ["dftrl", "adaptive-ftrl", "guarded-ftrl", "coop-ucb", "tsallis-inf"]
+    names += ["cftrl"] * (not options["directed"])
+    team = {agent: data.draw(st.sampled_from(names)) for agent in game.possible_agents}
+    compiled = simulate(team, game, 2, jobs=1)
+    assert compiled.path == "compiled"
+    assert play(team, game, 1) == pytest.approx(compiled.regret[1], abs=1e-8)
+    honest = compiled.regret[:, [int(agent[6:]) for agent in game.honest]]
+    assert compiled.mean_regret == pytest.approx(honest.mean())
+    assert compiled.worst_regret == pytest.approx(honest.max(axis=1).mean())
+    assert compiled.curve[:, -1] == pytest.approx(honest.mean(axis=1))
+
+
+@settings(max_examples=15)
+@given(unreliable_games(lies=[Moody]).filter(lambda options: len(options["liars"])))
+def test_a_lie_of_ones_own_plays_alike_stepped_and_batched(options):
+    game = parallel_env(**options)
+    stepped, batched = (simulate(policy, game, 3) for policy in (Chatty, BatchedChatty))
+    assert (stepped.path, batched.path) == ("stepped", "batched")
+    assert batched.curve == pytest.approx(stepped.curve, abs=1e-8)
+    assert batched.run_messages.tolist() == stepped.run_messages.tolist()
 
 
 FAST_DFTRL = jit(ToolkitDFTRL)
@@ -119,8 +145,8 @@ class OddRoundsOnly(Rule):
     def applies_to(game):
         return True
 
-    def deal(self, rounds):
-        return np.repeat(rounds[:, None] % 2 == 0, len(self.game.slots), axis=1)
+    def deal(self, rounds, block):
+        return block.losing((rounds[:, None] % 2 == 0) & (self.game.slots.delay > 0))
 
 
 def test_a_new_rule_is_one_class_on_every_path(monkeypatch):

@@ -29,7 +29,11 @@ def source_of(name):
 
 def game_for(name, **options):
     lossy = {"graph": uneven(), "delay": "d", "drop_probability": 0.2, "n_arms": 5}
-    rules = lossy if name in CLASSIC_POLICIES else {**GOSSIP, "graph": nx.lollipop_graph(3, 2)}
+    rules = (
+        lossy
+        if name in (*CLASSIC_POLICIES, "guarded-ftrl")
+        else {**GOSSIP, "graph": nx.lollipop_graph(3, 2)}
+    )
     return parallel_env(**rules | {"horizon": 60} | options)
 
 

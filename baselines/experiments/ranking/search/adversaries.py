@@ -37,7 +37,7 @@ def attack(
         proved = [] if search.trials else [against(adversaries[0], seeds, Proof.ONCE)]
         trusted = [against(adversary, seeds) for adversary in adversaries[len(proved) :]]
         results = [*play_jobs(proved, executor), *play_jobs(trusted, executor)]
-        return -np.array([result.regret.mean(axis=1) for result in results])
+        return -np.array([result.honest_regret.mean(axis=1) for result in results])
 
     search = Search(lambda point: adversary_at(point, game, shuffle), costs, budget, seed)
     named = [_as_segments(kind(shuffle=False), game, shuffle) for kind in ADVERSARIES.values()]

@@ -1,0 +1,130 @@
+"""Guarded FTRL: this project's policy for networks with liars. It has no proved bound."""
+
+import math
+
+import numpy as np
+
+from baselines import AdaptiveFTRL, jit
+from baselines.toolkit import checked_inbox, kernel, require
+from coop_mab_env import Seat
+
+Row = np.ndarray
+CAUGHT = 25.0
+"""The suspicion that ends all trust. An honest report reaches it with a chance below e^−25."""
+FIRST_SHARE, LEAST_SHARE = 0.1, 0.02
+"""The lone learner's share of the play: at the start, and however well the other does."""
+HEDGE_RATE = 4.0
+MOST_LEAD = 0.5
+"""In standard deviations. A liar cannot save up trust, to spend it late."""
+MOST_WEIGHT = 2.0
+"""Of an importance weight in the comparison, which one rare play would otherwise drown."""
+RECENT_SAMPLES = 30.0
+ROUND, ARM, LOSS = range(3)
+"""The columns of `own_plays`."""
+
+
+@jit
+class GuardedFTRL:
+    """Two `AdaptiveFTRL` learners, of which one trusts the neighbours and one hears nobody.
+
+    The agent plays a mixture, and moves it to the learner that its own losses favour. Once a
+    neighbour is caught lying, it is ignored for good, and the trusting learner starts again
+    from what the lone one knows.
+
+    >>> from baselines import simulate
+    >>> from coop_mab_env import parallel_env
+    >>> round(simulate("guarded-ftrl", parallel_env(liars=[0]), runs=5, seed=0).mean_regret)
+    30
+    """
+
+    def __init__(self, seat: Seat) -> None:
+        self.check_game(seat)
+        self.seat, self.losses_are_shared = seat, not seat.independent
+        self.trusting, self.lone = AdaptiveFTRL(seat), AdaptiveFTRL(seat, lean=False)
+        n_slots, self.slots_each = 1 + len(seat.delays), 1 + seat.jitter
+        # The inbox's `sent_at` as each learner gets it: 0 in the slots that it must not read.
+        self.believed, self.only_own = np.zeros(n_slots, np.int64), np.zeros(n_slots, np.int64)
+        self.suspicion = np.zeros(n_slots)
+        self.own_plays = np.zeros((len(self.lone.by_round), 3))
+        self.lead = self.spread = 0.0  # the trusting learner's gains: their sum, and of squares
+        self.samples, self.means = np.ones(seat.n_arms), np.full(seat.n_arms, 0.5)
+        self.probs = np.zeros(seat.n_arms)
+
+    @staticmethod
+    def check_game(seat: Seat) -> None:
+        require(seat, "guarded-ftrl", share=("arm", "loss", "probs"), independent=False)
+
+    @checked_inbox
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        played, sent_at = observation["round"][0], observation["sent_at"]
+        reports = observation["arm"], observation["loss"], observation["probs"]
+        if sent_at[0]:
+            arm, loss = observation["arm"][0], observation["loss"][0]
+            self.compare_learners(arm, loss)
+            if self.losses_are_shared:
+                own = self.own_plays[played % len(self.own_plays)]
+                own[ROUND], own[ARM], own[LOSS] = played, arm, loss
+        if catch_liars(self.suspicion, self.slots_each, self.own_plays, sent_at, reports):
+            self.forget_reports()
+        for slot in range(len(self.believed)):
+            self.believed[slot] = sent_at[slot] if self.suspicion[slot] < CAUGHT else 0
+        self.only_own[0] = sent_at[0]
+        trusting = self.trusting.learn(played, self.believed, *reports)
+        lone = self.lone.learn(played, self.only_own, *reports)
+        odds = math.exp(HEDGE_RATE * self.lead / math.sqrt(1 + self.spread))
+        share = max(FIRST_SHARE / (FIRST_SHARE + (1 - FIRST_SHARE) * odds), LEAST_SHARE)
+        for index in range(len(self.probs)):
+            self.probs[index] = share * lone[index] + (1 - share) * trusting[index]
+        return self.probs
+
+    def compare_learners(self, arm: int, loss: float) -> None:
+        """Estimate how much less the trusting learner would have lost in the last round.
+
+        Only the agent's own losses count: each arm's recent mean, corrected by this sample.
+        """
+        lone, trusting, gain = self.lone.probs, self.trusting.probs, 0.0
+        for index in range(len(self.probs)):
+            gain += (lone[index] - trusting[index]) * self.means[index]
+        weight = (lone[arm] - trusting[arm]) / self.probs[arm]
+        gain += min(max(weight, -MOST_WEIGHT), MOST_WEIGHT) * (loss - self.means[arm])
+        self.samples[arm] = min(self.samples[arm] + 1, RECENT_SAMPLES)
+        self.means[arm] += (loss - self.means[arm]) / self.samples[arm]
+        self.spread += gain * gain
+        self.lead = min(self.lead + gain, MOST_LEAD * math.sqrt(1 + self.spread))
+
+    def forget_reports(self) -> None:
+        trusting, lone = self.trusting, self.lone
+        trusting.totals[:], trusting.gains[:] = lone.totals, 0.0
+        trusting.by_arm[:], trusting.by_round[:] = lone.by_arm, lone.by_round
+        trusting.deviation, trusting.baseline = lone.deviation, lone.baseline
+        self.lead = 0.0
+
+    def caught(self) -> list[int]:
+        """The neighbours that the agent has stopped listening to."""
+        slots = zip(self.seat.neighbours, self.suspicion[1:], strict=True)
+        return sorted({neighbour for neighbour, level in slots if level >= CAUGHT})
+
+
+@kernel
+def catch_liars(
+    suspicion: Row, slots_each: int, own_plays: Row, sent_at: Row, reports: tuple
+) -> bool:
+    """Update the suspicion in each sender's slots. Return whether one has just been caught.
+
+    A sender is caught at once if it contradicts the agent's own loss, or if its p is impossible.
+    Besides, an honest arm is drawn from p, so 1 / (K p(arm)) has a mean of at most 1. The
+    suspicion is the largest sum of its logarithms over the latest reports.
+    """
+    (arms, losses, probs), any_new = reports, False
+    for slot in range(1, len(suspicion)):
+        if sent_at[slot] and suspicion[slot] < CAUGHT:
+            own, chance = own_plays[sent_at[slot] % len(own_plays)], probs[slot, arms[slot]]
+            same_play = own[ROUND] == sent_at[slot] and own[ARM] == arms[slot]
+            impossible = chance == 0 or abs(probs[slot].sum() - 1) > 1e-6
+            level = CAUGHT
+            if not (impossible or (same_play and own[LOSS] != losses[slot])):
+                level = max(suspicion[slot] - math.log(probs.shape[1] * chance), 0.0)
+            first = slot - (slot - 1) % slots_each
+            suspicion[first : first + slots_each] = level
+            any_new = any_new or level >= CAUGHT
+    return any_new

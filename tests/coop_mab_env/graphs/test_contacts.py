@@ -1,0 +1,143 @@
+"""Contact lists as they are published and saved, and graph files with directions."""
+
+import gzip
+import random
+from datetime import UTC, datetime
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coop_mab_env import parallel_env, read_contacts, read_graph
+
+START = 1_291_640_540
+
+
+def date(t, form="%Y-%m-%d %H:%M:%S"):
+    return datetime.fromtimestamp(START + t, UTC).strftime(form)
+
+
+# A header, and the cells of a row from its number, time and nodes.
+LAYOUTS = {
+    "SocioPatterns": (None, lambda n, t, u, v: [t, u, v]),
+    "with classes": (None, lambda n, t, u, v: [t, u, v, f"C{len(u)}", f"C{len(v)}"]),
+    "with Unix times": (None, lambda n, t, u, v: [START + t, u, v]),
+    "with dates too": ("t i j DateTime", lambda n, t, u, v: [t, u, v, date(t, "%FT%T")]),
+    "SNAP": (None, lambda n, t, u, v: [u, v, START + t]),
+    "SNAP from 0": (None, lambda n, t, u, v: [u, v, t]),
+    "KONECT": (None, lambda n, t, u, v: [u, v, 1, START + t]),
+    "rated": (None, lambda n, t, u, v: [u, v, n % 7 - 3, START + t + 0.25]),
+    "in a comment": ("#timestamp user_a user_b rssi", lambda n, t, u, v: [t, u, v, -n]),
+    "named": ("source target time", lambda n, t, u, v: [u, v, t]),
+    "numbered": ("row contact_time day id1 id2", lambda n, t, u, v: [n, t, 1, u, v]),
+    "unknown names": ("zeit wer wen", lambda n, t, u, v: [t, u, v]),
+    "dates first": (None, lambda n, t, u, v: [date(t), u, v]),
+    "dates apart": ("date time id1 id2", lambda n, t, u, v: [*date(t).split(), u, v]),
+    "dates last": (None, lambda n, t, u, v: [u, v, date(t)]),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=12)
+@given(st.integers(0, 999), st.sampled_from(" \t,;|"), st.booleans(), st.booleans(), st.booleans())
+def test_any_layout_gives_the_same_rounds(
+    tmp_path_factory, layout, seed, mark, named, mixed, one_way
+):
+    rng = random.Random(seed)
+    nodes = ["ann", "bo", "cyril", "di", "eve", "flo"] if named else [3, 7, 12, 105, 1157, 1232]
+    contacts = sorted((20 * rng.randrange(7, 60), *rng.sample(nodes, 2)) for _ in range(50))
+    header, cells = LAYOUTS[layout]
+    rows = [cells(n, t, str(u), str(v)) for n, (t, u, v) in enumerate(contacts)]
+    if mixed:
+        rng.shuffle(rows)
+    text = "\n".join(mark.join(map(str, row)) for row in [*[(header or "").split()], *rows])
+    file = tmp_path_factory.mktemp("contacts") / ("list.dat.gz" if mixed else "list.csv")
+    file.write_bytes(gzip.compress(text.encode()) if mixed else text.encode("utf-8-sig"))
+
+    graph, links = read_contacts(file, 60, directed=one_way)
+    game = parallel_env(graph, links=links, directed=one_way)
+    assert list(graph) == nodes
+    found = {(row, *(nodes[end] for end in game.edges[link])) for row, link in np.argwhere(links)}
+    first = contacts[0][0]
+    assert found == {
+        ((t - first) // 60, *(ends if one_way else sorted(ends))) for t, *ends in contacts
+    }
+    assert len(links) == (contacts[-1][0] - first) // 60 + 1
+
+
+def read(tmp_path, text, length=1, **options):
+    (tmp_path / "c.txt").write_text(text)
+    return read_contacts(tmp_path / "c.txt", length, **options)
+
+
+def test_a_time_on_a_boundary_begins_its_round(tmp_path):
+    _, links = read(tmp_path, "0.0 1 2\n0.3 2 3\n0.29 1 2\n0.1 3 3\n", 0.1)
+    assert links.tolist() == [[True, False], [False, False], [True, False], [False, True]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2\n2 3\n", "no rows of a time and two nodes"),
+        ("20 1 2\n40 2 3\n60 1\n", "row 3 names fewer than two nodes"),
+        ("20 1 2\n40 2 3\nlater 1 3\n60 1 3\n", r"row 3 \(later, 1, 3\) has no time"),
+        ("a b 06/12/2010\nb c 07/12/2010\n", "row 1 .* has no time in column 3"),
+        ("time,u,v,w\n6 Dec,a,b,1\n7 Dec,b,c,2\n", "row 2 .* has no time in column 1"),
+        ("a b 1 5\nb c 2 9\n", "several columns may hold times"),
+        ("0,20,1,2\n1,20,2,3\n2,40,3,1\n3,60,1,2\n", "only number the rows"),
+        ("0,1,2\n20,5,6\n40,6,7\n60,5,7\n", "may number the columns"),
+        ("1 2 9\n1 3 7\n2 3 8\n3 1 5\n", "column 1 or in column 3"),
+        ("20,1,2\n#REF!,2,3\n60,1,3\n", "row 2 opens with the error #REF!"),
+        ("980 a b\n1.020 b c\n", "'1.020' may mark decimals or thousands"),
+        ("0 1 2\n1e13 2 3\n", "Raise round_length"),
+    ],
+)
+def test_what_is_unclear_or_too_large_is_refused(tmp_path, text, message):
+    with pytest.raises(ValueError, match=f"Cannot read the contacts c.txt: .*{message}"):
+        read(tmp_path, text)
+
+
+def test_options_settle_the_columns(tmp_path):
+    graph, links = read(tmp_path, "a b 1 5\nb c 2 7\n", time_column=4)
+    assert (list(graph.edges), links.argmax(axis=0).tolist()) == ([("a", "b"), ("b", "c")], [0, 2])
+    with pytest.raises(ValueError, match="round_length must be a finite number above 0"):
+        read(tmp_path, "1 a b\n", 0)
+
+
+ARCS = [(1, 2), (2, 1), (2, 3), (3, 1)]
+BOTH_WAYS = sorted({*ARCS, *((v, u) for u, v in ARCS)})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "arcs"),
+    [
+        ("plain.txt", "1 2\n2 1\n2 3\n3 1\n", ARCS),
+        ("snap.txt", "# Directed graph\n1 2\n2 1\n2 3\n3 1\n", ARCS),
+        ("konect.txt", "% sym unweighted\n1 2\n2 3\n3 1\n", BOTH_WAYS),
+        ("g.csv", "Source,Target,Type\n1,2,Undirected\n2,3,Directed\n3,1,Directed\n", ARCS),
+        ("g.adjlist", "1 2\n2 1 3\n3 1\n", ARCS),
+        ("g.net", "*Vertices 3\n*Edges\n1 2\n*Arcs\n2 3\n3 1\n", ARCS),
+        (
+            "g.mtx",
+            "%%MatrixMarket matrix coordinate pattern general\n3 3 4\n1 2\n2 1\n2 3\n3 1",
+            ARCS,
+        ),
+        ("g.graphml", "\n".join(nx.generate_graphml(nx.DiGraph(ARCS))), ARCS),
+        ("both.gml", "\n".join(nx.generate_gml(nx.Graph(ARCS))), BOTH_WAYS),
+    ],
+)
+def test_a_file_keeps_its_directions(tmp_path, name, text, arcs):
+    (file := tmp_path / name).write_text(text)
+    for graph in (file, read_graph(file, directed=True)):
+        game = parallel_env(graph, directed=True)
+        assert [(u + 1, v + 1) for u, v in game.edges] == arcs
+
+
+def test_each_direction_keeps_its_own_delay_and_the_refusal_names_the_flag(tmp_path):
+    (file := tmp_path / "m.csv").write_text(",a,b,c\na,0,4,0\nb,7,0,2\nc,0,0,0\n")
+    graph = parallel_env(file, directed=True, delay="weight").seat("agent_0").graph
+    assert sorted(graph.edges(data="delay")) == [(0, 1, 4), (1, 0, 7), (1, 2, 2)]
+    with pytest.raises(ValueError, match=r"directed=True \(--directed\)"):
+        parallel_env(file)
