@@ -126,17 +126,14 @@ def _arrived(source: Any, slot: int) -> tuple[bool, Floats]:
 @inlined
 def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: Ints) -> bool:
     """Add loss / q to `totals` for each distinct arm that the neighbourhood played."""
-    (published, shared), count, changed = form, 0, False
+    (published, may_be_forged), count = form, 0
     for slot in range(n_slots):
         arrived, message = _arrived(source, slot)
-        if (shared or message[LOSS] > 0) and arrived:
+        if message[LOSS] > 0 and arrived:
             arm, new = np.int64(message[ARM]), True
             for earlier in range(count):
                 new &= charged[earlier] != arm
-            if new:
-                charged[np.uint64(count)] = arm
-                count += 1
-            if new and message[LOSS] > 0:
+            if new and not (may_be_forged and _is_reported_before(source, slot, arm)):
                 chance = 0.0
                 for other in range(n_slots):
                     arrived, theirs = _arrived(source, other)
@@ -145,8 +142,18 @@ def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: In
                         chance += theirs[np.uint64(PROBS + arm)] * (1 - chance)
                 if chance > _LEAST_CHANCE:
                     totals[np.uint64(arm)] += message[LOSS] / chance
-                    changed = True
-    return changed
+                    charged[np.uint64(count)] = arm
+                    count += 1
+    return count > 0
+
+
+@compiled
+def _is_reported_before(source: Any, slot: int, arm: int) -> bool:
+    for earlier in range(slot):
+        arrived, message = _arrived(source, earlier)
+        if arrived and message[ARM] == arm:
+            return True
+    return False
 
 
 @compiled
@@ -170,5 +177,8 @@ def _add_from_ring(
     if len(totals) != ring.n_arms or first + n_slots > ring.start[agent + 1]:
         raise ValueError(_ANOTHER_INBOX)
     begun, row = due(ring.played, ring.newest_row, wait, len(ring.messages))
+    # Without forgeries no two reports of a shared loss disagree, so none needs checking.
+    has_forgeries = ring.messages.shape[1] >= len(ring.start)
+    form = form[0], form[1] and has_forgeries
     source = ring.messages[np.uint64(row)], True, ring.source, ring.lost[np.uint64(row)], first
     return begun and _add_round(source, n_slots, form, totals, charged)

@@ -79,21 +79,22 @@ class Episodes:
         losses = self.suffered.charge(block.losses[row], arms, drawn_from)
         if self.judged is not self.suffered:
             self.judged.charge(block.judged[row], arms, drawn_from)
-        sent = Messages(arms, losses, probs, written)
-        unsent = self._unsent(block.unsent[row], silent)
+        sent, unsent = (arms, losses, probs, written), None
+        if silent is not None or block.unsent.size:
+            unsent = self._unsent(block.unsent[row], silent)
         if self._forger:
-            known = block.losses[row], block.leaders[row]
-            sent, unsent = self._forger.with_forgeries(self.round, sent, unsent, *known)
+            known = Messages(*sent), unsent, block.losses[row], block.leaders[row]
+            sent, unsent = self._forger.with_forgeries(self.round, *known)
         self.ring.send(self.round, sent, block.lost[row], unsent)
         if block.asleep.size:
             asleep = block.asleep[row]
             self.arms, self.probs = np.where(asleep, -1, arms), probs * ~asleep[:, None]
         return losses
 
-    def _unsent(self, dealt: Bools, silent: Bools | None) -> Bools | None:
-        """The slots to which the rules or the senders send nothing, if there can be any."""
+    def _unsent(self, dealt: Bools, silent: Bools | None) -> Bools:
+        """The slots to which the rules or the senders send nothing."""
         if silent is None:
-            return dealt if len(dealt) else None
+            return dealt
         unsent = silent.reshape(len(self._draws), -1)[:, self.game.network.outbox_of].ravel()
         return unsent | dealt if len(dealt) else unsent
 

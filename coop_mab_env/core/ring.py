@@ -6,7 +6,6 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
-from coop_mab_env.core.forgery import Messages
 from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes
 from coop_mab_env.core.settings import FACTS
 from coop_mab_env.core.slots import due
@@ -130,8 +129,8 @@ class MessageRing:
     def _a_round(self) -> int:
         return self._n_senders + self._n_forgeries
 
-    def send(self, now: int, sent: Messages, lost: Bools, unsent: Bools | None) -> None:
-        """`lost` and `unsent` are by slot. `lost` is empty in a game that loses no message."""
+    def send(self, now: int, sent: Any, lost: Bools, unsent: Bools | None) -> None:
+        """`sent` has the parts of `Messages`. The flags are by slot, and `lost` may be empty."""
         row, ring, a_round = now % self._n_rounds, self._ring, self._a_round
         messages = slice(row * a_round, (row + 1) * a_round)
         ring.sent_at[messages] = now

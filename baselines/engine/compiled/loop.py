@@ -78,7 +78,8 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
             call_at(groups[group, 0], (episode, episode, record_at(episode, groups[group, 1])))
         overwrite(ring, "played", played)
         overwrite(ring, "newest_row", row)
-        _mark_lost(episode, block.lost[i], block.unsent[i], ring.lost[row])
+        if ring.lost.shape[1]:
+            _mark_lost(episode, block.lost[i], block.unsent[i], ring.lost[row])
         for number in range(len(episode.liars)):
             _forge(episode, number, block.leaders[i, number] if block.leaders.shape[1] else 0)
         for agent in range(len(judged)):
