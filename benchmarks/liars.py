@@ -1,7 +1,7 @@
 """guarded-ftrl against lies that took no part in its design, and on other losses with no liar.
 
-Its constants were chosen on seed 0: against "flip" and "smear", against false advice, and against
-true reports that are picked to mislead. This measures on seed 7.
+It was designed on seeds 0 and 7: against "flip" and "smear", false advice, true reports that are
+picked to mislead, and a late smear. This measures on seed 11.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from baselines import simulate
 from coop_mab_env import Lie, parallel_env
 
 GAME = {"graph": "complete:6", "n_arms": 10, "horizon": 3000}
-POLICIES = ("guarded-ftrl", "tsallis-inf", "dftrl", "adaptive-ftrl")
+POLICIES = ("guarded-ftrl", "adaptive-ftrl", "dftrl", "tsallis-inf")
 
 
 class Ranking(Lie):
@@ -34,11 +34,19 @@ class Ranking(Lie):
 
 
 class Late(Ranking):
-    """Honest for a third of the game. Then it says that the best arm loses."""
+    """Honest for half of the game. Then it praises the runner-up, with a great weight."""
 
     def tell(self, message, losses):
-        late = 3 * message["sent_at"] > self.horizon
-        return self.claim(self.ranked[0], 1, 0.5) if late else {}
+        late = 2 * message["sent_at"] > self.horizon
+        return self.claim(self.ranked[1], 0, 0.02) if late else {}
+
+
+class InTurn(Ranking):
+    """Each liar begins to flip its losses a fifth of the game after the one before."""
+
+    def tell(self, message, losses):
+        begun = 5 * message["sent_at"] > (1 + message["sender"]) * self.horizon
+        return {"loss": 1 - message["loss"]} if begun else {}
 
 
 class Flattering(Ranking):
@@ -64,19 +72,18 @@ class Selective(Ranking):
         return None if losses[arm] else self.claim(arm, 0, 0.3)
 
 
-def print_regrets(title: str, runs: int, **options) -> None:
-    results = (simulate(p, parallel_env(**GAME | options), runs, 7, jobs=2) for p in POLICIES)
-    print_row(
-        title, *(f"{r.mean_regret:.0f} ± {r.interval[1] - r.mean_regret:.0f}" for r in results)
-    )
+def print_regrets(title: str, policies: tuple[str, ...], runs: int, **options) -> None:
+    results = (simulate(p, parallel_env(**GAME | options), runs, 11, jobs=2) for p in policies)
+    cells = (f"{r.mean_regret:.0f} ± {r.interval[1] - r.mean_regret:.0f}" for r in results)
+    print_row(title, *cells)
 
 
 if __name__ == "__main__":
     print_head("No liar", *POLICIES)
     for losses in ("bernoulli", "hidden-arm", "blocks", "phases", "late-leader"):
-        print_regrets(f"`{losses}`", 200, losses=losses)
-    print_head("The lie", *POLICIES)
-    print_regrets("`skew`", 200, liars=[0], lie="skew")
-    for lie in (Late, Flattering, Rare, Selective):
-        print_regrets(lie.__name__, 20, liars=[0], lie=lie)
-    print_regrets("Selective, from two liars", 20, liars=[0, 1], lie=Selective)
+        print_regrets(f"`{losses}`", POLICIES, 200, losses=losses)
+    print_head("The lie", *POLICIES[:2])
+    print_regrets("`skew`", POLICIES[:2], 200, liars=[0], lie="skew")
+    lies = {Late: [0], Flattering: [0], Rare: [0], Selective: [0, 1], InTurn: [0, 1, 2]}
+    for lie, liars in lies.items():
+        print_regrets(lie.__name__, POLICIES[:2], 16, liars=liars, lie=lie)

@@ -90,6 +90,12 @@ class AdaptiveFTRL:
         open_round(*rounds, played + 1, own, eta, self.baseline)
         return self.probs
 
+    def forget(self) -> None:
+        """Start afresh, also in the rounds whose messages are still arriving."""
+        self.totals[:], self.gains[:], self.deviation = 0.0, 0.0, 0.0
+        for at in range(len(self.by_arm)):
+            clear_round(self.by_arm[at], self.by_round[at])
+
     def hold_back(
         self, played: int, sent_at: Row, arms: Row, losses: Row, theirs: Row
     ) -> tuple[Row, Row, Row, Row]:
@@ -114,10 +120,15 @@ def open_round(by_arm: Row, by_round: Row, t: int, own: Row, eta: float, baselin
     """Fix, before round t is played, all that its estimate may depend on and stay unbiased."""
     rows, numbers = by_arm[t % len(by_arm)], by_round[t % len(by_arm)]
     numbers[ETA], numbers[BASELINE] = eta, baseline
+    for arm in range(rows.shape[1]):
+        rows[ROOT, arm] = math.sqrt(own[arm])
+    clear_round(rows, numbers)
+
+
+def clear_round(rows: Row, numbers: Row) -> None:
     numbers[DEVIATION] = numbers[GAIN] = numbers[STALE] = 0.0
     for arm in range(rows.shape[1]):
-        rows[ROOT, arm], rows[LOSS, arm] = math.sqrt(own[arm]), UNSEEN
-        rows[CHANCE, arm] = rows[ESTIMATE, arm] = 0.0
+        rows[CHANCE, arm], rows[LOSS, arm], rows[ESTIMATE, arm] = 0.0, UNSEEN, 0.0
 
 
 @kernel

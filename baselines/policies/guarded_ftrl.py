@@ -28,13 +28,12 @@ class GuardedFTRL:
     """Two `AdaptiveFTRL` learners, of which one trusts the neighbours and one hears nobody.
 
     The agent plays a mixture, and moves it to the learner that its own losses favour. Once a
-    neighbour is caught lying, it is ignored for good, and the trusting learner starts again
-    from what the lone one knows.
+    neighbour is caught lying, it is ignored for good, and the trusting learner starts afresh.
 
     >>> from baselines import simulate
     >>> from coop_mab_env import parallel_env
     >>> round(simulate("guarded-ftrl", parallel_env(liars=[0]), runs=5, seed=0).mean_regret)
-    30
+    29
     """
 
     def __init__(self, seat: Seat) -> None:
@@ -65,7 +64,7 @@ class GuardedFTRL:
                 own = self.own_plays[played % len(self.own_plays)]
                 own[ROUND], own[ARM], own[LOSS] = played, arm, loss
         if catch_liars(self.suspicion, self.slots_each, self.own_plays, sent_at, reports):
-            self.forget_reports()
+            self.trusting.forget()
         for slot in range(len(self.believed)):
             self.believed[slot] = sent_at[slot] if self.suspicion[slot] < CAUGHT else 0
         self.only_own[0] = sent_at[0]
@@ -91,13 +90,6 @@ class GuardedFTRL:
         self.means[arm] += (loss - self.means[arm]) / self.samples[arm]
         self.spread += gain * gain
         self.lead = min(self.lead + gain, MOST_LEAD * math.sqrt(1 + self.spread))
-
-    def forget_reports(self) -> None:
-        trusting, lone = self.trusting, self.lone
-        trusting.totals[:], trusting.gains[:] = lone.totals, 0.0
-        trusting.by_arm[:], trusting.by_round[:] = lone.by_arm, lone.by_round
-        trusting.deviation, trusting.baseline = lone.deviation, lone.baseline
-        self.lead = 0.0
 
     def caught(self) -> list[int]:
         """The neighbours that the agent has stopped listening to."""

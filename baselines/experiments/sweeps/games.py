@@ -13,7 +13,7 @@ from coop_mab_env import checks, graphs, losses, read_contacts, read_graph, read
 from coop_mab_env.core.game import Game, network_of
 from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import MAX_ROUNDS, Settings
-from coop_mab_env.faces.parallel import ENV_ID
+from coop_mab_env.faces.parallel import ENV_ID, agent_names
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 
@@ -63,11 +63,16 @@ class GameBuilder:
         if name == "lie" or text.startswith("markov:") or not Path(text).suffix[1:2].isalpha():
             return value
         try:
-            return read_losses(self._base / Path(text).expanduser()).values
+            table = read_losses(self._base / Path(text).expanduser())
         except ValueError as error:
             raise ValueError(
                 f"{name} is read as a loss table of 0 and 1 would be. {error}"
             ) from None
+        named = [*map(str, table.arm_names or ())]
+        agents = agent_names(len(named))
+        if named != agents and sorted(named) == sorted(agents):
+            raise ValueError(f"The columns of {name} count by place. Put agent_0 first, and so on.")
+        return table.values
 
     def _contacts(self, table: Any, directed: bool) -> tuple[Any, LinkTable]:
         if not isinstance(table, Mapping) or "round_length" not in table:

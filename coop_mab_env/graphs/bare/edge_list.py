@@ -12,7 +12,7 @@ from coop_mab_env.graphs.bare.cells import attribute_dict, nodes_of, numbers_of
 from coop_mab_env.graphs.bare.dialect import LIST_REMEDY, Dialect
 from coop_mab_env.graphs.bare.ends import find_ends
 from coop_mab_env.graphs.bare.grid import Grid
-from coop_mab_env.graphs.bare.heading import COUNT_WORD, find_heading
+from coop_mab_env.graphs.bare.heading import COUNT_WORD, find_heading, runs_backwards
 from coop_mab_env.graphs.bare.splitting import Lines
 from coop_mab_env.graphs.limits import check_graph_size
 from coop_mab_env.graphs.links import NO_NODE, Links
@@ -43,12 +43,13 @@ def edge_list_links(
     cells = np.column_stack([body.column(column) for column in columns])
     check_rows(body, cells, columns, names, dialect)
     preamble = "\n".join([*above, *(" ".join(grid.row(row)) for row in range(heading.n_rows))])
-    if _has_two_sides(body, columns, preamble) if two_sides is None else two_sides:
-        notes.append("the two columns number separate nodes")
-        nodes, ends = _two_sides(body, cells, dialect, notes)
+    if has_two_sides(body, columns, preamble) if two_sides is None else two_sides:
+        nodes, ends = nodes_of_two_sides(body, cells, dialect, notes)
     else:
         nodes, ends = nodes_of(body, cells, dialect, notes)
         nodes, ends = _with_isolated(nodes, ends, heading.n_nodes or 0, notes)
+    if dialect.link_columns is None and runs_backwards(names, columns):
+        ends = ends[:, ::-1]
     others = {
         _column_name(names, column, columns): _column_values(body, column, dialect, notes)
         for column in range(body.widths.max())
@@ -57,7 +58,7 @@ def edge_list_links(
     kinds = next((values for name, values in others.items() if name.lower() == "type"), None)
     titles = "\n".join(preamble.split("\n")[: -1 if names else None])
     attributes = _attributes(others, body.lines, lines.dicts)
-    if (one_way := _is_one_way(titles, kinds)) is None:
+    if (one_way := is_one_way(titles, kinds)) is None:
         return Links(nodes, ends, attributes, one_way_if_asked=True)
     return Links(nodes, ends, attributes, one_way)
 
@@ -99,7 +100,7 @@ def check_rows(
         refuse(body.lines == body.lines[-1], f"opens with {last!r}. If it sums up, remove it.")
 
 
-def _has_two_sides(body: Grid, columns: tuple[int, int], preamble: str) -> bool:
+def has_two_sides(body: Grid, columns: tuple[int, int], preamble: str) -> bool:
     if re.search(r"(?m)^%\s*bip\b", preamble):  # KONECT
         return True
     said = re.search(r"(?i)(?<!non-)\bbipartite", preamble) or _TWO_KINDS.search(preamble)
@@ -112,9 +113,10 @@ def _has_two_sides(body: Grid, columns: tuple[int, int], preamble: str) -> bool:
     return False
 
 
-def _two_sides(
+def nodes_of_two_sides(
     body: Grid, cells: Ints, dialect: Dialect, notes: list[str]
 ) -> tuple[list[Hashable], Ints]:
+    notes.append("the two columns number separate nodes")
     (left, first), (right, second) = (nodes_of(body, side, dialect, notes) for side in cells.T)
     nodes: list[Hashable] = [*(f"left {n}" for n in left), *(f"right {n}" for n in right)]
     return nodes, np.column_stack([first, second + len(left)])
@@ -149,7 +151,7 @@ def _column_values(body: Grid, column: int, dialect: Dialect, notes: list[str]) 
     return np.where(np.isnan(numbers), body.words[codes], numbers.astype(object))[places]
 
 
-def _is_one_way(preamble: str, kinds: np.ndarray | None) -> Any:
+def is_one_way(preamble: str, kinds: np.ndarray | None) -> Any:
     """One answer, or each link's; None if the file does not say."""
     types = np.array([] if kinds is None else [str(kind).lower() for kind in kinds], object)
     if (types == "directed").any():  # Gephi's column

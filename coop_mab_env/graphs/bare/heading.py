@@ -37,8 +37,23 @@ class Heading:
     """What a line of counts declares."""
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]|node|id$|nodeid", "", name.lower())
+
+
+def runs_backwards(names: list[str] | None, columns: tuple[int, int]) -> bool:
+    """Whether the header says that a link leads from the second of `columns` to the first.
+
+    An arc leads from its tail, and a knowledge graph's triple from its head. Both put that first.
+    """
+    first, second = (_plain(names[c]) if names and c < len(names) else "" for c in columns)
+    if (first, second) == ("head", "tail"):
+        return columns[0] > columns[1]
+    return first in ("recipient", "callee")
+
+
 def end_columns(names: list[str]) -> tuple[int, int] | None:
-    plain = [re.sub(r"[\W_]|node|id$|nodeid", "", name.lower()) for name in names]
+    plain = [*map(_plain, names)]
     for first, second in _END_NAMES:
         if first in plain and second in plain:
             return plain.index(first), plain.index(second)

@@ -1,6 +1,7 @@
 """Read a timed list of contacts as a graph, and a table of its links in each round."""
 
 import logging
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,16 @@ from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.collector import collector_paused
 from coop_mab_env.graphs.bare.cells import nodes_of
 from coop_mab_env.graphs.bare.dialect import Dialect
-from coop_mab_env.graphs.bare.edge_list import check_rows
+from coop_mab_env.graphs.bare.edge_list import (
+    check_rows,
+    has_two_sides,
+    is_one_way,
+    nodes_of_two_sides,
+)
+from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.splitting import split_text
-from coop_mab_env.graphs.contacts.columns import find_body, find_columns
+from coop_mab_env.graphs.contacts.columns import find_columns
+from coop_mab_env.graphs.contacts.heading import check_first_row, find_body
 from coop_mab_env.graphs.contacts.times import times_in, with_dates_joined
 from coop_mab_env.graphs.files import decoded, warn_of_lookalikes
 from coop_mab_env.graphs.limits import MAX_FILE_BYTES, check_graph_size
@@ -59,13 +67,21 @@ def read_contacts(
             if first_bytes(plain).startswith((ARRAY_MARK, ZIP_MARK)):
                 raise ValueError("it is a workbook or an array. Save it as CSV.")
             text = decoded(plain, encoding, dialect, notes)
-        nodes, ends, times = _contacts_in(with_dates_joined(text), time_column, dialect, notes)
-        graph, links = _by_round(
-            nodes, ends if directed else np.sort(ends), times, length, directed
-        )
+        text = with_dates_joined(text)
+        nodes, ends, times, two_way = _contacts_in(text, time_column, dialect, notes)
+        arcs, when = (ends, times) if directed else (np.sort(ends), times)
+        if directed and two_way:
+            arcs, when = np.vstack([ends, ends[:, ::-1]]), np.tile(times, 2)
+        graph, links = _by_round(nodes, arcs, when, length, directed)
         warn_of_lookalikes(path, nodes if labels is None else ())
     except ValueError as error:
         raise ValueError(f"Cannot read the contacts {path.name}: {error}") from None
+    if len(links) == 1 and np.ptp(times):
+        warnings.warn(
+            f"All contacts of {path.name} fall into one round, since its times run only from "
+            f"{times.min():.15g} to {times.max():.15g}. Check round_length and time_column.",
+            stacklevel=1,
+        )
     sizes = f"{len(nodes):,} nodes, {links.shape[1]:,} {'one-way ' * directed}links"
     rounds = f"{len(links):,} rounds, of which {links.any(axis=1).sum():,} have a contact"
     graph.graph["description"] = "; ".join([f"{len(ends):,} contacts", sizes, rounds, *notes])
@@ -75,20 +91,41 @@ def read_contacts(
 
 def _contacts_in(
     text: str, time_column: int | str | None, dialect: Dialect, notes: list[str]
-) -> tuple[list[Any], Ints, Floats]:
-    """The sorted nodes, so that the order of the rows does not matter; each row's two; its time."""
+) -> tuple[list[Any], Ints, Floats, bool]:
+    """The nodes, each row's two, its time, and whether the file calls its contacts two-way.
+
+    The nodes are sorted, so that the order of the rows does not matter.
+    """
     grid, lines = split_text(text, "contacts", dialect, notes, time_column is not None)
     body, names = find_body(grid, lines, dialect, notes)
     time, u, v = find_columns(body, names, time_column, dialect)
     notes.append(f"times in column {time + 1}, nodes in columns {u + 1} and {v + 1}")
     cells = np.column_stack([body.column(u), body.column(v)])
     check_rows(body, cells, (u, v), None, dialect)
-    found, ends = nodes_of(body, cells, dialect, notes)
-    nodes: list[Any] = found
-    order = sorted(range(len(nodes)), key=lambda place: nodes[place])
+    if dialect.labels is None:
+        _check_placeholders(body, cells)
+    preamble = "\n".join(text for line, text in lines.comments.items() if line < body.lines[0])
+    two_sides = dialect.link_columns is None and has_two_sides(body, (u, v), preamble)
+    found, ends = (nodes_of_two_sides if two_sides else nodes_of)(body, cells, dialect, notes)
+    times = times_in(body, time, dialect, notes)
+    if dialect.header is None and len(body) == len(grid):
+        check_first_row(body, times, ends)
     if n_loops := np.count_nonzero(ends[:, 0] == ends[:, 1]):
         notes.append(f"{n_loops:,} contact(s) of a node with itself ignored")
-    return sorted(nodes), np.argsort(order)[ends], times_in(body, time, dialect, notes)
+    nodes: list[Any] = found
+    order = sorted(range(len(nodes)), key=lambda place: nodes[place])
+    return sorted(nodes), np.argsort(order)[ends], times, is_one_way(preamble, None) is False
+
+
+def _check_placeholders(body: Grid, cells: Ints) -> None:
+    """Scans for nearby devices often record that they found nobody as NA or as −1."""
+    values = body.values[cells]
+    negative = (values < 0) & ((values < 0).mean(axis=0).min() == 0)
+    if (rows := (negative | (np.isnan(values) & ~body.is_text[cells])).any(axis=1)).any():
+        raise ValueError(
+            f"{body.quote(int(rows.argmax()))} seems to hold a placeholder, and not a node. Remove "
+            "such rows, or if it is a node, pass labels='text' (--labels)."
+        )
 
 
 def _by_round(

@@ -14,6 +14,7 @@ from coop_mab_env.graphs.bare.grid import Grid
 
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d?:\d\d")
 """Also forms that are not read, so that their column is refused and no other passes for it."""
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -42,11 +43,23 @@ def n_cells_of_time(body: Grid, column: int) -> int:
     return 1 + (holds_dates(body, column) and any(map(_CLOCK.match, beside)))
 
 
+def ranks_of(body: Grid, column: int) -> Floats:
+    """Numbers in the order of the column's times. ISO dates sort as text."""
+    if not holds_dates(body, column):
+        return body.values[body.column(column)]
+    return np.unique(_dates_in(body, column), return_inverse=True)[1].astype(float)
+
+
+def _dates_in(body: Grid, column: int) -> np.ndarray:
+    words = body.words[body.column(column)]
+    if n_cells_of_time(body, column) > 1:
+        words = words + "T" + body.words[body.column(column + 1)]
+    return words
+
+
 def times_in(body: Grid, column: int, dialect: Dialect, notes: list[str]) -> Floats:
-    if holds_dates(body, column):
-        words = body.words[body.column(column)]
-        if n_cells_of_time(body, column) > 1:
-            words = words + "T" + body.words[body.column(column + 1)]
+    if holds_dates(body, column) or all(map(_COMPACT.fullmatch, body.words[body.column(column)])):
+        words = _dates_in(body, column)
         seconds = {word: _seconds(word) for word in set(words)}
         times = np.fromiter(map(seconds.__getitem__, words), float)
         notes.append("dates read as seconds")

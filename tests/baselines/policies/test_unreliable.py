@@ -147,3 +147,13 @@ def test_guarded_ftrl_gains_from_honest_neighbours_and_loses_little_to_a_liar():
     for lie in ("flip", "smear"):
         lying = {"liars": [0], "lie": lie}
         assert 2 * regret("guarded-ftrl", **lying) < alone < regret("dftrl", **lying)
+
+
+def test_a_liar_that_is_caught_late_does_not_hand_the_play_to_the_lone_learner():
+    class LateSmear(Lie):
+        def forge(self, message, receiver, losses):
+            return {"loss": 1} if message["sent_at"] > 500 else {}
+
+    game = parallel_env("complete:4", 10, 1500, liars=[0], lie=LateSmear)
+    late = simulate("guarded-ftrl", game, 3).curve.mean(axis=0)
+    assert late[-1] - late[133] < 10  # in the last 500 rounds

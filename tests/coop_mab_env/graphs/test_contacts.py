@@ -33,6 +33,11 @@ LAYOUTS = {
     "named": ("source target time", lambda n, t, u, v: [u, v, t]),
     "numbered": ("row contact_time day id1 id2", lambda n, t, u, v: [n, t, 1, u, v]),
     "unknown names": ("zeit wer wen", lambda n, t, u, v: [t, u, v]),
+    "a word with time in it": ("source target sentiment day", lambda n, t, u, v: [u, v, n % 3, t]),
+    "R's row names": ("i j time", lambda n, t, u, v: [2 * n + 1, u, v, t]),
+    "R's, time first": ("time i j", lambda n, t, u, v: [2 * n + 1, t, u, v]),
+    "statnet": ("onset terminus tail head", lambda n, t, u, v: [t, t + 20, u, v]),
+    "to and from": ("time recipient sender", lambda n, t, u, v: [t, v, u]),
     "dates first": (None, lambda n, t, u, v: [date(t), u, v]),
     "dates apart": ("date time id1 id2", lambda n, t, u, v: [*date(t).split(), u, v]),
     "dates last": (None, lambda n, t, u, v: [u, v, date(t)]),
@@ -87,7 +92,10 @@ def test_a_time_on_a_boundary_begins_its_round(tmp_path):
         ("time,u,v,w\n6 Dec,a,b,1\n7 Dec,b,c,2\n", "row 2 .* has no time in column 1"),
         ("a b 1 5\nb c 2 9\n", "several columns may hold times"),
         ("0,20,1,2\n1,20,2,3\n2,40,3,1\n3,60,1,2\n", "only number the rows"),
-        ("0,1,2\n20,5,6\n40,6,7\n60,5,7\n", "may number the columns"),
+        ("0,1,2\n5000,1,2\n5020,2,3\n5040,1,3\n", "may number the columns"),
+        ("day,time,from,to\n1,10,a,b\n2,10,b,c\n", "may be time or day"),
+        ("time,u,v\n0,a,b\n1,b,NA\n", "row 3 .* placeholder"),
+        ("time,u,v\n0,1,2\n1,2,-1\n", "row 3 .* placeholder"),
         ("1 2 9\n1 3 7\n2 3 8\n3 1 5\n", "column 1 or in column 3"),
         ("20,1,2\n#REF!,2,3\n60,1,3\n", "row 2 opens with the error #REF!"),
         ("980 a b\n1.020 b c\n", "'1.020' may mark decimals or thousands"),
@@ -97,6 +105,27 @@ def test_a_time_on_a_boundary_begins_its_round(tmp_path):
 def test_what_is_unclear_or_too_large_is_refused(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"Cannot read the contacts c.txt: .*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "length", "edges", "n_rounds"),
+    [
+        (",0,1,2\n0,20,5,6\n1,40,6,7\n2,60,7,5\n", 20, [(5, 6), (6, 7), (7, 5)], 3),
+        ('"","V1","V2","V3"\n"1",20,5,6\n"2",40,6,7\n', 20, [(5, 6), (6, 7)], 2),
+        ("6,2,4,1289241911.7\n6,5,2,1289241941.5\n1,15,1,1289241990\n", 60, None, 2),
+        ("date,u,v\n20201231,a,b\n20210101,b,c\n", 86400, [("a", "b"), ("b", "c")], 2),
+        ("% sym\n1 2 1 1082040961\n", 20, [(1, 2), (2, 1)], 1),
+        ("% bip\n1 1 1 1082040961\n", 20, [("left 1", "right 1")], 1),
+    ],
+)
+def test_small_files_from_other_tools(tmp_path, text, length, edges, n_rounds):
+    graph, links = read(tmp_path, text, length, directed=True)
+    assert (list(graph.edges), len(links)) == (edges or [(1, 15), (6, 2), (6, 5)], n_rounds)
+
+
+def test_contacts_that_all_fall_into_one_round_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="one round"):
+        read(tmp_path, "1 2 100\n3 4 300\n5 6 200\n", 100)
 
 
 def test_options_settle_the_columns(tmp_path):
@@ -117,6 +146,9 @@ BOTH_WAYS = sorted({*ARCS, *((v, u) for u, v in ARCS)})
         ("snap.txt", "# Directed graph\n1 2\n2 1\n2 3\n3 1\n", ARCS),
         ("konect.txt", "% sym unweighted\n1 2\n2 3\n3 1\n", BOTH_WAYS),
         ("g.csv", "Source,Target,Type\n1,2,Undirected\n2,3,Directed\n3,1,Directed\n", ARCS),
+        ("arcs.csv", "tail,head\n1,2\n2,1\n2,3\n3,1\n", ARCS),
+        ("triples.csv", "head,tail\n1,2\n2,1\n2,3\n3,1\n", ARCS),
+        ("mail.csv", "recipient,sender\n2,1\n1,2\n3,2\n1,3\n", ARCS),
         ("g.adjlist", "1 2\n2 1 3\n3 1\n", ARCS),
         ("g.net", "*Vertices 3\n*Edges\n1 2\n*Arcs\n2 3\n3 1\n", ARCS),
         (
