@@ -190,6 +190,15 @@ def test_an_episode_does_not_depend_on_the_size_of_blocks_or_on_pickling(options
     assert np.array_equal(whole, in_parts)
 
 
+def test_a_smear_remembers_the_losses_of_earlier_blocks(monkeypatch):
+    monkeypatch.setattr(draws, "_DRAWS_AT_ONCE", 1)
+    table = [[1, 0], [1, 0], [0, 1], [0, 1], [0, 1]]
+    game = parallel_env("path:2", delay=0, losses=table, liars=[0], lie="smear")
+    game.reset(seed=0)
+    told = [game.step(dict.fromkeys(game.agents, 0))[0]["agent_1"]["arm"][1] for _ in table]
+    assert told == [1, 1, 1, 0, 0]
+
+
 def test_no_rule_changes_the_losses_or_the_arms_drawn():
     def rewards(**rules):
         game = parallel_env("cycle:4", horizon=60, **rules)
