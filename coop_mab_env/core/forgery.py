@@ -10,7 +10,7 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import as_array, one_hot, shown
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.lies import LIES, Lie, forged
+from coop_mab_env.core.lies import Lie, forged, number_of
 from coop_mab_env.core.messages import are_messages
 from coop_mab_env.core.seeds import Stream, stream
 
@@ -54,7 +54,7 @@ class Forger:
         return Messages(*(np.concatenate(pair) for pair in pairs)), unsent
 
     def _tell_named_lie(self, told: Messages, leaders: Ints) -> None:
-        lie, n_arms = [*LIES].index(str(self._game.lie)), self._game.n_arms
+        lie, n_arms = number_of(self._game.lie), self._game.n_arms
         told.arm[:], told.loss[:], certain = forged(lie, told.arm, told.loss, leaders, n_arms)
         told.probs[certain >= 0] = one_hot(certain[certain >= 0], n_arms)
 

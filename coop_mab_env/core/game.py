@@ -190,7 +190,7 @@ class Game:
     @property
     def buffer_bytes(self) -> int:
         size = message_bytes(self.n_arms + self.message_size)
-        flags = len(self.slots) * len(self.rules[:2])  # lost, and unsent
+        flags = len(self.slots) * min(len(self.rules), 2)  # at most two flags: lost and unsent
         return self.rounds_in_flight * ((self.n_agents + self.n_forgeries) * size + flags)
 
     @property

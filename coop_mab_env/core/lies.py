@@ -43,6 +43,11 @@ class Lie(ABC):
         """
 
 
+def number_of(lie: Any) -> int:
+    """A named lie as `forged` takes it."""
+    return [*LIES].index(lie)
+
+
 def forged(lie: int, arm: Any, loss: Any, leader: Any, n_arms: int) -> tuple[Any, Any, Any]:
     """The one statement of the named lies: the arm and the loss that a receiver reads.
 

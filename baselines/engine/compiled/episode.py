@@ -25,7 +25,7 @@ from coop_mab_env.arrays import Ints, Observation
 from coop_mab_env.core.block import Block
 from coop_mab_env.core.draws import Draws
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.lies import LIES
+from coop_mab_env.core.lies import number_of
 from coop_mab_env.core.settings import FACTS
 
 _ROUNDS_WORTH_REPLAYING = 100_000
@@ -142,7 +142,7 @@ class _Player:
             outbox_start=network.outboxes.start.copy() if may_be_silent else none,
             outbox_of=network.outbox_of if may_be_silent else none,
             liars=np.array(game.liars, np.int64),
-            lie=[*LIES].index(str(game.lie)),
+            lie=number_of(game.lie),
             counters=self._counters,
         )
 

@@ -69,7 +69,7 @@ def read_contacts(
             text = decoded(plain, encoding, dialect, notes)
         text = with_dates_joined(text)
         nodes, ends, times, two_way = _contacts_in(text, time_column, dialect, notes)
-        arcs, when = (ends, times) if directed else (np.sort(ends), times)
+        arcs, when = ends, times
         if directed and two_way:
             arcs, when = np.vstack([ends, ends[:, ::-1]]), np.tile(times, 2)
         graph, links = _by_round(nodes, arcs, when, length, directed)
@@ -131,6 +131,7 @@ def _check_placeholders(body: Grid, cells: Ints) -> None:
 def _by_round(
     nodes: list[Any], ends: Ints, times: Floats, length: float, directed: bool
 ) -> tuple[nx.Graph, Bools]:
+    ends = ends if directed else np.sort(ends)
     apart = ends[:, 0] != ends[:, 1]
     codes, link = np.unique(ends[apart] @ [len(nodes), 1], return_inverse=True)
     check_graph_size(len(nodes), len(codes))

@@ -162,9 +162,10 @@ def _side_of_the_time(body: Grid, later: int) -> int | None:
     by_nodes = sign(after > max(2 * before, 0.05), before > max(2 * after, 0.05))
     by_stamps = sign(_holds_stamps(body, 0), _holds_stamps(body, later))
     # Beside Unix times, a first column that repeats and does not rise with them holds nodes.
-    rises = (np.diff(first[np.argsort(ranks_of(body, later), kind="stable")]) >= 0).all()
-    if by_stamps < 0 and not rises and len(np.unique(first)) < len(body):
-        return -1
+    if by_stamps < 0 and len(np.unique(first)) < len(body):
+        in_order_of_time = first[np.argsort(ranks_of(body, later), kind="stable")]
+        if not (np.diff(in_order_of_time) >= 0).all():
+            return -1
     if by_stamps:
         return None if by_stamps == -by_nodes else by_stamps
     if len(body) >= 10 and max(after, before) > max(0.3, 4 * min(after, before)):
