@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from baselines.engine.simulate import simulate
     from baselines.experiments.check import check_policy
     from baselines.experiments.ranking.stress import stress
+    from baselines.experiments.ranking.training import training_games
     from baselines.experiments.ranking.tune import tune
     from baselines.experiments.store.results import load_results
     from baselines.experiments.workflows import benchmark, sweep
@@ -69,6 +70,7 @@ __all__ = [
     "stress",
     "sweep",
     "team_actions",
+    "training_games",
     "tune",
 ]
 
@@ -83,6 +85,7 @@ _HOMES = {
     "regret_bounds": "baselines.theory",
     "simulate": "baselines.engine.simulate",
     "stress": "baselines.experiments.ranking.stress",
+    "training_games": "baselines.experiments.ranking.training",
     "tune": "baselines.experiments.ranking.tune",
     "sweep": "baselines.experiments.workflows",
     "team_actions": "coop_mab_env.faces.teams",

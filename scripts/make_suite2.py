@@ -22,8 +22,8 @@ BUDGETS = {"adaptive-ftrl": 2000}
 def worst_case(entry: Contender) -> dict:
     """Of a search on each network, the one with the highest score."""
     cases = []
-    for network in suite2.NETWORKS:
-        env = parallel_env(**suite2.game_options(network))
+    for network in suite2.DESIGN.networks:
+        env = parallel_env(**suite2.DESIGN.options(network, "bernoulli"))
         budget = {"budget": BUDGETS[entry.label]} if entry.label in BUDGETS else {}
         case = stress(entry.policy, env, seed=SEED, progress=False, **budget, **entry.params)
         score = case.regret / regret_bounds(env).lower_order.mean()
@@ -37,7 +37,8 @@ def worst_case(entry: Contender) -> dict:
 
 
 def tuned_rate(name: str, found: list[dict]) -> float:
-    games = (suite2.game_options(network, losses) for network, _, losses in suite2.scenarios(found))
+    track = suite2.DESIGN.with_data({"tuned": {}, "found": found})
+    games = (track.options(network, losses) for network, _, losses in track.scenarios())
     envs = [parallel_env(**options) for options in games]
     tuned = tune(name, envs, {"learning_rate": (1e-3, 1.0)}, seed=SEED, progress=False)
     print(f"{name}: {tuned.params}, worst score {tuned.score:.2f}", flush=True)
@@ -48,7 +49,7 @@ if __name__ == "__main__":
     found = [worst_case(Contender(name, name)) for name in CLASSIC_POLICIES if name != "uniform"]
     rated = [n for n in CLASSIC_POLICIES if "learning_rate" in parameter_names(resolve_policy(n))]
     rates = {name: tuned_rate(name, found) for name in rated}
-    found += [worst_case(entry) for entry in suite2.built_in_entries(rates) if entry.params]
+    found += [worst_case(Contender(f"{n}-tuned", n, {"learning_rate": rates[n]})) for n in rates]
     cases = ",\n".join(f"  {json.dumps(case)}" for case in found)
     text = f'{{"rates": {json.dumps(rates)},\n "found": [\n{cases}\n]}}\n'
     Path(suite2.__file__).with_name(suite2.DATA_FILE).write_text(text, encoding="utf-8")

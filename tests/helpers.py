@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import subprocess
 import sys
@@ -133,3 +134,9 @@ def play_sweep(config, out, **options):
 
 def stamps(out):
     return {part: part.stat().st_mtime_ns for part in out.glob("parts/*/*.npz")}
+
+
+def shortened(track, horizon, **changes):
+    """The track with short games and the smallest search."""
+    networks = {name: {**options, "horizon": horizon} for name, options in track.networks.items()}
+    return dataclasses.replace(track, **{"networks": networks, "budget": 1, **changes})

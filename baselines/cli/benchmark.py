@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from baselines.cli import options
-from baselines.cli.printing import print_json, print_table, say
+from baselines.cli.printing import note, print_json, print_table, say
 
 
 def benchmark(
@@ -17,10 +17,12 @@ def benchmark(
         options.policies("Ranked beside the built-in ones."),
     ] = None,
     suite: Annotated[
-        int, Option(help="2 ranks by the worst case, among tuned opponents; 1 by mean regret.")
+        int, Option(help="Use 3, which ranks by the worst regret over par. 1 and 2 are older.")
     ] = 1,
+    track: options.Track = None,
     stress: Annotated[
-        bool, Option("--stress", help="Suite 2: also search for each --policy's worst case.")
+        bool,
+        Option("--stress", help="From suite 2 on: also search for each --policy's worst case."),
     ] = False,
     only: Annotated[bool, Option("--only", help="Rank only the policies named.")] = False,
     quick: Annotated[bool, Option("--quick", help="Fewer runs; in suite 1, shorter.")] = False,
@@ -40,6 +42,7 @@ def benchmark(
         plan = suite_plan(
             list(dict.fromkeys(policy or [])),
             suite=suite,
+            track=track,
             only=only,
             quick=quick,
             runs=runs,
@@ -54,10 +57,14 @@ def benchmark(
         policies = {row.pop("policy"): row for row in leaderboard(stored).to_dict("records")}
         about = {"failures": stored.failures, "config": stored.manifest["config"]}
         print_json({"policies": policies, **about, "out": str(stored.folder)})
+        for caution in ranking.cautions(stored):
+            note(caution)
     elif rows := ranking.shown_rows(stored):
-        say(f"Suite {plan.config['suite']}; {plan.config['runs']} runs", "")
+        say(f"{ranking.board_title(stored)}; {plan.config['runs']} runs", "")
         print_table(rows, numeric=[c for c in rows[0] if c not in ("Policy", "Worst scenario")])
         say("", *textwrap.wrap(ranking.how_to_read(stored), 80), "")
+        for caution in ranking.cautions(stored):
+            say(*textwrap.wrap(caution, 100), "")
         say(f"Heat map: {stored.folder / 'figures' / 'heat-map.png'}")
         say(f"Report:   {report}")
     raise_failures(stored)

@@ -27,6 +27,12 @@ Out = Annotated[
     Option(metavar="DIR", help="The results folder.  [default: a new one under results/]"),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Play on this Dask scheduler.")]
+Track = Annotated[
+    str | None,
+    Option(
+        metavar="NAME", help="Of suite 3: core (the default), many-arms, rough, liars or messages."
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print only JSON to standard output.")]
 
 

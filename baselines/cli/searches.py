@@ -83,19 +83,27 @@ def tune(
             help="A range, or choices as NAME=A,B,C. Repeatable.  [default: learning_rate=0.001:1]",
         ),
     ] = None,
+    suite: Annotated[
+        int | None, Option(help="3 minimises the score over par on a track, in place of one game.")
+    ] = None,
+    track: options.Track = None,
     budget: Annotated[int | None, Option(help="Candidates to try.  [default: 40]")] = None,
     param: Params = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the parameters with the best worst score over --losses: by default, all five named."""
+    """Find the parameters with the lowest worst score, on a track of suite 3 or over --losses."""
     from baselines.executors import worker_count
     from baselines.experiments.ranking.tune import DEFAULT_BUDGET, tune
     from coop_mab_env.losses.synthetic import ADVERSARIES
 
-    names = game.losses or list(ADVERSARIES)
-    envs = _envs(dataclasses.replace(game, losses=names))
+    envs: Any
+    if suite is None and track is None:
+        names = game.losses or list(ADVERSARIES)
+        envs = _envs(dataclasses.replace(game, losses=names))
+    else:
+        envs, names = _track_to_tune_on(game, suite, track)
     searched = {n: _range(text) for n, text in _pairs(space or ["learning_rate=0.001:1"]).items()}
     budget, jobs = DEFAULT_BUDGET if budget is None else budget, worker_count(jobs)
     with redirect_stdout(sys.stderr), options.as_policy_failure():
@@ -109,6 +117,20 @@ def tune(
         say(f"Regret on {names[tuned.worst_env]}, its worst: {regret} (score {tuned.score:.2f})")
     if tuned.interrupted:
         raise KeyboardInterrupt
+
+
+def _track_to_tune_on(
+    game: options.GameOptions, suite: int | None, track: str | None
+) -> tuple[str, list[str]]:
+    """Its name, and those of its scenarios."""
+    from baselines.experiments.ranking import suite3
+
+    if suite not in (None, 3):
+        raise ValueError("Only suite 3 has a par to tune against. Give --suite 3, or leave it out.")
+    for name in sorted(game.given):
+        raise ValueError(f"A track has its own games. Leave --{name.replace('_', '-')} out.")
+    name = suite3.DEFAULT_TRACK if track is None else track
+    return name, [f"{s.network} {s.adversary}" for s in suite3.frozen_track(name).scenarios()]
 
 
 def _regret(found: Any) -> str:

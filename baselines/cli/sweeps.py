@@ -43,7 +43,9 @@ def reproduce(
     studies: Annotated[
         list[str] | None,
         Argument(
-            help="arms, degree, delay, sparsity (all four by default), or the longer scaling."
+            help="arms, degree, delay and sparsity (all four by default); the longer scaling; on "
+            "the lower bound, long-delay and star-leaves; on the paper's open questions, "
+            "no-centers, arms-and-delay and unequal-delays."
         ),
     ] = None,
     out: options.Out = None,
@@ -54,18 +56,20 @@ def reproduce(
 ) -> None:
     """Repeat the paper's experiments, and judge its claims."""
     from baselines.experiments.paper.claims import claims
-    from baselines.experiments.paper.plans import study_plans
+    from baselines.experiments.paper.plans import GROWTH_STUDIES, study_plans
     from baselines.experiments.store import layout
     from baselines.experiments.workflows import run_studies
 
-    plans = study_plans(studies or [], runs, seed)
+    plans = study_plans(studies or [], runs, seed, jobs)
     folder = options.results_folder(out, "reproduce")
     verdicts = [
         row for stored in run_studies(plans, folder, jobs, scheduler) for row in claims(stored)
     ]
-    shown = ["study", "variant", "claim", "verdict"]
-    print_table([{name.capitalize(): row[name] for name in shown} for row in verdicts])
-    say()
+    for has_exponent in (False, True):
+        shown = ["study", "variant", "claim", "verdict", *["evidence"] * has_exponent]
+        if rows := [row for row in verdicts if (row["study"] in GROWTH_STUDIES) == has_exponent]:
+            print_table([{name.capitalize(): row[name] for name in shown} for row in rows])
+            say()
     say(f"Evidence and figures: {folder / layout.REPORT}")
 
 

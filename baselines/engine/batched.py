@@ -15,8 +15,12 @@ from coop_mab_env.faces.parallel import agent_names
 from coop_mab_env.faces.rows import Rows, merged
 
 
-def play_batched(team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int]) -> list[Run]:
-    episodes = Episodes([game] * len(seeds), seeds, InboxLayout(game, True, len(seeds)))
+def play_batched(
+    team: Team, games: Sequence[Game], pad_inbox: bool, seeds: Sequence[int]
+) -> list[Run]:
+    """There is a game for each seed, and they differ at most in their adversary."""
+    game = games[0]
+    episodes = Episodes(games, seeds, InboxLayout(game, True, len(seeds)))
     groups = [Rows(g.factory, g.params, g.agents, game, pad_inbox, seeds) for g in team.groups]
     names: Any = np.array(agent_names(game.n_agents) * len(seeds))
     curve = []

@@ -22,7 +22,7 @@ from coop_mab_env.losses import is_builtin_adversary
 MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12
 SUITE_SEEDS = 9_100_000_000_000_000_000
-"""Where suite 2's seeds begin: past all that `simulate` and sweeps can play."""
+"""Where the seeds of suites 2 and 3 begin: past all that `simulate` and sweeps can play."""
 _MAX_APART = 10**10
 _ARM_STEPS_A_JOB = 20_000_000
 _STEPPED_SLOWDOWN = 200
@@ -52,6 +52,8 @@ class Proof(enum.Enum):
     """Another job has done so."""
     ONCE = enum.auto()
     """Unless this process has done so, for the same parameters and network."""
+    ON_ANY_LOSSES = enum.auto()
+    """As `ONCE`, but one proof serves all such jobs that differ only in their losses."""
     AGAIN = enum.auto()
     """Even if this process has done so, as for the winner of a search."""
     FORCED = enum.auto()
@@ -89,10 +91,12 @@ class Job:
                 [(g.agents, dict(g.params)) for g in groups if g.target is cls],
                 self.game,
                 self.pad_inbox,
+                any_losses=self.proof is Proof.ON_ANY_LOSSES,
             )
             for cls in dict.fromkeys(group.target for group in unproved)
         )
-        return tuple(c for c in claims if self.proof is not Proof.ONCE or not c.is_proved)
+        afresh = self.proof in (Proof.AGAIN, Proof.FORCED)
+        return tuple(claim for claim in claims if afresh or not claim.is_proved)
 
     def check(self) -> None:
         """Raise what can be known without playing."""
@@ -107,7 +111,7 @@ class Job:
 
     def split(self, at_least: int = 1) -> list["Job"]:
         """Jobs of a fraction of a second each, or of one run, or of one batch."""
-        size = self._batch_size() if self.path == "batched" else self._size(at_least)
+        size = self.batch_size() if self.path == "batched" else self._size(at_least)
         return [
             dataclasses.replace(self, seeds=self.seeds[first : first + size])
             for first in range(0, len(self.seeds), size)
@@ -118,7 +122,7 @@ class Job:
         size = _ARM_STEPS_A_JOB // (cost * (1 if self.path == "compiled" else _STEPPED_SLOWDOWN))
         return max(1, min(size, _MAX_RUNS_A_JOB, len(self.seeds) // at_least))
 
-    def _batch_size(self) -> int:
+    def batch_size(self) -> int:
         """It does not depend on the workers, since a batch's size can change how it rounds."""
         game = self.game
         inboxes = game.n_agents * game.slots.widest * message_bytes(game.n_arms + game.message_size)
@@ -137,7 +141,9 @@ class Job:
             return play_compiled(*playing, self.seeds, self.claims())
         parameters = SharedState.in_parameters(group.params for group in self.team.groups)
         if self.path == "batched":
-            runs = play_batched(*playing, self.seeds)
+            runs = play_batched(
+                self.team, [self.game] * len(self.seeds), self.pad_inbox, self.seeds
+            )
         else:
             runs = [play_stepped(*playing, seed) for seed in self.seeds]
         if changed := parameters.changed():

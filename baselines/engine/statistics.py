@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Floats, Ints
 
 _RESAMPLES = 2000
 _MOST_REMEMBERED = 100
@@ -32,14 +32,15 @@ def half_width(samples: Floats) -> Floats:
 
 def resampling_weights(runs: int, *key: int) -> Floats:
     """A row for each bootstrap sample: the weight of each run in its mean."""
-    return (_remembered_weights if runs <= _MOST_REMEMBERED else _weights)(runs, *key)
+    return (_remembered_counts if runs <= _MOST_REMEMBERED else _counts)(runs, *key) / runs
 
 
-def _weights(runs: int, *key: int) -> Floats:
-    return np.random.default_rng(key).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES) / runs
+def _counts(runs: int, *key: int) -> Ints:
+    counts = np.random.default_rng(key).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES)
+    return counts.astype(np.min_scalar_type(runs))
 
 
-_remembered_weights = functools.lru_cache(128)(_weights)
+_remembered_counts = functools.lru_cache(512)(_counts)
 
 
 def bootstrap_margin(resampled: Floats, runs: int) -> float:

@@ -1,14 +1,17 @@
 """`sweep` and `benchmark`: run a plan's simulations, store them, and write the report."""
 
 import os
+import sys
 import tempfile
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from baselines.experiments.ranking.suites import leaderboard, suite_plan
+from baselines.experiments.ranking.scored_board import too_few_runs
+from baselines.experiments.ranking.suites import USE_SUITE_3, leaderboard, suite_plan
 from baselines.experiments.report import report_folder, write_report
 from baselines.experiments.store import layout
 from baselines.experiments.store.folder import locked, remove_summaries
@@ -47,6 +50,7 @@ def benchmark(
     policies: Any = (),
     *,
     suite: int = 1,
+    track: str | None = None,
     stress: bool = False,
     only: bool = False,
     quick: bool = False,
@@ -60,16 +64,19 @@ def benchmark(
 
     Args:
         policies: A list like a sweep's, or a single policy.
-        suite: 2 ranks by the worst case, among tuned opponents; 1 by mean regret.
-        stress: In suite 2, also search afresh for the worst case of each of `policies`.
+        suite: Use 3, which ranks by the worst regret over par. Suites 1 and 2 are kept so that
+            published numbers can be repeated.
+        track: Of suite 3: "core" (the default), "many-arms", "rough", "liars" or "messages".
+        stress: From suite 2 on, also search afresh for the worst case of each of `policies`.
         only: Leave out the built-in policies that are not named.
-        quick: A quarter of the runs. Suite 1 also plays only a tenth of each horizon.
+        quick: Fewer runs, and a tenth of the search. Suite 1 plays a tenth of each horizon.
         out: A folder for the runs, tables, heat map and report. By default none is kept.
     """
     listed = policies if isinstance(policies, list | tuple) else [policies]
     plan = suite_plan(
         listed,
         suite=suite,
+        track=track,
         only=only,
         quick=quick,
         runs=runs,
@@ -83,11 +90,18 @@ def benchmark(
     if out is not None:
         write_report(stored)
     raise_failures(stored)
+    if doubt := too_few_runs(stored):
+        warnings.warn(doubt, stacklevel=2)
+    if progress and suite < 3:
+        print(USE_SUITE_3, file=sys.stderr)
     return leaderboard(stored)
 
 
 def run_studies(
-    plans: Mapping[str, Plan], folder: Path, jobs: int | None = None, scheduler: str | None = None
+    plans: Mapping[str, Callable[[], Plan]],
+    folder: Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> list[Stored]:
     """Each study gets a results folder inside `folder`, which gets a report on all it holds."""
     taken = any((folder / name).exists() for name in _TAKEN)
@@ -95,7 +109,7 @@ def run_studies(
         raise ValueError(f"{folder} holds other results. Choose another folder.")
     with locked(folder):
         remove_summaries(folder)
-        done = [run_plan(plan, folder / name, jobs, scheduler) for name, plan in plans.items()]
+        done = [run_plan(plan(), folder / name, jobs, scheduler) for name, plan in plans.items()]
         report_folder(folder)
     for stored in done:
         raise_failures(stored)

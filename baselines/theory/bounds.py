@@ -8,7 +8,7 @@ import numpy as np
 from baselines.theory import rates
 from baselines.theory.centers import partition
 from baselines.theory.independence import independence_number
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.settings import FACTS
 
@@ -25,7 +25,12 @@ class Bounds:
     """Theorem 3.4's upper bound on the average over agents."""
     dftrl_unmet: tuple[str, ...]
     lower_order: Floats
-    """Theorem 4.1's worst case for each agent. It has no constant: an order, never a floor."""
+    """The expression in Theorem 4.1, for each agent. It is no floor: regret can be far below it."""
+    lower_unmet: tuple[str, ...] = ()
+    """The terms of that expression that fail for this game, each with the condition that it lacks.
+
+    This is our reading of the theorem: see docs/lower-bound.md.
+    """
 
 
 def game_bounds(game: Game) -> Bounds:
@@ -37,6 +42,7 @@ def game_bounds(game: Game) -> Bounds:
         dftrl=_dftrl(game, delay),
         dftrl_unmet=unmet,
         lower_order=_lower_order(game, delay),
+        lower_unmet=uncovered(game) + _unmet_by_lower_terms(game, delay),
     )
 
 
@@ -84,7 +90,7 @@ def _dftrl(game: Game, delay: int) -> float:
 
 
 def score_unit(game: Game) -> float:
-    """What a mean regret is divided by, so that games of any size can be compared."""
+    """A scale for the regret in a game that has no par. It grows too fast with the delay."""
     return float(_lower_order(game, game.network.longest_delay).mean())
 
 
@@ -94,9 +100,27 @@ def _lower_order(game: Game, delay: int) -> Floats:
     return np.maximum(bandit, math.sqrt(delay * math.log(game.n_arms) * horizon))
 
 
-def _unmet_by_links(game: Game) -> tuple[str, ...]:
+def _unmet_by_lower_terms(game: Game, delay: int) -> tuple[str, ...]:
+    """An agent may ignore late neighbours, and may copy a neighbour who hears more than it does."""
+    network, longest = game.network, game.n_arms / math.log(game.n_arms)
+    heard = np.minimum(network.sizes, game.n_arms)
+    holds = {
+        f"the delay term: d ≤ K / ln K, which is {longest:,.1f}": delay <= longest,
+        "the delay term: every link has the same delay": len(_link_delays(game)) <= 1,
+        "the degree term: no agent has a neighbour with a larger neighbourhood": (
+            heard[network.sender] <= heard[network.receiver]
+        ).all(),
+    }
+    return tuple(term for term, met in holds.items() if not met)
+
+
+def _link_delays(game: Game) -> Ints:
     network = game.network
-    delays = np.unique(network.delay[network.sender != network.receiver])
+    return np.unique(network.delay[network.sender != network.receiver])
+
+
+def _unmet_by_links(game: Game) -> tuple[str, ...]:
+    delays = _link_delays(game)
     holds = {
         "every link has the same delay": len(delays) <= 1,
         "d ≥ 1": len(delays) > 0 and delays[0] >= 1,

@@ -27,15 +27,18 @@ class Claim:
     surroundings: dict[str, bytes] = field(compare=False)
 
     @classmethod
-    def of(cls, policy: type, seating: Any, game: Game, pad_inbox: bool) -> "Claim":
+    def of(
+        cls, policy: type, seating: Any, game: Game, pad_inbox: bool, any_losses: bool = False
+    ) -> "Claim":
         """`seating` lists the agents and the parameters of each group that plays `policy`."""
         network = game.network
         sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
         slots = network.slots
         arrays = slots.start, slots.sender, slots.delay, network.directed
         rules = game.links, game.awake, game.liars, game.lie
+        losses = None if any_losses else _losses_of(game.adversary)
         try:
-            content = cloudpickle.dumps((seating, arrays, rules, _losses_of(game.adversary)))
+            content = cloudpickle.dumps((seating, arrays, rules, losses))
         except Exception:  # nothing then shows that a parameter is the same as before
             return cls(policy, object(), {})
         digest = hashlib.sha256(content).digest()

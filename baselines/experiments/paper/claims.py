@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from baselines.experiments.paper import studies, verdicts
+from baselines.experiments.paper.growth import growth_claims
+from baselines.experiments.paper.plans import GROWTH_STUDIES
 from baselines.experiments.paper.studies import SCALING, SCALING_VALUES, STUDIES, VARIANTS
 from baselines.experiments.paper.verdicts import UNDECIDED, Verdict, all_lower, fit_exponent
 from baselines.experiments.store.results import Stored
@@ -124,7 +126,9 @@ def claims(stored: Stored) -> list[dict[str, str]]:
     name = stored.manifest["config"]["study"]
     if stored.n_missing:
         return []
-    if name == SCALING:
+    if name in GROWTH_STUDIES:
+        judged = [(v.title, growth_claims(stored, v)) for v in GROWTH_STUDIES[name].views]
+    elif name == SCALING:
         judged = [
             ("blocks" if varied == "delay" else "hidden-arm", _scaling(stored, varied))
             for varied in SCALING_VALUES

@@ -1,19 +1,35 @@
 """Running the paper's studies."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
-from baselines.experiments.paper import studies
+from baselines.engine.jobs import run_seeds
+from baselines.executors import worker_count
+from baselines.experiments.paper import lower_bound, open_questions, studies
 from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALING, STUDIES
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
 from coop_mab_env import checks
 
+GROWTH_STUDIES = {**lower_bound.STUDIES, **open_questions.STUDIES}
+ALL_STUDIES = [*STUDIES, SCALING, *GROWTH_STUDIES]
 
-def study_plans(names: Sequence[str], runs: int | None = None, seed: int = 0) -> dict[str, Plan]:
-    checks.known_names("study", names, [*STUDIES, SCALING])
-    return {
-        name: _scaling_plan(runs, seed) if name == SCALING else _study_plan(name, runs, seed)
-        for name in names or STUDIES
-    }
+
+def study_plans(
+    names: Sequence[str], runs: int | None = None, seed: int = 0, jobs: int | None = None
+) -> dict[str, Callable[[], Plan]]:
+    """A function for each study, since some search for minutes before they have a plan."""
+    checks.known_names("study", names, ALL_STUDIES)
+    run_seeds(seed, 1 if runs is None else runs, 1)
+    worker_count(jobs)
+    return {name: functools.partial(_plan, name, runs, seed, jobs) for name in names or STUDIES}
+
+
+def _plan(name: str, runs: int | None, seed: int, jobs: int | None) -> Plan:
+    if name not in GROWTH_STUDIES:
+        return _scaling_plan(runs, seed) if name == SCALING else _study_plan(name, runs, seed)
+    study = GROWTH_STUDIES[name]
+    settings = study.settings(seed, jobs)
+    return make_plan("study", {"study": name}, settings, study.runs if runs is None else runs, seed)
 
 
 def _study_plan(name: str, runs: int | None, seed: int) -> Plan:

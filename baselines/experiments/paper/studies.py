@@ -113,7 +113,7 @@ def scaling_games() -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each game's columns and arguments.
 
     A bound is on the worst case, and no one gap is worst for every policy. So `hidden-arm` is
-    played at several multiples of the lower bound's gap √(K / (|N(v)| T)).
+    played at several multiples of the gap √(K / (|N(v)| T)).
     """
     for varied, values in SCALING_VALUES.items():
         for value in values:

@@ -33,13 +33,44 @@ def halves(runs: Floats) -> tuple[Floats, Floats]:
 
 def worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
     """`scores` is (runs, scenarios). The interval also counts the doubt about which is worst."""
-    choosing, measuring = halves(scores)
-    # Less a standard error, or a mild scenario would often be chosen for its noise.
-    doubt = np.nan_to_num(standard_error(choosing))
-    worst = int((choosing.mean(axis=0) - doubt).argmax())
-    chosen = (_resampled_means(choosing, scenarios, 0) - doubt).argmax(axis=1)
-    resampled = _resampled_means(measuring, scenarios, 1)[np.arange(len(chosen)), chosen]
-    return worst, Estimate(float(measuring[:, worst].mean()), resampled, len(measuring))
+    choosing, measuring = _resampled_halves(scores, scenarios)
+    return _worst_of(choosing.runs), _measured(choosing, measuring)
+
+
+def crossed_worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
+    """The mean of `worst_score` and of the same with the halves swapped, so that all runs count.
+
+    Columns that belong to one scenario, as its agents do, share its name.
+    """
+    first, second = _resampled_halves(scores, scenarios)
+    forth, back = _measured(first, second), _measured(second, first)
+    value, resampled = (forth.value + back.value) / 2, (forth.resampled + back.resampled) / 2
+    return _worst_of(scores), Estimate(value, resampled, back.runs)
+
+
+class _Half(NamedTuple):
+    runs: Floats
+    resampled_means: Floats
+
+
+def _resampled_halves(scores: Floats, scenarios: Sequence[str]) -> list[_Half]:
+    return [_Half(r, _resampled_means(r, scenarios, n)) for n, r in enumerate(halves(scores))]
+
+
+def _doubt(runs: Floats) -> Floats:
+    """Taken off each mean, or a mild scenario would often be chosen for its noise."""
+    return np.nan_to_num(standard_error(runs))
+
+
+def _worst_of(runs: Floats) -> int:
+    return int((runs.mean(axis=0) - _doubt(runs)).argmax())
+
+
+def _measured(choosing: _Half, measuring: _Half) -> Estimate:
+    chosen = (choosing.resampled_means - _doubt(choosing.runs)).argmax(axis=1)
+    resampled = measuring.resampled_means[np.arange(len(chosen)), chosen]
+    value = float(measuring.runs[:, _worst_of(choosing.runs)].mean())
+    return Estimate(value, resampled, len(measuring.runs))
 
 
 def typical_score(scores: Floats, scenarios: Sequence[str]) -> Estimate:

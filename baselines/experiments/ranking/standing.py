@@ -1,5 +1,6 @@
-"""Collect an entry's runs in each scenario, for either leaderboard."""
+"""Collect an entry's runs in each scenario, for any leaderboard."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from baselines.experiments.store.results import Entry, Stored
 from coop_mab_env.arrays import Floats
 
+AGAINST = "against "
+"""How the name of an attack on a built-in entry begins."""
 FRESH = "fresh against "
 """How the name of a scenario begins that only one entry plays."""
 _SUITE1_SCENARIOS = 15
@@ -22,6 +25,8 @@ class Standing:
     partial: bool
     fault: str | None
     """Why it fails the check: empty if it passes, and None for a built-in policy."""
+    par: Mapping[str, float] | None = None
+    """Of each network, in suite 3."""
 
     @property
     def scenarios(self) -> list[str]:
@@ -33,13 +38,40 @@ class Standing:
         return np.column_stack([entry.regrets for entry in self.entries])
 
     @property
+    def units(self) -> Floats:
+        """What the regret in each scenario is divided by."""
+        if self.par is None:
+            return np.array([np.mean(e.game["bounds"]["lower_order"]) for e in self.entries])
+        return np.array([self.par[entry.setting["graph"]] for entry in self.entries])
+
+    @property
     def scores(self) -> Floats:
-        return self.regrets / [np.mean(e.game["bounds"]["lower_order"]) for e in self.entries]
+        return self.regrets / self.units
+
+    @property
+    def agent_scores(self) -> list[Floats]:
+        """For each scenario, shape (runs, honest agents)."""
+        return [
+            e.result.honest_regret / unit for e, unit in zip(self.entries, self.units, strict=True)
+        ]
+
+    @property
+    def was_attacked(self) -> bool:
+        """Whether it met an adversary that was searched for against it."""
+        attacks = {FRESH + self.policy}
+        if self.fault is None:  # an outside policy may have taken a built-in entry's label
+            attacks.add(AGAINST + self.policy)
+        return any(entry.setting["losses"] in attacks for entry in self.entries)
 
     @property
     def marks(self) -> dict[str, Any]:
         check = "" if self.fault is None else "failed" if self.fault else "passed"
         return {"check": check, "partial": self.partial, "scenarios": self.n_shared}
+
+
+def suite_number(stored: Stored) -> int:
+    config = stored.manifest["config"]
+    return 3 if "par" in config else 2 if "shared_scenarios" in config else 1
 
 
 def standings(stored: Stored) -> list[Standing]:
@@ -53,5 +85,7 @@ def standings(stored: Stored) -> list[Standing]:
         n_shared = sum(not setting["losses"].startswith(FRESH) for setting in planned)
         if len(entries) == len(planned) and policy not in stored.failures:
             fault = stored.checks.get(policy)
-            found.append(Standing(policy, entries, n_shared, n_shared < in_suite, fault))
+            found.append(
+                Standing(policy, entries, n_shared, n_shared < in_suite, fault, config.get("par"))
+            )
     return found

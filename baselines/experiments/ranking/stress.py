@@ -63,8 +63,10 @@ def stress(
         return worst_case(job, budget, seed, executor, progress)
 
 
-def worst_case(job: Job, budget: int, seed: int, executor: Executor, progress: bool) -> WorstCase:
-    found, interrupted = attack(job, budget, seed, executor, progress)
+def worst_case(
+    job: Job, budget: int, seed: int, executor: Executor, progress: bool, lockstep: bool = False
+) -> WorstCase:
+    found, interrupted = attack(job, budget, seed, executor, progress, lockstep=lockstep)
     assert isinstance(found.game.adversary, Segments)
     result, cut_short = measure(found, executor)
     return WorstCase(found.game.adversary, result, interrupted or cut_short)

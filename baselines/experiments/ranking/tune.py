@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,15 @@ from baselines.engine.result import Result
 from baselines.engine.simulate import executor_for, game_of, outcomes_of, result_of
 from baselines.errors import ProofError, explain
 from baselines.executors import Executor
+from baselines.experiments.ranking import suite3
 from baselines.experiments.ranking.search.climbing import Search
-from baselines.experiments.ranking.search.measuring import measure
+from baselines.experiments.ranking.search.measuring import measure, run_regrets
 from baselines.experiments.ranking.spaces import Axis
+from baselines.experiments.ranking.track import Track
+from baselines.experiments.sweeps.plan import Contender
 from baselines.teams.team import Team
 from baselines.theory.bounds import score_unit
+from coop_mab_env import parallel_env
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.game import Game
 
@@ -29,6 +33,15 @@ _MOST_MEASURED = 6
 """If the winner fails on the seeds that measure it, so many finalists are tried."""
 
 
+class ScoredGame(NamedTuple):
+    game: Game
+    pad_inbox: bool
+    unit: float
+    """What a regret is divided by."""
+    agents: Sequence[int] | None = None
+    """Whose regret counts. By default that of all honest agents."""
+
+
 @dataclass(frozen=True)
 class Tuned:
     params: dict[str, Any]
@@ -36,7 +49,7 @@ class Tuned:
     """With `params`, in the game of the worst score, on seeds that the search never saw."""
     score: float
     worst_env: int
-    """That game's place in `envs`."""
+    """That game's place in `envs`, or among the track's scenarios."""
     trials: list[dict[str, Any]] = field(repr=False)
     """Each candidate's `params`, and its worst `score` on a few runs: infinite if it failed."""
     interrupted: bool = False
@@ -64,26 +77,54 @@ def tune(
     """Find the parameters that give `policy` the lowest worst score on `envs`.
 
     Args:
-        envs: One environment, or a list.
+        envs: The name of a track of suite 3, such as "core". The score is then the regret over
+            par, in that track's scenarios, on seeds that no board uses. Or one environment or a
+            list, where the score is the regret over the mean of `regret_bounds(env).lower_order`.
         space: For each parameter a range `(low, high)`, or a list of choices. A range that spans
             a factor of 10 is searched on a log scale.
         budget: The candidates to try. What a short list leaves over buys more runs of each.
         params: Passed to the policy as they are.
     """
-    games = [*map(game_of, envs if isinstance(envs, list | tuple) else [envs])]
+    if isinstance(envs, str):
+        games = scored_games(suite3.frozen_track(envs), Contender(repr(policy), policy, params))
+    else:
+        listed = map(game_of, envs if isinstance(envs, list | tuple) else [envs])
+        games = [ScoredGame(game, pad_inbox, score_unit(game)) for game, pad_inbox in listed]
     if not games:
         raise ValueError("envs is empty. Give one or more environments to tune on.")
+    return tune_on(policy, params, games, space, budget, seed, jobs, progress)
+
+
+def scored_games(track: Track, entry: Contender) -> list[ScoredGame]:
+    return [
+        ScoredGame(
+            *game_of(parallel_env(**track.options(network, losses, entry))), track.par[network]
+        )
+        for network, _, losses in track.scenarios()
+    ]
+
+
+def tune_on(
+    policy: Any,
+    params: Mapping[str, Any],
+    games: Sequence[ScoredGame],
+    space: Mapping[str, Any],
+    budget: int,
+    seed: int,
+    jobs: int | None,
+    progress: bool,
+) -> Tuned:
     if not isinstance(space, Mapping) or not space:
         raise ValueError('space must name a parameter, as in {"learning_rate": (0.001, 1.0)}.')
     for name in space.keys() & params.keys():
         raise ValueError(f"{name} is both searched and fixed. Keep one.")
-    team = Team.of(policy, params, games[0][0].n_agents)
+    team = Team.of(policy, params, games[0].game.n_agents)
     axes = [Axis.of(name, values, team) for name, values in space.items()]
 
     def params_at(point: Floats) -> dict[str, Any]:
         return {axis.name: axis.at(place) for axis, place in zip(axes, point, strict=True)}
 
-    paths = {Job(team, game, pad_inbox, range(0)).path for game, pad_inbox in games}
+    paths = {Job(team, game, pad_inbox, range(0)).path for game, pad_inbox, *_ in games}
     path = "compiled" if paths == {"compiled"} else "stepped"
     with closing(executor_for(path, jobs)) as executor:
         judge = _Judge(policy, params, games, executor)
@@ -104,7 +145,7 @@ def tune(
         finalists = search.finalists(scouts, _STEP, [], progress, challengers)
         best, worst, result, cut_short = judge.measure_first_sound(finalists, search)
     trials = [{"params": params_at(point), "score": cost} for point, cost, _ in search.trials]
-    score = result.mean_regret / float(judge.units[worst])
+    score = result.mean_regret / games[worst].unit
     return Tuned(best, result, score, worst, trials, search.interrupted or cut_short)
 
 
@@ -115,11 +156,11 @@ class _Judge:
         self,
         policy: Any,
         fixed: Mapping[str, Any],
-        games: Sequence[tuple[Game, bool]],
+        games: Sequence[ScoredGame],
         executor: Executor,
     ) -> None:
         self._policy, self._fixed, self._games, self._executor = policy, fixed, games, executor
-        self.units = np.array([score_unit(game) for game, _ in games])
+        self.units = np.array([game.unit for game in games])
         self._proved = False
         self._errors: list[BaseException] = []
 
@@ -164,7 +205,7 @@ class _Judge:
         given = {**self._fixed, **candidate}
         return [
             Job(Team.of(self._policy, given, game.n_agents), game, pad_inbox, seeds, proof)
-            for game, pad_inbox in self._games
+            for game, pad_inbox, *_ in self._games
         ]
 
     def _scores(self, candidates: Sequence[Any], seeds: range, proof: Proof) -> Floats:
@@ -173,7 +214,9 @@ class _Judge:
         regrets = np.full((len(jobs), len(seeds)), np.inf)
         for number, outcome in outcomes_of(jobs, self._executor):
             if isinstance(outcome, Result):
-                regrets[number] = outcome.honest_regret.mean(axis=1)
+                regrets[number] = run_regrets(
+                    outcome, self._games[number % len(self._games)].agents
+                )
             else:
                 self._leave_out(outcome, proof)
         return regrets.reshape(len(candidates), len(self._games), -1) / self.units[:, None]

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from baselines.experiments.ranking.suites import is_suite2
+from baselines.experiments.ranking.standing import suite_number
 from baselines.experiments.report.page import Page
-from baselines.experiments.report.ranking import add_ranking
+from baselines.experiments.report.ranking import add_ranking, board_title
 from baselines.experiments.report.reproduction import add_reproduction
 from baselines.experiments.report.summary import add_configuration, add_sweep, add_warnings
 from baselines.experiments.store.results import Stored, read_folder, study_folders
@@ -15,12 +15,13 @@ def write_report(stored: Stored) -> Path:
     kind = stored.manifest["kind"]
     if kind == "study":
         return _write_reproduction(stored.folder, [stored])
-    title = {"benchmark": "Leaderboard", "run": "Regret"}.get(kind, "Sweep")
-    page = Page(stored.folder, title)
-    add_warnings(page, stored)
     if kind == "benchmark":
+        page = Page(stored.folder, f"Leaderboard: {board_title(stored)}")
         add_ranking(page, stored)
-    if kind != "benchmark" or not is_suite2(stored):  # whose 500 curves nobody could read
+    else:
+        page = Page(stored.folder, "Regret" if kind == "run" else "Sweep")
+        add_warnings(page, stored)
+    if kind != "benchmark" or suite_number(stored) == 1:  # nobody could read 500 curves
         add_sweep(page, stored, against_parameters=kind != "benchmark")
     page.heading("Configuration")
     add_configuration(page, stored)

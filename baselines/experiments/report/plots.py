@@ -24,6 +24,7 @@ AXIS_NAMES = {
     "n_arms": "Arms K",
     "horizon": "Horizon T (rounds)",
     "delay": "Delay d (rounds)",
+    "slow_delay": "Delay of the slow links (rounds)",
     "drop_probability": "Chance that a message is lost",
     "awake": "Chance to be awake",
     "jitter": "Jitter J (rounds)",

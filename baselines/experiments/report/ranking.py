@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
-from baselines.experiments.ranking import board1, board2
-from baselines.experiments.ranking.suites import is_suite2, too_few_runs
+from baselines.experiments.ranking.scored_board import network_scores, too_few_runs
+from baselines.experiments.ranking.standing import Standing, suite_number
+from baselines.experiments.ranking.suites import USE_SUITE_3, board_of
 from baselines.experiments.report import ranking_plots
 from baselines.experiments.report.page import Page, with_interval
+from baselines.experiments.report.summary import add_warnings
 from baselines.experiments.store.results import Stored
 from baselines.experiments.store.tables import write_csv
 
@@ -14,32 +16,56 @@ _SUITE1 = (
     "Regret is the mean over agents and scenarios, ± a 95% interval over runs. The gap to the "
     "leader is paired, on the same losses. The worst scenario has the policy's highest regret. "
     "The worst ratio is to the best of the paper's four algorithms in the same scenario. "
-    "A mean can hide a failure: suite 2 (--suite 2) ranks by the worst case, among tuned opponents."
+    "A mean can hide a failure."
+)
+_INTERVALS = (
+    "The typical score is the mean over scenarios, none counted below 0. ± is a 95% bootstrap "
+    "interval. An entry shares a rank unless it is clearly behind the first that holds it."
 )
 _SUITE2 = (
-    "A score is the mean regret over the order of the lower bound, so lower is better. The worst "
-    "scenario is chosen on half of the runs, and measured on the others. The typical score is the "
-    "mean over scenarios, none counted below 0. ± is a 95% bootstrap interval. An entry shares "
-    "a rank unless it is clearly behind the first that holds it."
+    "A score is the mean regret over the expression in Theorem 4.1, which is only a scale, and "
+    "which gives slow networks little weight. The worst scenario is chosen on half of the runs, "
+    f"and measured on the others. {_INTERVALS}"
 )
+_SUITE3 = (
+    "A score is the mean regret over the network's par, the lowest worst case of any built-in "
+    "entry there. So 1 matches the best known policy, and lower is better. Each half of the runs "
+    f"measures the worst scenario, and the worst agent, that the other half chose. {_INTERVALS}"
+)
+_BITS = " Bits are those that all agents send in one run, as a mean over scenarios."
 _PARTIAL = " A partial entry plays only some scenarios, so it cannot be compared with the others."
 
 
+def board_title(stored: Stored) -> str:
+    config = stored.manifest["config"]
+    return f"Suite {config['suite']}" + f", {config.get('track')} track" * ("track" in config)
+
+
 def how_to_read(stored: Stored) -> str:
-    partial = any(row["partial"] for row in _board(stored).rows(stored))
-    suite2 = f"{_SUITE2} {too_few_runs(stored.manifest['config']['runs'])}".rstrip()
-    return (suite2 if is_suite2(stored) else _SUITE1) + _PARTIAL * partial
+    rows = list(board_of(stored).rows(stored))
+    text = (_SUITE1, _SUITE2, _SUITE3)[suite_number(stored) - 1]
+    return (
+        text + _BITS * any("bits" in r for r in rows) + _PARTIAL * any(r["partial"] for r in rows)
+    )
 
 
-def _board(stored: Stored) -> Any:
-    return board2 if is_suite2(stored) else board1
+def cautions(stored: Stored) -> list[str]:
+    """What must be known before a rank is published."""
+    if suite_number(stored) < 3:
+        return [*filter(None, [too_few_runs(stored)]), USE_SUITE_3]
+    spared = [repr(s.policy) for s in board_of(stored).in_order(stored) if not s.was_attacked]
+    unstressed = (
+        f"The suite holds no attack on {', '.join(spared)}, which flatters a score. Add --stress "
+        "(stress=True) before you publish it."
+    )
+    return [*filter(None, [too_few_runs(stored), unstressed * bool(spared)])]
 
 
 def shown_rows(stored: Stored) -> list[dict[str, Any]]:
-    figures = _scores if is_suite2(stored) else _regrets
+    figures = _regrets if suite_number(stored) == 1 else _scores
     return [
         {"Rank": row["rank"] or "", "Policy": _marked(row), **figures(row)}
-        for row in _board(stored).rows(stored)
+        for row in board_of(stored).rows(stored)
     ]
 
 
@@ -49,11 +75,17 @@ def _marked(row: dict[str, Any]) -> str:
 
 
 def _scores(row: dict[str, Any]) -> dict[str, str]:
-    return {
-        "Worst score": with_interval(row["worst_score"], row["worst_score_ci"], 2),
-        "Typical score": with_interval(row["typical_score"], row["typical_score_ci"], 2),
-        "Worst scenario": row["worst_scenario"],
+    names = {
+        "worst_score": "Worst score",
+        "worst_agent_score": "Worst agent",
+        "typical_score": "Typical score",
     }
+    shown = {
+        name: with_interval(row[c], row[f"{c}_ci"], 2) for c, name in names.items() if c in row
+    }
+    if "bits" in row:
+        shown["Bits"] = f"{row['bits']:,.0f}"
+    return shown | {"Worst scenario": row["worst_scenario"]}
 
 
 def _regrets(row: dict[str, Any]) -> dict[str, str]:
@@ -68,7 +100,9 @@ def _regrets(row: dict[str, Any]) -> dict[str, str]:
 
 
 def add_ranking(page: Page, stored: Stored) -> None:
-    board, scored = _board(stored), is_suite2(stored)
+    board, scored = board_of(stored), suite_number(stored) > 1
+    page.table(shown_rows(stored))
+    add_warnings(page, stored)
     ranked, differences = board.in_order(stored), list(board.paired_differences(stored))
     if not ranked:
         return
@@ -76,10 +110,15 @@ def add_ranking(page: Page, stored: Stored) -> None:
     write_csv(page.folder / "differences.csv", differences)
     for standing in filter(lambda standing: standing.fault, ranked):
         page.text(f"{standing.policy} fails the check. {standing.fault}", "warning")
-    page.text(f"Suite {stored.manifest['config']['suite']}. {how_to_read(stored)}")
-    page.table(shown_rows(stored))
-    what = "score" if scored else "regret"
-    caption = f"Mean {what} in each scenario, over all runs. Darker is worse."
+    for caution in cautions(stored):
+        page.text(caution, "warning")
+    page.text(how_to_read(stored))
+    caption = (
+        f"Mean {'score' if scored else 'regret'} in each scenario, over all runs. Darker is worse."
+    )
+    if suite_number(stored) == 3:
+        _add_networks(page, ranked)
+        caption += " The worst case is over all of a network's scenarios, the attacks included."
     page.figure("heat-map", ranking_plots.heat_map(ranked, scored), caption)
     if differences:
         page.heading("Paired differences")
@@ -95,12 +134,42 @@ def add_ranking(page: Page, stored: Stored) -> None:
         caption = "The share of scenarios in which a policy's score is at most x. Higher is better."
         page.figure("profile", ranking_plots.profile(full), caption)
     if "sizes" in ranked[0].entries[0].game and stored.manifest["config"]["runs"] > 1:
-        page.heading("Each agent against its own lower bound")
+        page.heading("Each agent's own regret")
+        scale = "par" if suite_number(stored) == 3 else "√(KT/|N(v)|)"
         page.figure(
-            "regret-against-bound",
-            ranking_plots.agents_against_bounds(ranked, set(stored.checks)),
-            "Each agent's regret over √(KT/|N(v)|), in the policy's worst scenario on that "
-            "network, for the leading policies and your own. A flat line means that every agent "
-            "gains as much from its neighbours as the lower bound allows, up to one constant. "
-            "The bound's term for delay is left out.",
+            "regret-by-agent" if suite_number(stored) == 3 else "regret-against-bound",
+            ranking_plots.agents_regrets(ranked, set(stored.checks)),
+            f"Each honest agent's regret over {scale}, in the policy's worst scenario on that "
+            "network, for the leading policies and your own. The divisor is a scale, and an agent "
+            "can be below it.",
         )
+
+
+def _add_networks(page: Page, ranked: list[Standing]) -> None:
+    page.heading("The worst score on each network")
+    par = ranked[0].par or {}
+    by_entry = {standing.policy: network_scores(standing) for standing in ranked}
+    page.table(
+        {"Policy": policy}
+        | {
+            f"{n} (par {par[n]:g})": with_interval(worst[n].value, worst[n].margin, 2)
+            if n in worst
+            else ""
+            for n in par
+        }
+        for policy, worst in by_entry.items()
+    )
+    write_csv(
+        page.folder / "networks.csv",
+        (
+            {
+                "policy": policy,
+                "network": n,
+                "par": par[n],
+                "worst_score": e.value,
+                "worst_score_ci": e.margin,
+            }
+            for policy, worst in by_entry.items()
+            for n, e in worst.items()
+        ),
+    )

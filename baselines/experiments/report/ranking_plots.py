@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from baselines.engine.statistics import half_width
+from baselines.experiments.ranking.scored_board import network_scores
 from baselines.experiments.ranking.scores import halves
-from baselines.experiments.ranking.standing import FRESH, Standing
+from baselines.experiments.ranking.standing import AGAINST, FRESH, Standing
 from baselines.experiments.report import plots
 from baselines.experiments.report.plots import plain
 from coop_mab_env.arrays import Floats
@@ -22,11 +23,8 @@ _LEADERS_DRAWN = 6
 def heat_map(ranked: Sequence[Standing], scored: bool) -> Figure:
     cells: dict[tuple[str, str], dict[int, float]] = {}
     for row, standing in sorted(enumerate(ranked), key=lambda item: item[1].partial):
-        means = (standing.scores if scored else standing.regrets).mean(axis=0)
-        for entry, mean in zip(standing.entries, means, strict=True):
-            losses = entry.setting["losses"]
-            name = "fresh search" if losses.startswith(FRESH) else losses
-            cells.setdefault((entry.setting["graph"], name), {})[row] = mean
+        for column, mean in _heat_row(standing, scored).items():
+            cells.setdefault(column, {})[row] = mean
     graphs = [graph for graph, _ in cells]
     columns = sorted(cells, key=lambda column: graphs.index(column[0]))
     table = np.array([[cells[c].get(row, np.nan) for c in columns] for row in range(len(ranked))])
@@ -48,6 +46,23 @@ def heat_map(ranked: Sequence[Standing], scored: bool) -> Figure:
         axes.text(first + (graphs.count(graph) - 1) / 2, -0.65, graph, ha="center", size=11)
     figure.colorbar(image, label="Score" if scored else "Mean regret", pad=0.015, format="{x:,g}")
     return figure
+
+
+def _heat_row(standing: Standing, scored: bool) -> dict[tuple[str, str], float]:
+    """By network and adversary. Suite 3 has too many attacks to give each a column."""
+    row = {}
+    means = (standing.scores if scored else standing.regrets).mean(axis=0)
+    for entry, mean in zip(standing.entries, means, strict=True):
+        losses = entry.setting["losses"]
+        if standing.par is None or not losses.startswith((FRESH, AGAINST)):
+            row[entry.setting["graph"], "fresh search" if losses.startswith(FRESH) else losses] = (
+                mean
+            )
+    if standing.par is not None:
+        row |= {
+            (name, "worst case"): worst.value for name, worst in network_scores(standing).items()
+        }
+    return row
 
 
 def _write_cells(axes: Axes, table: Floats, dark: Any, decimals: bool) -> None:
@@ -97,24 +112,27 @@ def profile(ranked: Sequence[Standing]) -> Figure:
     return figure
 
 
-def agents_against_bounds(ranked: Sequence[Standing], outside: Collection[str]) -> Figure:
+def agents_regrets(ranked: Sequence[Standing], outside: Collection[str]) -> Figure:
     drawn = [s for n, s in enumerate(ranked) if n < _LEADERS_DRAWN or s.policy in outside]
     games = {entry.setting["graph"]: entry.game for s in drawn for entry in s.entries}
     styles = plots.policy_styles([standing.policy for standing in ranked])
     figure, panels = plots.panels(list(games), {s.policy: styles[s.policy] for s in drawn})
     for axes, (graph, game) in zip(panels, games.items(), strict=True):
-        order = np.argsort(game["sizes"], kind="stable")
+        order = [
+            v for v in np.argsort(game["sizes"], kind="stable") if v not in game.get("liars", ())
+        ]
         sizes = np.array(game["sizes"])[order]
-        bounds = np.sqrt(game["n_arms"] * game["horizon"] / sizes)
+        par = ranked[0].par
+        scale = par[graph] if par else np.sqrt(game["n_arms"] * game["horizon"] / sizes)
         for standing in drawn:
             if here := [entry for entry in standing.entries if entry.setting["graph"] == graph]:
                 worst = max(here, key=lambda entry: halves(entry.regrets)[0].mean())
-                ratios = halves(worst.result.regret)[1][:, order] / bounds
+                ratios = halves(worst.result.regret)[1][:, order] / scale
                 margins = np.nan_to_num(half_width(ratios))
                 style = {**styles[standing.policy], "elinewidth": 0.6}
                 axes.errorbar(range(len(sizes)), ratios.mean(axis=0), margins, **style)
         ticks = np.arange(0, len(sizes), -(-len(sizes) // 12))
         axes.set_xticks(ticks, map(str, sizes[ticks]))
-        axes.set(xlabel="Agents, by |N(v)|", ylabel="Regret / √(KT/|N(v)|)")
+        axes.set(xlabel="Agents, by |N(v)|", ylabel=f"Regret / {'par' if par else '√(KT/|N(v)|)'}")
         axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
     return figure

@@ -4,19 +4,21 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from baselines.experiments.paper import claims, studies
+from baselines.experiments.paper.plans import ALL_STUDIES, GROWTH_STUDIES
 from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALING, STUDIES, VARIANTS
 from baselines.experiments.paper.verdicts import EXPONENT_MARGIN
 from baselines.experiments.report import plots, summary
+from baselines.experiments.report.growth import add_growth
 from baselines.experiments.report.page import Page
 from baselines.experiments.store.results import Stored
 from baselines.experiments.store.tables import write_csv
 
 _INTRODUCTION = (
-    "Each study is played twice. “As defined” uses the estimator and the learning rates that the "
-    "paper defines, on fresh losses in every run. “As published” uses the settings of the authors' "
-    "released code, which made the figures: a learning rate of 0.1, an estimator that counts only "
-    "the neighbours who played an arm, and one fixed loss table. The verdicts are about these "
-    "experiments; none bears on the proofs."
+    "The paper's studies are played twice. “As defined” uses the estimator and the learning rates "
+    "that the paper defines, on fresh losses in every run. “As published” uses the settings of "
+    "the authors' released code, which made the figures: a learning rate of 0.1, an estimator "
+    "that counts only the neighbours who played an arm, and one fixed loss table. The verdicts "
+    "are about these experiments; none bears on the proofs."
 )
 _RULES = (
     "A comparison holds if every paired 95% interval is on the claimed side of 0, and does not "
@@ -37,22 +39,27 @@ _RECORDED = {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
 
 def in_order(found: Sequence[Stored]) -> dict[str, Stored]:
     by_name = {stored.manifest["config"]["study"]: stored for stored in found}
-    return {name: by_name[name] for name in [*STUDIES, SCALING] if name in by_name}
+    return {name: by_name[name] for name in ALL_STUDIES if name in by_name}
 
 
 def add_reproduction(page: Page, found: Sequence[Stored]) -> None:
     named = in_order(found)
     for stored in named.values():
         summary.add_warnings(page, stored)
-    page.text(_INTRODUCTION)
+    if named.keys() & STUDIES.keys():
+        page.text(_INTRODUCTION)
     page.heading("Verdicts")
     page.text(_RULES)
     verdicts = [row for stored in named.values() for row in claims.claims(stored)]
     write_csv(page.folder / "verdicts.csv", verdicts)
     page.table({key.capitalize(): value for key, value in row.items()} for row in verdicts)
     for name, stored in named.items():
-        if not stored.n_missing:
-            page.heading(f"The {name} study")
+        if stored.n_missing:
+            continue
+        page.heading(f"The {name} study")
+        if name in GROWTH_STUDIES:
+            add_growth(page, name, GROWTH_STUDIES[name], stored)
+        else:
             _add_scaling(page, stored) if name == SCALING else _add_study(page, name, stored)
             summary.add_bounds(page, stored)
     page.heading("Configuration")
@@ -106,7 +113,7 @@ def _comparison(stored: Stored, name: str) -> Iterator[dict[str, Any]]:
 
 def _add_scaling(page: Page, stored: Stored) -> None:
     page.text(
-        f"Complete graphs, T = {studies.SCALING_HORIZON:,}, on the lower bound's adversaries. For "
+        f"Complete graphs, T = {studies.SCALING_HORIZON:,}, on the adversaries of Theorem 4.1. For "
         "K and |N(v)| it is hidden-arm, at the worst of five gaps for each point; for d it is "
         "blocks. On blocks no learner can use what it sees in time, so every policy that waits "
         "for its messages has the same expected regret. A different exponent breaks no upper "

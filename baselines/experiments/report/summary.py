@@ -159,8 +159,8 @@ def add_bounds(page: Page, stored: Stored) -> None:
     page.text(
         "Upper bounds on expected regret at the default rates and estimator, with the constants of "
         "the paper's appendix: CFTRL's for its worst agent, DFTRL's for the average. A bound is "
-        "not proved where an assumption is unmet. The lower bound has no constant: it is the "
-        "order of the worst case, not a floor for these losses."
+        "not proved where an assumption is unmet. Theorem 4.1's expression is no floor: it has no "
+        "constant, and on our reading its terms fail where the last column says so."
     )
     one_each = {describe(entry.setting): entry for entry in covered}
     page.table(
@@ -170,7 +170,9 @@ def add_bounds(page: Page, stored: Stored) -> None:
             "Unmet for CFTRL": "; ".join(bounds["cftrl_unmet"]) or "none",
             "DFTRL": f"{bounds['dftrl']:,.0f}",
             "Unmet for DFTRL": "; ".join(bounds["dftrl_unmet"]) or "none",
-            "Lower bound's order": f"{np.max(bounds['lower_order']):,.0f}",
+            "Theorem 4.1": f"{np.max(bounds['lower_order']):,.0f}",
+            "Unmet for Theorem 4.1": "; ".join(bounds.get("lower_unmet", ["not recorded"]))
+            or "none",
         }
         for entry in one_each.values()
         for bounds in [entry.game["bounds"]]

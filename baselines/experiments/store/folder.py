@@ -64,8 +64,8 @@ def adopt(
         _write_json(layout.game_path(folder, key), _game_facts(game))
     now = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
     versions = earlier["versions"] + [now] * (now not in earlier["versions"])
-    has_liars = any(game.liars for game in games.values())
-    format_version = layout.FORMAT_VERSION if has_liars else layout.VERSION_WITHOUT_LIARS
+    is_new = "par" in planned["config"] or any(game.liars for game in games.values())
+    format_version = layout.FORMAT_VERSION if is_new else layout.PLAIN_VERSION
     manifest = {"format_version": format_version, **planned, "versions": versions}
     write_manifest(folder, manifest | {"failures": {}})
     return manifest | {"failures": {}}

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 FORMAT_VERSION = 3
-VERSION_WITHOUT_LIARS = 2
-"""Version 3 only adds liars, whom an earlier release would count in its means."""
+PLAIN_VERSION = 2
+"""Version 3 only adds liars and par, from which an earlier release would get wrong figures."""
 MANIFEST = "manifest.json"
 RESULTS = "results.csv"
 AGENTS = "agents.csv"
@@ -16,10 +16,11 @@ FIGURES = "figures"
 PARTS = "parts"
 GAMES = "games"
 SET_ASIDE = "set-aside"
-TABLES = [RESULTS, AGENTS, "leaderboard.csv", "differences.csv", "verdicts.csv"]
+TABLES = [RESULTS, AGENTS, "leaderboard.csv", "differences.csv", "networks.csv", "verdicts.csv"]
 FIGURE_NAMES = [
     *("regret", "regret-by-*", "regret-against-*", "heat-map", "differences", "profile"),
     *("arms", "arms-over-time", "degree", "delay", "sparsity", "scaling", "network"),
+    *("long-delay", "star-leaves", "no-centers", "arms-and-delay", "unequal-delays"),
 ]
 _KEY = re.compile(r"[0-9a-f]+")
 

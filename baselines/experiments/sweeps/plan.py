@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines.engine.jobs import Job, run_seeds
+from baselines.engine.jobs import Job, Proof, run_seeds
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.keys import digest
 from baselines.experiments.sweeps.games import GameBuilder
@@ -72,6 +72,14 @@ class Setting(NamedTuple):
     """`parallel_env`'s arguments."""
     contenders: Sequence[Contender]
     seed_offset: int = 0
+    proof: Proof = Proof.ONCE
+
+    def check_labels(self) -> None:
+        if not self.contenders:
+            raise ValueError('There is no policy to run. Name one or more, such as "cftrl".')
+        label, count = Counter(contender.label for contender in self.contenders).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"Two policies are called {label!r}. Remove one, or give it a label.")
 
 
 @dataclass(frozen=True)
@@ -133,8 +141,9 @@ def make_plan(
     teams: dict[tuple[int, int], tuple[Team, str]] = {}
     values_a_run = 0
     left_out: dict[str, tuple[Team, Game]] = {}
-    for columns, options, contenders, seed_offset in settings:
-        _check_labels(contenders)
+    for setting in settings:
+        setting.check_labels()
+        columns, options, contenders, seed_offset, proof = setting
         try:
             game, checked = builder.build(options)
         except ValueError as error:
@@ -148,7 +157,7 @@ def make_plan(
                 continue
             values_a_run += game.n_agents
             seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1, seeds_from + seed_offset)
-            job = Job(team, game, checked.pad_inbox, seeds)
+            job = Job(team, game, checked.pad_inbox, seeds, proof)
             job.check()
             if job.task.ours and len(team.groups) == 1:
                 key, code = digest(game_key, team_key, seeds[0], True), None
@@ -161,14 +170,6 @@ def make_plan(
         team, game = left_out[label]
         team.check_game(game)  # it can play no scenario, and this says why
     return Plan(kind, {**config, "runs": int(runs), "seed": int(seed)}, cells)
-
-
-def _check_labels(contenders: Sequence[Contender]) -> None:
-    if not contenders:
-        raise ValueError('There is no policy to run. Name one or more, such as "cftrl".')
-    label, count = Counter(contender.label for contender in contenders).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"Two policies are called {label!r}. Remove one, or give it a label.")
 
 
 def _checked_team(contender: Contender, game: Game) -> tuple[Team, str]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines import check_policy, simulate
-from baselines.experiments.ranking import suite2
+from baselines.experiments.ranking import suite2, suite3
 from baselines.learned import train
 from baselines.learned.robust_agent import N_WEIGHTS, RobustModel
 from baselines.learned.training import robust
@@ -40,4 +40,4 @@ def test_brief_training_attacks_the_agent_and_improves_on_its_start(tmp_path, mo
 
 def test_it_never_trains_on_a_game_of_suite_2():
     assert suite2.HORIZON not in robust._HORIZONS
-    assert set(suite2.NETWORKS).isdisjoint(robust._GRAPHS)
+    assert {*suite2.DESIGN.networks, *suite3.DESIGNS["core"].networks}.isdisjoint(robust._GRAPHS)

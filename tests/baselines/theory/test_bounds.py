@@ -45,3 +45,20 @@ def test_the_bounds_have_the_theorems_orders():
 )
 def test_a_broken_assumption_is_named(options, unmet):
     assert unmet in regret_bounds(parallel_env(**options)).cftrl_unmet
+
+
+@pytest.mark.parametrize(
+    ("game", "terms"),
+    [
+        ({"graph": "complete:6"}, []),
+        ({"graph": "complete:3", "n_arms": 3, "delay": 2}, []),
+        ({"graph": "complete:3", "n_arms": 3, "delay": 3}, ["the delay term"]),
+        ({"graph": "star:32", "n_arms": 32}, ["the degree term"]),
+        ({"graph": "star:32", "n_arms": 2}, []),
+        ({"graph": "star:10", "delay": 30}, ["the delay term", "the degree term"]),
+        ({"graph": "complete:6", "awake": 0.5}, ["agents are always awake"]),
+    ],
+)
+def test_the_failing_terms_of_the_lower_bound_are_named(game, terms):
+    unmet = regret_bounds(parallel_env(**game)).lower_unmet
+    assert [reason.split(":")[0] for reason in unmet] == terms

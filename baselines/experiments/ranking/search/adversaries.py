@@ -11,6 +11,8 @@ from baselines.engine.jobs import Job, Proof
 from baselines.engine.simulate import play_jobs
 from baselines.executors import Executor
 from baselines.experiments.ranking.search.climbing import Search
+from baselines.experiments.ranking.search.lockstep import play_together
+from baselines.experiments.ranking.search.measuring import run_regrets
 from coop_mab_env import Segments
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.game import Game
@@ -24,9 +26,22 @@ _FINE_GAPS = 4
 
 
 def attack(
-    job: Job, budget: int, seed: int, executor: Executor, progress: bool
+    job: Job,
+    budget: int,
+    seed: int,
+    executor: Executor,
+    progress: bool,
+    *,
+    agents: Sequence[int] | None = None,
+    lockstep: bool = False,
 ) -> tuple[Job, bool]:
-    """`job` against the worst adversary found, on unused seeds; and whether Ctrl-C cut it short."""
+    """`job` against the worst adversary found, on unused seeds; and whether Ctrl-C cut it short.
+
+    Args:
+        agents: Whose regret to raise. By default that of all honest agents.
+        lockstep: Let a batched policy meet several candidates in one batch. That is much faster,
+            but a network then rounds otherwise, so a seed finds another adversary.
+    """
     game = replace(job.game, independent=job.game.separate_losses)
     shuffle = getattr(game.adversary, "shuffle", True) or game.adversary.fixed_arms is not None
 
@@ -34,10 +49,13 @@ def attack(
         return replace(job, game=replace(game, adversary=adversary), seeds=seeds, proof=proof)
 
     def costs(adversaries: Sequence[Segments], seeds: range) -> Floats:
+        if lockstep and job.path == "batched":
+            results = play_together([against(each, seeds) for each in adversaries], executor)
+            return -np.array([run_regrets(result, agents) for result in results])
         proved = [] if search.trials else [against(adversaries[0], seeds, Proof.ONCE)]
         trusted = [against(adversary, seeds) for adversary in adversaries[len(proved) :]]
         results = [*play_jobs(proved, executor), *play_jobs(trusted, executor)]
-        return -np.array([result.honest_regret.mean(axis=1) for result in results])
+        return -np.array([run_regrets(result, agents) for result in results])
 
     search = Search(lambda point: adversary_at(point, game, shuffle), costs, budget, seed)
     named = [_as_segments(kind(shuffle=False), game, shuffle) for kind in ADVERSARIES.values()]

@@ -2,12 +2,19 @@
 
 import dataclasses
 import warnings
+from collections.abc import Sequence
 
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Result, Run
 from baselines.engine.scheduling import run_jobs
 from baselines.engine.simulate import result_of
 from baselines.executors import Executor
+from coop_mab_env.arrays import Floats
+
+
+def run_regrets(result: Result, agents: Sequence[int] | None = None) -> Floats:
+    """Each run's mean over `agents`, by default the honest ones."""
+    return (result.honest_regret if agents is None else result.regret[:, agents]).mean(axis=1)
 
 
 def measure(job: Job, executor: Executor) -> tuple[Result, bool]:

@@ -10,6 +10,7 @@ from baselines.experiments.ranking import scores, suite2, suites
 from baselines.experiments.store.results import read_folder
 from baselines.learned import CoopBanditVecEnv
 from coop_mab_env import parallel_env
+from tests.helpers import shortened
 
 pytestmark = pytest.mark.filterwarnings("ignore:With 4 runs")
 SMALL = {"suite": 2, "only": True, "runs": 4, "progress": False}
@@ -17,8 +18,8 @@ SMALL = {"suite": 2, "only": True, "runs": 4, "progress": False}
 
 @pytest.fixture(autouse=True)
 def _shorter_games(monkeypatch):
-    options = suite2.game_options
-    monkeypatch.setattr(suite2, "game_options", lambda *args: options(*args) | {"horizon": 60})
+    short = shortened(suite2.frozen_track(), horizon=60)
+    monkeypatch.setattr(suite2, "frozen_track", lambda: short)
 
 
 def test_the_board_follows_from_the_stored_runs_and_a_new_entry_moves_no_other(tmp_path):
@@ -26,8 +27,8 @@ def test_the_board_follows_from_the_stored_runs_and_a_new_entry_moves_no_other(t
     assert board.index.tolist() == ["adaptive-ftrl", "uniform"]
     runs = load_results(tmp_path)
     units = {
-        name: regret_bounds(parallel_env(**suite2.game_options(name))).lower_order.mean()
-        for name in suite2.NETWORKS
+        name: regret_bounds(parallel_env(**suite2.frozen_track().networks[name])).lower_order.mean()
+        for name in suite2.DESIGN.networks
     }
     runs["score"] = runs.regret / runs.graph.map(units)
     runs["scenario"] = runs.graph + " " + runs.losses
@@ -48,12 +49,11 @@ def test_the_board_follows_from_the_stored_runs_and_a_new_entry_moves_no_other(t
 
 
 def test_a_fresh_search_counts_against_its_own_entry_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(suites, "DEFAULT_BUDGET", 1)
     monkeypatch.setattr(workflows, "write_report", print)
     plain = benchmark("exp3", **SMALL)
     stressed = benchmark("exp3", stress=True, out=tmp_path, **SMALL)
     fresh = load_results(tmp_path).query("losses == 'fresh against exp3'")
-    assert set(fresh.graph) == set(suite2.NETWORKS)
+    assert set(fresh.graph) == set(suite2.DESIGN.networks)
     assert plain.typical_score[0] == stressed.typical_score[0]
 
 
@@ -94,7 +94,6 @@ def test_entries_that_cannot_be_told_apart_share_a_rank():
 
 
 def test_an_entry_that_fails_under_stress_costs_only_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr(suites, "DEFAULT_BUDGET", 1)
     monkeypatch.setattr(workflows, "write_report", print)
     benchmark(["exp3", "uniform"], out=tmp_path, **SMALL)
     search = suites.worst_case

@@ -1,0 +1,126 @@
+"""The board of suites 2 and 3: by the score in each entry's worst scenario."""
+
+import functools
+from collections.abc import Iterator
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.engine.statistics import half_width
+from baselines.experiments.ranking import scores
+from baselines.experiments.ranking.scores import Estimate
+from baselines.experiments.ranking.standing import Standing, standings, suite_number
+from baselines.experiments.store.results import Stored
+
+FEWEST_RUNS = 10
+_CLEARLY_DIFFERENT = 1.25
+"""Entries whose scores differ by this factor should not share a rank in silence."""
+
+
+class _Placed(NamedTuple):
+    standing: Standing
+    scenario: int
+    worst: Estimate
+    rank: int | None
+
+
+@functools.lru_cache(1)  # a report asks several times
+def _placed(stored: Stored) -> list[_Placed]:
+    worst = scores.crossed_worst_score if suite_number(stored) == 3 else scores.worst_score
+    placed = [_Placed(s, *worst(s.scores, s.scenarios), None) for s in standings(stored)]
+    placed.sort(key=lambda entry: (entry.standing.partial, entry.worst.value))
+    ranks = scores.shared_ranks([entry.worst for entry in placed if not entry.standing.partial])
+    ranked = [entry._replace(rank=rank) for entry, rank in zip(placed, ranks, strict=False)]
+    return ranked + placed[len(ranks) :]
+
+
+def in_order(stored: Stored) -> list[Standing]:
+    return [entry.standing for entry in _placed(stored)]
+
+
+def rows(stored: Stored) -> Iterator[dict[str, Any]]:
+    """`_ci` columns are half-widths of 95% intervals. A partial entry has no rank."""
+    return map(dict, _rows(stored))
+
+
+@functools.lru_cache(1)
+def _rows(stored: Stored) -> list[dict[str, Any]]:
+    listed = []
+    for standing, scenario, worst, rank in _placed(stored):
+        shared = slice(standing.n_shared)
+        typical = scores.typical_score(standing.scores[:, shared], standing.scenarios[shared])
+        row = {
+            "rank": rank,
+            "policy": standing.policy,
+            **_columns("worst_score", worst),
+            "worst_scenario": standing.scenarios[scenario],
+            **_columns("typical_score", typical),
+        }
+        if suite_number(stored) == 3:
+            row |= _columns("worst_agent_score", worst_agent_score(standing, worst))
+        if stored.manifest["config"].get("track") == "messages":
+            row["bits"] = float(np.mean([entry.result.bits for entry in standing.entries[shared]]))
+        listed.append(row | standing.marks)
+    return listed
+
+
+def _columns(name: str, estimate: Estimate) -> dict[str, float]:
+    return {name: estimate.value, f"{name}_ci": estimate.margin}
+
+
+def worst_agent_score(standing: Standing, worst: Estimate) -> Estimate:
+    """Noise may put it below the `worst` mean over agents, where the true value cannot lie."""
+    by_scenario = standing.agent_scores
+    names = np.repeat(standing.scenarios, [agents.shape[1] for agents in by_scenario]).tolist()
+    _, found = scores.crossed_worst_score(np.hstack(by_scenario), names)
+    return found._replace(value=max(found.value, worst.value))
+
+
+def network_scores(standing: Standing) -> dict[str, Estimate]:
+    """Suite 3's worst score, on each network alone."""
+    networks = np.array([entry.setting["graph"] for entry in standing.entries])
+    table, names = standing.scores, np.array(standing.scenarios)
+    return {
+        network: scores.crossed_worst_score(
+            table[:, networks == network], names[networks == network].tolist()
+        )[1]
+        for network in dict.fromkeys(networks.tolist())
+    }
+
+
+def too_few_runs(stored: Stored) -> str:
+    """What a reader must be told of entries that the runs cannot separate, if anything."""
+    runs = stored.manifest["config"]["runs"]
+    if suite_number(stored) == 1 or len(placed := _placed(stored)) < 2:
+        return ""
+    if runs < FEWEST_RUNS:
+        return (
+            f"With {runs} runs the intervals are too wide to tell most entries apart, so a shared "
+            f"rank is no tie. Ask for {FEWEST_RUNS} runs or more."
+        )
+    for entry in placed if suite_number(stored) == 3 else ():
+        first = placed[entry.rank - 1] if entry.rank else entry
+        if entry.worst.value > _CLEARLY_DIFFERENT * first.worst.value > 0:
+            return (
+                f"With {runs} runs the board cannot separate {first.standing.policy!r} "
+                f"({first.worst.value:.2f}) from {entry.standing.policy!r} "
+                f"({entry.worst.value:.2f}), so a shared rank is no tie. Ask for more runs."
+            )
+    return ""
+
+
+def paired_differences(stored: Stored) -> Iterator[dict[str, Any]]:
+    """The first's worst score less the second's, as "all"; then their scores by scenario."""
+    ranked = [(p, p.standing.scores[:, : p.standing.n_shared]) for p in _placed(stored) if p.rank]
+    for (first, own), (second, others) in permutations(ranked, 2):
+        behind, gaps = first.worst.less(second.worst), own - others
+        by_scenario = zip(first.standing.scenarios, gaps.mean(0), half_width(gaps), strict=False)
+        for scenario, gap, margin in [("all", behind.value, behind.margin), *by_scenario]:
+            yield {
+                "policy": first.standing.policy,
+                "against": second.standing.policy,
+                "scenario": scenario,
+                "difference": float(gap),
+                "difference_ci": float(margin),
+            }

@@ -1,0 +1,130 @@
+"""A track: networks, the adversaries on each, and the built-in entries that play them."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from baselines.engine.jobs import SUITE_SEEDS, Proof
+from baselines.experiments.ranking.channels import channel_of
+from baselines.experiments.ranking.standing import AGAINST
+from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
+from coop_mab_env import HiddenArm, Segments, checks
+from coop_mab_env.losses.synthetic import ADVERSARIES
+
+_GAP_FACTOR = 3
+"""`hidden-arm` gets so many times its default gap, so that a learner can beat uniform play."""
+
+
+def two_sites(size: int) -> nx.Graph:
+    """Two cliques with a delay of 1, joined by one link with a delay of 50."""
+    graph = nx.barbell_graph(size, 0)
+    nx.set_edge_attributes(graph, 1, "rounds")
+    graph.edges[size - 1, size]["rounds"] = 50
+    return graph
+
+
+class Scenario(NamedTuple):
+    network: str
+    adversary: str
+    losses: Any
+
+
+@dataclass(frozen=True)
+class Track:
+    """Suite 2 is one track, and suite 3 has five."""
+
+    networks: Mapping[str, Mapping[str, Any]]
+    """`parallel_env`'s arguments, all but the losses."""
+    policies: Sequence[str]
+    runs: int
+    budget: int
+    """The candidates in each search for a worst case."""
+    max_runs: int
+    """Each scenario has this many seeds of its own, so that scenarios are independent."""
+    tuned: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    found: Sequence[Mapping[str, Any]] = ()
+    """The attacks on built-in entries."""
+    par: Mapping[str, float] = field(default_factory=dict)
+    """For each network. Suite 2 has none."""
+
+    @property
+    def entries(self) -> list[Contender]:
+        tuned = [Contender(f"{name}-tuned", name, params) for name, params in self.tuned.items()]
+        return [*(Contender(name, name) for name in self.policies), *tuned]
+
+    @property
+    def has_messages(self) -> bool:
+        return any("message_size" in options for options in self.networks.values())
+
+    def scenarios(self) -> list[Scenario]:
+        listed = []
+        for network, options in self.networks.items():
+            gap = _GAP_FACTOR * math.sqrt(options["n_arms"] / options["horizon"])
+            hidden = HiddenArm(round(min(gap, 0.5), 3))
+            listed += [
+                Scenario(network, n, hidden if n == "hidden-arm" else n) for n in ADVERSARIES
+            ]
+            listed += [
+                Scenario(network, AGAINST + c["against"], Segments(c["segments"], c["hold"]))
+                for c in self.found
+                if c["network"] == network
+            ]
+        return listed
+
+    def options(self, network: str, losses: Any, entry: Contender | None = None) -> dict[str, Any]:
+        """The arguments of the game in which `entry` meets these losses."""
+        options = {**self.networks[network], "losses": losses}
+        if entry is not None and self.has_messages:
+            options |= channel_of(entry, options)
+        return options
+
+    def plan(
+        self,
+        config: Mapping[str, Any],
+        entries: Sequence[Contender],
+        runs: int,
+        seed: int,
+        own_scenarios: Sequence[tuple[Scenario, Contender]] = (),
+    ) -> Plan:
+        """Each of `own_scenarios` is played by one entry alone, so that it moves no other."""
+        if checks.whole_number("runs", runs, 1, self.max_runs) < 2:
+            raise ValueError(
+                "This suite chooses on some runs and measures on others. Ask for 2 or more."
+            )
+        shared = self.scenarios()
+        numbered = [(number, case, entries) for number, case in enumerate(shared)]
+        for case, entry in own_scenarios:
+            numbered.append((len(shared) + list(self.networks).index(case.network), case, [entry]))
+        settings = (setting for place in numbered for setting in self._settings(*place))
+        about = {"policies": [entry.entry for entry in entries], "shared_scenarios": len(shared)}
+        return make_plan(
+            "benchmark", {**config, **about}, settings, runs, seed, seeds_from=SUITE_SEEDS
+        )
+
+    def _settings(
+        self, number: int, scenario: Scenario, entries: Sequence[Contender]
+    ) -> Iterator[Setting]:
+        network, adversary, losses = scenario
+        columns = {
+            "graph": network,
+            "n_arms": self.networks[network]["n_arms"],
+            "losses": adversary,
+        }
+        setting = Setting(columns, self.options(network, losses), entries, number * self.max_runs)
+        if self.par and adversary.startswith(AGAINST):  # a proof for each would outlast the board
+            setting = setting._replace(proof=Proof.ON_ANY_LOSSES)
+        if not self.has_messages:
+            yield setting
+            return
+        setting.check_labels()
+        for entry in entries:
+            yield setting._replace(options=self.options(network, losses, entry), contenders=[entry])
+
+    def with_data(self, data: Mapping[str, Any]) -> "Track":
+        """With what the suite's file holds for it."""
+        par = {network: facts["regret"] for network, facts in data.get("par", {}).items()}
+        return dataclasses.replace(self, tuned=data["tuned"], found=data["found"], par=par)
