@@ -1,7 +1,7 @@
-"""How often suite 2's intervals cover, and how its short boards agree, on its own kind of runs.
+"""How often a board's intervals cover, and how short boards agree, on its own kind of runs.
 
-A pool of 100 runs stands for the truth, and boards are drawn from it.
-Usage: python benchmarks/intervals.py [FOLDER]. Runs already in FOLDER are not played again.
+A pool of runs stands for the truth, and boards are drawn from it.
+Usage: python benchmarks/intervals.py [SUITE [FOLDER]]. Runs already in FOLDER are not played again.
 """
 
 import sys
@@ -11,32 +11,46 @@ import numpy as np
 from timing import print_head, print_row
 
 from baselines import benchmark
-from baselines.experiments.ranking.scores import typical_score, worst_score
+from baselines.experiments.ranking import scores
+from baselines.experiments.ranking.scored_board import FEWEST_RUNS, worst_agent_score
 from baselines.experiments.ranking.standing import standings
 from baselines.experiments.store.results import read_folder
 
-POOL, BOARDS = 100, 100
-FRAGILE = 5
-"""A worst score above this is linear regret."""
+POOL, BOARDS = 200, 50
+
+
+def truths(agents):
+    """The worst score, the worst agent's and the typical one, from a table for each scenario."""
+    means = np.array([table.mean() for table in agents])
+    return means.max(), max(table.mean(axis=0).max() for table in agents), means.clip(0).mean()
+
+
+def estimates(agents, names, suite):
+    table = np.column_stack([each.mean(axis=1) for each in agents])
+    _, worst = (scores.worst_score if suite == 2 else scores.crossed_worst_score)(table, names)
+    return worst, worst_agent_score(agents, names, worst), scores.typical_score(table, names)
+
 
 if __name__ == "__main__":
-    folder = sys.argv[1] if sys.argv[1:] else "results/pool"
-    benchmark(suite=2, runs=POOL, seed=2, out=folder)
+    suite = int(sys.argv[1]) if sys.argv[1:] else 3
+    folder = sys.argv[2] if sys.argv[2:] else f"results/pool-{suite}"
+    benchmark(suite=suite, runs=POOL, seed=2, out=folder)
     entries = standings(read_folder(Path(folder)))
-    pool, names = np.array([entry.scores for entry in entries]), entries[0].scenarios
-    worst, typical = pool.mean(axis=1).max(axis=1), pool.mean(axis=1).clip(0).mean(axis=1)
-    rng = np.random.default_rng(1)
-    print_head(
-        "Runs", "Worst covered", "Typical covered", "Mean error", "Same leader", "Same fragile"
-    )
-    for runs in (10, 40):
+    pool, names = [entry.agent_scores for entry in entries], entries[0].scenarios
+    truth, rng = np.array([*map(truths, pool)]), np.random.default_rng(1)
+    covers = ("Worst score covered", "Worst agent covered", "Typical score covered")
+    print_head("Runs", *covers, "Worst score's mean error", "The true leader alone in rank 1")
+    for runs in (FEWEST_RUNS, 40 if suite == 2 else 30):
         rows = []
         for _ in range(BOARDS):
-            drawn = pool[:, rng.integers(POOL, size=(runs, len(names))), np.arange(len(names))]
-            found = [(worst_score(each, names)[1], typical_score(each, names)) for each in drawn]
-            values, margins = np.transpose([[(e.value, e.margin) for e in pair] for pair in found])
-            covered = (abs(values - [worst, typical]) <= margins).mean(axis=1)
-            leader = values[0].argmin() == worst.argmin()
-            fragile = np.array_equal(values[0] > FRAGILE, worst > FRAGILE)
-            rows.append([*covered, np.mean(values[0] / worst - 1), leader, fragile])
+            drawn = rng.integers(POOL, size=(len(names), runs))
+            boards = ([t[picked] for t, picked in zip(e, drawn, strict=True)] for e in pool)
+            found = [estimates(agents, names, suite) for agents in boards]
+            values = np.array([[estimate.value for estimate in three] for three in found])
+            margins = np.array([[estimate.margin for estimate in three] for three in found])
+            order = values[:, 0].argsort()
+            ranks = scores.shared_ranks([found[place][0] for place in order])
+            leads = order[0] == truth[:, 0].argmin() and ranks[1] > 1
+            error = np.mean(values[:, 0] / truth[:, 0] - 1)
+            rows.append([*(abs(values - truth) <= margins).mean(axis=0), error, leads])
         print_row(runs, *(f"{share:.0%}" for share in np.mean(rows, axis=0)))

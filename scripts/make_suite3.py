@@ -28,7 +28,7 @@ SPACES = {
     "dducb": {"sigma": (0.05, 5.0)},
     "gosine": {"alpha": (0.05, 50.0)},
 }
-HEATS = ((8, 6, 8), (60, 3, 4), (300, 2, 1))
+HEATS = ((8, 5, None), (80, 2, 8), (500, 2, 1))
 """The runs of each heat for par, then the entries, and the scenarios of each, that go on."""
 PAR_RUNS = 1000
 

@@ -11,6 +11,7 @@ from coop_mab_env.core.game import Game
 from coop_mab_env.core.rules import DroppedMessages
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed, stream
 from coop_mab_env.losses.adversary import checked_losses, checked_means
+from coop_mab_env.losses.segments import Segments
 
 # Large blocks, because threads queue for the interpreter's lock after each one.
 _LOSSES_AT_ONCE = 2**17
@@ -58,7 +59,9 @@ class Draws:
 
     def __init__(self, game: Game, seed: int) -> None:
         self._game = game
-        self._adversary = copy.deepcopy(game.adversary)
+        # A deep copy of its lists would outlast a short episode, and `reset` only reads them.
+        copied = copy.copy if type(game.adversary) is Segments else copy.deepcopy
+        self._adversary = copied(game.adversary)
         slowest = int(game.network.links.delay.max())
         self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)

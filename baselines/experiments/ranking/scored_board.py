@@ -1,7 +1,7 @@
 """The board of suites 2 and 3: by the score in each entry's worst scenario."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from baselines.experiments.ranking import scores
 from baselines.experiments.ranking.scores import Estimate
 from baselines.experiments.ranking.standing import Standing, standings, suite_number
 from baselines.experiments.store.results import Stored
+from coop_mab_env.arrays import Floats
 
 FEWEST_RUNS = 10
 _CLEARLY_DIFFERENT = 1.25
@@ -58,7 +59,10 @@ def _rows(stored: Stored) -> list[dict[str, Any]]:
             **_columns("typical_score", typical),
         }
         if suite_number(stored) == 3:
-            row |= _columns("worst_agent_score", worst_agent_score(standing, worst))
+            row |= _columns(
+                "worst_agent_score",
+                worst_agent_score(standing.agent_scores, standing.scenarios, worst),
+            )
         if stored.manifest["config"].get("track") == "messages":
             row["bits"] = float(np.mean([entry.result.bits for entry in standing.entries[shared]]))
         listed.append(row | standing.marks)
@@ -69,10 +73,11 @@ def _columns(name: str, estimate: Estimate) -> dict[str, float]:
     return {name: estimate.value, f"{name}_ci": estimate.margin}
 
 
-def worst_agent_score(standing: Standing, worst: Estimate) -> Estimate:
+def worst_agent_score(
+    by_scenario: Sequence[Floats], scenarios: Sequence[str], worst: Estimate
+) -> Estimate:
     """Noise may put it below the `worst` mean over agents, where the true value cannot lie."""
-    by_scenario = standing.agent_scores
-    names = np.repeat(standing.scenarios, [agents.shape[1] for agents in by_scenario]).tolist()
+    names = np.repeat(scenarios, [agents.shape[1] for agents in by_scenario]).tolist()
     _, found = scores.crossed_worst_score(np.hstack(by_scenario), names)
     return found._replace(value=max(found.value, worst.value))
 

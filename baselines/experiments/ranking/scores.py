@@ -32,20 +32,36 @@ def halves(runs: Floats) -> tuple[Floats, Floats]:
 
 
 def worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
-    """`scores` is (runs, scenarios). The interval also counts the doubt about which is worst."""
+    """Suite 2's, of (runs, scenarios). The interval also counts the doubt about which is worst."""
     choosing, measuring = _resampled_halves(scores, scenarios)
-    return _worst_of(choosing.runs), _measured(choosing, measuring)
+    # Less a standard error, or a mild scenario would often be chosen for its noise.
+    return _measured(choosing, measuring, np.nan_to_num(standard_error(choosing.runs)))
 
 
 def crossed_worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
-    """The mean of `worst_score` and of the same with the halves swapped, so that all runs count.
+    """Suite 3's. Each half of the runs measures the column that the other half finds worst.
 
     Columns that belong to one scenario, as its agents do, share its name.
     """
     first, second = _resampled_halves(scores, scenarios)
-    forth, back = _measured(first, second), _measured(second, first)
+    _, forth = _measured(first, second, _downside(first.runs))
+    _, back = _measured(second, first, _downside(second.runs))
     value, resampled = (forth.value + back.value) / 2, (forth.resampled + back.resampled) / 2
-    return _worst_of(scores), Estimate(value, resampled, back.runs)
+    return worst_column(scores), Estimate(value, resampled, back.runs)
+
+
+def worst_column(scores: Floats) -> int:
+    return int((scores.mean(axis=0) - _downside(scores)).argmax())
+
+
+def _downside(runs: Floats) -> Floats:
+    """Two standard errors, from the runs below the mean alone.
+
+    Taken off a mean, it keeps a mild scenario from being chosen for its noise. A scenario whose
+    noise is a rare, large failure loses much less.
+    """
+    below = np.minimum(runs - runs.mean(axis=0), 0)
+    return 2 * np.sqrt(2 * (below**2).sum(axis=0) / max(len(runs) - 1, 1) / len(runs))
 
 
 class _Half(NamedTuple):
@@ -57,20 +73,11 @@ def _resampled_halves(scores: Floats, scenarios: Sequence[str]) -> list[_Half]:
     return [_Half(r, _resampled_means(r, scenarios, n)) for n, r in enumerate(halves(scores))]
 
 
-def _doubt(runs: Floats) -> Floats:
-    """Taken off each mean, or a mild scenario would often be chosen for its noise."""
-    return np.nan_to_num(standard_error(runs))
-
-
-def _worst_of(runs: Floats) -> int:
-    return int((runs.mean(axis=0) - _doubt(runs)).argmax())
-
-
-def _measured(choosing: _Half, measuring: _Half) -> Estimate:
-    chosen = (choosing.resampled_means - _doubt(choosing.runs)).argmax(axis=1)
+def _measured(choosing: _Half, measuring: _Half, doubt: Floats) -> tuple[int, Estimate]:
+    worst = int((choosing.runs.mean(axis=0) - doubt).argmax())
+    chosen = (choosing.resampled_means - doubt).argmax(axis=1)
     resampled = measuring.resampled_means[np.arange(len(chosen)), chosen]
-    value = float(measuring.runs[:, _worst_of(choosing.runs)].mean())
-    return Estimate(value, resampled, len(measuring.runs))
+    return worst, Estimate(float(measuring.runs[:, worst].mean()), resampled, len(measuring.runs))
 
 
 def typical_score(scores: Floats, scenarios: Sequence[str]) -> Estimate:

@@ -73,7 +73,7 @@ def panels(titles: Sequence[str], styles: Styles, columns: int = 3) -> tuple[Fig
     rows = math.ceil(len(titles) / columns)
     width, height = (7, 4.2) if len(titles) == 1 else (max(3.7 * columns, 8.6), 3.1 * rows)
     labels = [plain(label) for label in styles]
-    inches = [0.75 + 0.07 * len(label) for label in labels]
+    inches = [0.8 + 0.075 * len(label) for label in labels]
     across = len(labels) if sum(inches) <= width else max(1, int(width / max(inches)))
     figure = Figure((width, height + 0.25 * math.ceil(len(labels) / across)), layout="constrained")
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(len(titles))]

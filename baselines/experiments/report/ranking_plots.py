@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from baselines.engine.statistics import half_width
 from baselines.experiments.ranking.scored_board import network_scores
-from baselines.experiments.ranking.scores import halves
+from baselines.experiments.ranking.scores import halves, worst_column
 from baselines.experiments.ranking.standing import AGAINST, FRESH, Standing
 from baselines.experiments.report import plots
 from baselines.experiments.report.plots import plain
@@ -126,7 +126,7 @@ def agents_regrets(ranked: Sequence[Standing], outside: Collection[str]) -> Figu
         scale = par[graph] if par else np.sqrt(game["n_arms"] * game["horizon"] / sizes)
         for standing in drawn:
             if here := [entry for entry in standing.entries if entry.setting["graph"] == graph]:
-                worst = max(here, key=lambda entry: halves(entry.regrets)[0].mean())
+                worst = here[worst_column(halves(np.transpose([e.regrets for e in here]))[0])]
                 ratios = halves(worst.result.regret)[1][:, order] / scale
                 margins = np.nan_to_num(half_width(ratios))
                 style = {**styles[standing.policy], "elinewidth": 0.6}

@@ -71,7 +71,7 @@ def _crossed(runs, by):
     values = []
     for chooses in (runs.run < 2, runs.run >= 2):
         choosing = runs[chooses].groupby(by).score
-        worst = (choosing.mean() - choosing.sem()).idxmax()
+        worst = (choosing.mean() - 2 * choosing.sem()).idxmax()  # two runs lie alike to each side
         values.append(runs[~chooses].groupby(by).score.mean()[worst])
     return np.mean(values)
 
@@ -247,6 +247,13 @@ def test_the_crossed_interval_covers_as_often_as_it_says(runs):
         _, worst = scores.crossed_worst_score(sample, names)
         covered += abs(worst.value - 1) <= worst.margin
     assert 0.95 - 3 * np.sqrt(0.95 * 0.05 / trials) < covered / trials < 1
+
+
+def test_a_rare_failure_is_chosen_and_mere_noise_is_not():
+    steady, noisy = np.ones(20), np.tile([-1.5, 4], 10)
+    rare = np.where(np.arange(20) % 5, 0.5, 12)
+    assert scores.crossed_worst_score(np.transpose([steady, noisy]), "ab")[1].value == 1
+    assert scores.crossed_worst_score(np.transpose([steady, rare]), "ab")[1].value == rare.mean()
 
 
 @pytest.mark.usefixtures("_short")
