@@ -55,12 +55,12 @@ def worst_column(scores: Floats) -> int:
 
 
 def _downside(runs: Floats) -> Floats:
-    """Two standard errors, from the runs below the mean alone.
+    """Two standard errors, from only the runs below the midpoint of the mean and the median.
 
     Taken off a mean, it keeps a mild scenario from being chosen for its noise. A scenario whose
     noise is a rare, large failure loses much less.
     """
-    below = np.minimum(runs - runs.mean(axis=0), 0)
+    below = np.minimum(runs - (runs.mean(axis=0) + np.median(runs, axis=0)) / 2, 0)
     return 2 * np.sqrt(2 * (below**2).sum(axis=0) / max(len(runs) - 1, 1) / len(runs))
 
 

@@ -130,7 +130,7 @@ def test_waste_on_slow_links_or_on_any_one_network_shows(monkeypatch):
     delays = [options["delay"] for options in suite3.DESIGNS["core"].networks.values()]
     wasted_on = [(), tuple(d for d in delays if d >= 10), *((d,) for d in delays)]
     entries = [{"name": Wasteful, "label": f"on {each}", "delays": each} for each in wasted_on]
-    worst = benchmark(entries, **SMALL | {"runs": 6}).set_index("policy").worst_score
+    worst = benchmark(entries, **SMALL).set_index("policy").worst_score
     frugal = worst.pop("on ()")
     assert frugal == pytest.approx(1, abs=0.35)
     assert (worst > 1.2 * frugal).all()
@@ -241,12 +241,12 @@ def test_a_board_names_entries_that_it_cannot_separate(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("runs", [10, 30])
 def test_the_crossed_interval_covers_as_often_as_it_says(runs):
-    rng, names, trials, covered = np.random.default_rng(runs), list("abcde"), 250, 0
-    for _ in range(trials):
-        sample = rng.normal([1, 0.95, 0.9, 0.6, -0.5], [0.3, 0.2, 0.4, 0.5, 0.3], (runs, 5))
-        _, worst = scores.crossed_worst_score(sample, names)
-        covered += abs(worst.value - 1) <= worst.margin
-    assert 0.95 - 3 * np.sqrt(0.95 * 0.05 / trials) < covered / trials < 1
+    rng, means, spreads = np.random.default_rng(runs), [1, 0.95, 0.9, 0.6, -0.5], [3, 2, 4, 5, 3]
+    samples = rng.normal(means, np.divide(spreads, 10), (250, runs, 5))
+    found = [scores.crossed_worst_score(sample, "abcde")[1] for sample in samples]
+    errors, margins = np.transpose([(abs(worst.value - 1), worst.margin) for worst in found])
+    assert np.mean(errors <= margins) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(samples))
+    assert np.mean(errors <= margins / 3) < 0.9  # or any wide interval would pass
 
 
 def test_a_rare_failure_is_chosen_and_mere_noise_is_not():
