@@ -17,7 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.dev
-	for name in compiled release disk_cache own_policies proof stepped unreliable scale worst_cases; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in compiled release disk_cache own_policies proof stepped unreliable scale worst_cases ranking; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Try: make PYTHON=python3.11")'

@@ -1,0 +1,52 @@
+"""The whole command that ranks an entry on suite 3's core track, beside the board without it.
+
+The built-in policies are compiled first, and the jit entry is not.
+"""
+
+import inspect
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+from timing import print_head, print_row
+
+from baselines.policies import cftrl
+
+MODULE = """
+import torch
+from baselines.learned import as_policy
+
+torch.manual_seed(0)
+layers = torch.nn.Linear(41, 64), torch.nn.Tanh(), torch.nn.Linear(64, 64), torch.nn.Tanh()
+Mine = as_policy(torch.nn.Sequential(*layers, torch.nn.Linear(64, 10)))
+"""
+
+
+def new_jit_class() -> str:
+    """A copy of CFTRL that no cache has seen."""
+    head = "-> np.ndarray:\n"
+    edited = f"{head}        version = {uuid.uuid4().int % 2**31}\n"
+    return inspect.getsource(cftrl).replace(head, edited, 1).replace("class CFTRL", "class Mine")
+
+
+def seconds(source: str = "", *options: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "mine.py").write_text(source, "utf-8")
+        entry = ["--policy", "mine.py:Mine"] * bool(source)
+        command = [Path(sys.executable).with_name("coop-mab"), "benchmark", "--suite", "3"]
+        started = time.perf_counter()
+        subprocess.run([*command, *entry, *options], cwd=folder, check=True, capture_output=True)
+        return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    seconds("", "--runs", "2")
+    alone = seconds()
+    print_head("Entry", "Seconds", "Over the built-in entries alone", "With --stress, s")
+    print_row("None", f"{alone:.0f}", "1.0", "")
+    for name, source in (("A jit copy of cftrl", new_jit_class), ("A torch MLP", lambda: MODULE)):
+        plain, stressed = seconds(source()), seconds(source(), "--stress")
+        print_row(name, f"{plain:.0f}", f"{plain / alone:.1f}", f"{stressed:.0f}")
