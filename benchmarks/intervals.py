@@ -40,7 +40,7 @@ if __name__ == "__main__":
     truth, rng = np.array([*map(truths, pool)]), np.random.default_rng(1)
     covers = ("Worst score covered", "Worst agent covered", "Typical score covered")
     print_head("Runs", *covers, "Worst score's mean error", "The true leader alone in rank 1")
-    for runs in (FEWEST_RUNS, 40 if suite == 2 else 30):
+    for runs in (FEWEST_RUNS, 40 if suite == 2 else 20):
         rows = []
         for _ in range(BOARDS):
             drawn = rng.integers(POOL, size=(len(names), runs))

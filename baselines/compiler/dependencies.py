@@ -204,9 +204,23 @@ class Dependencies:
             return type(value).__name__
         self.mutable = True
         self._names_known.setdefault(within, len(self.names))
-        members = {name: _member(value, name) for name in sorted(self.names | {"_fields"})}
+        names = _perhaps_members(value, self.names | {"_fields"})
+        members = {name: _member(value, name) for name in sorted(names)}
         found = [(name, text(part, 1)) for name, part in members.items() if part is not MISSING]
         return repr([found, text(tuple(value)) if isinstance(value, tuple | list) else ""])
+
+
+def _perhaps_members(owner: Any, names: set[str]) -> set[str]:
+    """Rule most of them out at once, since `_member` is slow."""
+    if isinstance(owner, ModuleType) and (
+        type(owner) is not ModuleType or "__getattr__" in vars(owner)
+    ):
+        return names
+    classes = [*type(owner).__mro__, *(owner.__mro__ if isinstance(owner, type) else ())]
+    scopes = [*map(vars, classes)]
+    with suppress(AttributeError):
+        scopes.append(object.__getattribute__(owner, "__dict__"))
+    return set().union(*(names & scope.keys() for scope in scopes))
 
 
 def _member(owner: Any, name: str) -> Any:

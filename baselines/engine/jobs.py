@@ -3,8 +3,9 @@
 import dataclasses
 import enum
 import warnings
+from collections.abc import Callable
 
-from baselines.compiler.proof.claims import Claim
+from baselines.compiler.proof.claims import Claim, surroundings_of
 from baselines.compiler.proof.sharing import SharedState
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import play_compiled
@@ -79,7 +80,9 @@ class Job:
         can_step = all(hasattr(g.factory, "for_seats") for g in groups if g.path == "batched")
         return "stepped" if can_step else path
 
-    def claims(self) -> tuple[Claim, ...]:
+    def claims(
+        self, surroundings: Callable[[type], dict[str, bytes]] = surroundings_of
+    ) -> tuple[Claim, ...]:
         """What its first run must prove."""
         if self.proof is Proof.NONE or self.path != "compiled":
             return ()
@@ -92,6 +95,7 @@ class Job:
                 self.game,
                 self.pad_inbox,
                 any_losses=self.proof is Proof.ON_ANY_LOSSES,
+                surroundings=surroundings(cls),
             )
             for cls in dict.fromkeys(group.target for group in unproved)
         )

@@ -1,9 +1,11 @@
 """Run jobs on an executor, so that no `jit` class plays before it is proved."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from baselines.compiler.proof.claims import surroundings_of
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Run
 from baselines.executors import Executor, run_tasks
@@ -19,11 +21,11 @@ def run_jobs(jobs: Sequence[Job], executor: Executor) -> Iterator[Outcome]:
     wait. The verdict thus does not depend on the workers. If it fails, they all fail with it.
     """
     known: dict[Any, Any] = {}
-    claims = []
+    claims, surroundings = [], functools.cache(surroundings_of)  # no policy runs meanwhile
     for job in jobs:
         key = id(job.team), id(job.game), job.pad_inbox, job.proof
         if key not in known:
-            known[key] = job.claims()
+            known[key] = job.claims(surroundings)
         claims.append(known[key])
     provers: dict[Any, int] = {}
     for number, claim in enumerate(claims):

@@ -28,7 +28,13 @@ class Claim:
 
     @classmethod
     def of(
-        cls, policy: type, seating: Any, game: Game, pad_inbox: bool, any_losses: bool = False
+        cls,
+        policy: type,
+        seating: Any,
+        game: Game,
+        pad_inbox: bool,
+        any_losses: bool,
+        surroundings: dict[str, bytes],
     ) -> "Claim":
         """`seating` lists the agents and the parameters of each group that plays `policy`."""
         network = game.network
@@ -43,7 +49,7 @@ class Claim:
             return cls(policy, object(), {})
         digest = hashlib.sha256(content).digest()
         key = acting_alike(policy)[-1], sizes, game.message_size, game.share, digest
-        return cls(policy, key, fingerprints(named_values(policy)))
+        return cls(policy, key, surroundings)
 
     @property
     def is_proved(self) -> bool:
@@ -59,8 +65,12 @@ class Claim:
 
     def record(self, dependencies: Dependencies) -> None:
         """What the class changes itself, such as a count of its instances, is left out."""
-        now = fingerprints(named_values(self.cls))
+        now = surroundings_of(self.cls)
         _proved[self.key] = dependencies, dict(now.items() & self.surroundings.items())
+
+
+def surroundings_of(policy: type) -> dict[str, bytes]:
+    return fingerprints(named_values(policy))
 
 
 def _losses_of(adversary: Adversary) -> Any:

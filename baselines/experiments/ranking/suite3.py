@@ -29,7 +29,7 @@ def _track(
     """A network's name is also its graph, unless it has another."""
     shared = {"n_arms": 10, "horizon": 1000, **shared}
     games = {name: {"graph": name, **shared, **options} for name, options in networks.items()}
-    return Track(games, policies, runs=30, budget=budget, max_runs=5000)
+    return Track(games, policies, runs=20, budget=budget, max_runs=5000)
 
 
 DESIGNS = {
