@@ -1,6 +1,7 @@
-"""The robust recipe on three seeds, and two other designs, on suite 2.
+"""The robust recipe on suite 3's core track, with a fresh search against each model.
 
-Usage: python benchmarks/robust.py [FOLDER]. Models already in FOLDER are not trained again.
+Usage: python benchmarks/robust.py [FOLDER [--all]]. Models already in FOLDER are not trained again.
+`--all` adds two more seeds, and three other designs.
 """
 
 import json
@@ -15,8 +16,6 @@ from baselines.learned import train
 from baselines.learned.robust_agent import RobustModel
 from baselines.learned.training import robust
 from coop_mab_env.losses.synthetic import ADVERSARIES
-
-SEEDS = (0, 1, 2)
 
 
 def trained(file: Path, **options) -> str:
@@ -37,18 +36,23 @@ def without_the_ftrl_step(file: Path) -> RobustModel:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if sys.argv[1:] else "results/models")
+    everything = "--all" in sys.argv[2:]
     entries = {
         f"robust, seed {seed}": trained(folder / f"robust-{seed}.zip", recipe="robust", seed=seed)
-        for seed in SEEDS
+        for seed in range(3 if everything else 1)
     }
-    entries["features alone"] = without_the_ftrl_step(folder / "features-alone.json")
-    entries["default PPO"] = trained(folder / "model-0.zip")
-    mixed = {"adversaries": list(ADVERSARIES), "horizon": 1000, "steps": 3_000_000}
-    entries["PPO on five adversaries"] = trained(folder / "mixed.zip", **mixed)
+    if everything:
+        entries["features alone"] = without_the_ftrl_step(folder / "features-alone.json")
+        entries["default PPO"] = trained(folder / "model-0.zip")
+        mixed = {"adversaries": list(ADVERSARIES), "horizon": 1000, "steps": 3_000_000}
+        entries["PPO on five adversaries"] = trained(folder / "mixed.zip", **mixed)
     listed = [{"label": label, "name": policy} for label, policy in entries.items()]
-    board = benchmark([*listed, "adaptive-ftrl", "cftrl-tuned"], suite=2, only=True)
-    print_head("Entry", "Worst score", "Typical score", "Worst scenario")
-    for row in board.itertuples():
-        worst = f"{row.worst_score:.2f} ± {row.worst_score_ci:.2f}"
-        typical = f"{row.typical_score:.3f} ± {row.typical_score_ci:.3f}"
-        print_row(row.policy, worst, typical, row.worst_scenario)
+    for stress in (False, True):
+        out = folder / f"board-{len(listed)}"
+        board = benchmark([*listed, "adaptive-ftrl"], suite=3, only=True, stress=stress, runs=100, out=out)
+        print(f"\nWith{'' if stress else 'out'} a fresh search")
+        print_head("Entry", "Worst score", "Typical score", "Worst scenario")
+        for row in board.itertuples():
+            worst = f"{row.worst_score:.2f} ± {row.worst_score_ci:.2f}"
+            typical = f"{row.typical_score:.3f} ± {row.typical_score_ci:.3f}"
+            print_row(row.policy, worst, typical, row.worst_scenario)

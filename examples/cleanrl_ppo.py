@@ -1,4 +1,4 @@
-"""PPO in one file, in CleanRL's style, on a plain torch module; then its rank on suite 2.
+"""PPO in one file, in CleanRL's style, on a plain torch module; then its rank on suite 3.
 
 Needs the `rl` extra. Usage: python cleanrl_ppo.py [STEPS]
 """
@@ -70,5 +70,5 @@ def train(steps: int) -> Actor:
 if __name__ == "__main__":
     actor = train(int(sys.argv[1]) if sys.argv[1:] else 200_000)
     entries = [actor, "adaptive-ftrl", "cftrl-tuned", "uniform"]
-    board = benchmark(entries, suite=2, only=True, quick=True)
+    board = benchmark(entries, suite=3, only=True, quick=True)
     print(board[["rank", "policy", "worst_score", "typical_score"]].round(2).to_string(index=False))

@@ -27,7 +27,7 @@ _FIRST_RATE = 0.04
 _UPDATES_AN_ATTACK = 25
 _ATTACK_BUDGET = 80
 _WORST_CASES_KEPT = 12
-# No size, and no horizon, is that of a network of suite 2.
+# No graph is one of suite 2's, or of suite 3's core track.
 _GRAPHS = [
     *(f"{family}:{n}" for family in ("cycle", "path", "star", "complete") for n in (4, 7, 9)),
     *("grid:2,3", "grid:3,3"),
