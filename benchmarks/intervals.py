@@ -17,6 +17,8 @@ from baselines.experiments.ranking.standing import standings
 from baselines.experiments.store.results import read_folder
 
 POOL, BOARDS = 200, 50
+POOL_SEED = 3
+"""Suite 3's estimator was chosen on seed 2."""
 
 
 def truths(agents):
@@ -34,14 +36,15 @@ def estimates(agents, names, suite):
 if __name__ == "__main__":
     suite = int(sys.argv[1]) if sys.argv[1:] else 3
     folder = sys.argv[2] if sys.argv[2:] else f"results/pool-{suite}"
-    benchmark(suite=suite, runs=POOL, seed=2, out=folder)
+    benchmark(suite=suite, runs=POOL, seed=POOL_SEED, out=folder)
     entries = standings(read_folder(Path(folder)))
     pool, names = [entry.agent_scores for entry in entries], entries[0].scenarios
     truth, rng = np.array([*map(truths, pool)]), np.random.default_rng(1)
     covers = ("Worst score covered", "Worst agent covered", "Typical score covered")
-    print_head("Runs", *covers, "Worst score's mean error", "The true leader alone in rank 1")
+    ends = "Worst score's mean error", "The true leader alone in rank 1", "Least covered"
+    print_head("Runs", *covers, *ends)
     for runs in (FEWEST_RUNS, 40 if suite == 2 else 20):
-        rows = []
+        rows, covered = [], []
         for _ in range(BOARDS):
             drawn = rng.integers(POOL, size=(len(names), runs))
             boards = ([t[picked] for t, picked in zip(e, drawn, strict=True)] for e in pool)
@@ -52,5 +55,8 @@ if __name__ == "__main__":
             ranks = scores.shared_ranks([found[place][0] for place in order])
             leads = order[0] == truth[:, 0].argmin() and ranks[1] > 1
             error = np.mean(values[:, 0] / truth[:, 0] - 1)
-            rows.append([*(abs(values - truth) <= margins).mean(axis=0), error, leads])
-        print_row(runs, *(f"{share:.0%}" for share in np.mean(rows, axis=0)))
+            covered.append(abs(values - truth) <= margins)
+            rows.append([*covered[-1].mean(axis=0), error, leads])
+        by_entry = np.mean(covered, axis=0)[:, 0]
+        least = ", ".join(f"`{entries[n].policy}` {by_entry[n]:.0%}" for n in by_entry.argsort()[:3])
+        print_row(runs, *(f"{share:.0%}" for share in np.mean(rows, axis=0)), least)

@@ -60,7 +60,7 @@ def fit_exponent(values: Sequence[float], regrets: Floats) -> Exponent:
 def scales_as(exponent: Exponent, claimed: float) -> Verdict:
     """Holds if the interval lies within `EXPONENT_MARGIN` of the claim; fails if wholly outside."""
     fitted, low, high = exponent
-    evidence = f"exponent {fitted:.2f} [{low:.2f}, {high:.2f}], against {claimed:.2f}"
+    evidence = f"exponent {fitted:z.2f} [{low:z.2f}, {high:z.2f}], against {claimed:.2f}"
     if low >= claimed - EXPONENT_MARGIN and high <= claimed + EXPONENT_MARGIN:
         return Verdict(HOLDS, evidence)
     outside = high < claimed - EXPONENT_MARGIN or low > claimed + EXPONENT_MARGIN

@@ -309,3 +309,10 @@ def test_the_script_makes_a_track_that_can_be_played(monkeypatch):
 def test_the_older_suites_point_to_this_one(suite, capsys):
     benchmark("uniform", suite=suite, only=True, quick=True, runs=2)
     assert capsys.readouterr().err.count(suites.USE_SUITE_3) == 1
+
+
+def test_a_stored_board_is_scored_again_by_its_own_par():
+    folder = ROOT / "tests" / "data" / "results-v3-board"
+    then, now = pd.read_csv(folder / "leaderboard.csv"), suites.leaderboard(read_folder(folder))
+    assert now.policy.tolist() == then.policy.tolist()
+    assert now.filter(like="score").to_numpy() == pytest.approx(then.filter(like="score").values)
