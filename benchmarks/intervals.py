@@ -58,5 +58,7 @@ if __name__ == "__main__":
             covered.append(abs(values - truth) <= margins)
             rows.append([*covered[-1].mean(axis=0), error, leads])
         by_entry = np.mean(covered, axis=0)[:, 0]
-        least = ", ".join(f"`{entries[n].policy}` {by_entry[n]:.0%}" for n in by_entry.argsort()[:3])
+        least = ", ".join(
+            f"`{entries[n].policy}` {by_entry[n]:.0%}" for n in by_entry.argsort()[:3]
+        )
         print_row(runs, *(f"{share:.0%}" for share in np.mean(rows, axis=0)), least)

@@ -49,7 +49,9 @@ if __name__ == "__main__":
     listed = [{"label": label, "name": policy} for label, policy in entries.items()]
     for stress in (False, True):
         out = folder / f"board-{len(listed)}"
-        board = benchmark([*listed, "adaptive-ftrl"], suite=3, only=True, stress=stress, runs=100, out=out)
+        board = benchmark(
+            [*listed, "adaptive-ftrl"], suite=3, only=True, stress=stress, runs=100, out=out
+        )
         print(f"\nWith{'' if stress else 'out'} a fresh search")
         print_head("Entry", "Worst score", "Typical score", "Worst scenario")
         for row in board.itertuples():

@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 from baselines.experiments.ranking.scored_board import too_few_runs
-from baselines.experiments.ranking.suites import USE_SUITE_3, leaderboard, suite_plan
+from baselines.experiments.ranking.suites import leaderboard, suite_plan
 from baselines.experiments.report import report_folder, write_report
+from baselines.experiments.report.ranking import cautions
 from baselines.experiments.store import layout
 from baselines.experiments.store.folder import locked, remove_summaries
 from baselines.experiments.store.results import Stored, study_folders
@@ -92,8 +93,9 @@ def benchmark(
     raise_failures(stored)
     if doubt := too_few_runs(stored):
         warnings.warn(doubt, stacklevel=2)
-    if progress and suite < 3:
-        print(USE_SUITE_3, file=sys.stderr)
+    for caution in cautions(stored) if progress else ():
+        if caution != doubt:
+            print(caution, file=sys.stderr)
     return leaderboard(stored)
 
 

@@ -58,9 +58,7 @@ class Standing:
     @property
     def was_attacked(self) -> bool:
         """Whether it met an adversary that was searched for against it."""
-        attacks = {FRESH + self.policy}
-        if self.fault is None:  # an outside policy may have taken a built-in entry's label
-            attacks.add(AGAINST + self.policy)
+        attacks = FRESH + self.policy, AGAINST + self.policy
         return any(entry.setting["losses"] in attacks for entry in self.entries)
 
     @property

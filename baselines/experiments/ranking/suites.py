@@ -55,6 +55,9 @@ def suite_plan(
     if stress and not policies:
         raise ValueError("The fresh search is against your entries. Name one with --policy.")
     entries = _entries(policies, played.entries, only)
+    if suite == 3:
+        for entry in entries:
+            played.check_entry(entry)
     if runs is None:
         runs = scored_board.FEWEST_RUNS if quick else played.runs
     plan = played.plan(config, entries, runs, seed)

@@ -12,7 +12,8 @@ from baselines.engine.jobs import SUITE_SEEDS, Proof
 from baselines.experiments.ranking.channels import channel_of
 from baselines.experiments.ranking.standing import AGAINST
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
-from coop_mab_env import HiddenArm, Segments, checks
+from baselines.teams.team import Team
+from coop_mab_env import HiddenArm, Segments, checks, parallel_env
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 _GAP_FACTOR = 3
@@ -81,6 +82,26 @@ class Track:
         if entry is not None and self.has_messages:
             options |= channel_of(entry, options)
         return options
+
+    def check_entry(self, entry: Contender) -> None:
+        if entry in self.entries:
+            return
+        if entry.label in {own.label for own in self.entries}:
+            raise ValueError(f"{entry.label!r} is a built-in entry. Give yours another label.")
+        self.check_playable(entry)
+
+    def check_playable(self, entry: Contender) -> None:
+        for network in self.networks:
+            game = parallel_env(**self.options(network, "bernoulli", entry)).game
+            team = Team.of(entry.policy, entry.params, game.n_agents)
+            try:
+                if team.plays(game.n_arms):
+                    team.check_game(game)
+            except ValueError as error:
+                raise ValueError(
+                    f"{entry.label!r} cannot enter this track, whose games cannot be changed. "
+                    f"Choose another track. To play {network} as a game of your own: {error}"
+                ) from None
 
     def plan(
         self,

@@ -22,8 +22,8 @@ _LIES = ("flip", "smear", "skew")
 def training_games(track: str = "core", seed: int = 0, **fixed: Any) -> Iterator[CoopBanditEnv]:
     """Yield parallel environments without end, drawn like those of a track of suite 3.
 
-    None has a network of that track's board, nor one of its attacks. docs/leaderboard.md gives
-    the distribution. The same seed yields the same games.
+    None has one of the board's attacks, nor one of its networks unless you fix `graph`.
+    docs/leaderboard.md gives the distribution. The same seed yields the same games.
 
     Args:
         track: "core", "many-arms", "rough", "liars" or "messages".
@@ -50,7 +50,7 @@ def _drawn_game(track: str, rng: np.random.Generator, fixed: dict[str, Any]) -> 
     graph = fixed.get("graph", str(rng.choice([name for name in graphs if name not in on_board])))
     first = next(iter(networks.values()))
     options = {"graph": graph, **{name: first[name] for name in _SHARED if name in first}}
-    options |= _difficulties(track, rng, graph, "graph" in fixed)
+    options |= _difficulties(track, rng, graph, fixed)
     if "max_cycles" in fixed:
         del options["horizon"]
     options |= fixed
@@ -65,7 +65,7 @@ def _drawn_game(track: str, rng: np.random.Generator, fixed: dict[str, Any]) -> 
 
 
 def _difficulties(
-    track: str, rng: np.random.Generator, graph: Any, is_users: bool
+    track: str, rng: np.random.Generator, graph: Any, fixed: dict[str, Any]
 ) -> dict[str, Any]:
     """The arguments over which the track's networks vary."""
     if track == "core":
@@ -77,7 +77,7 @@ def _difficulties(
         }
     if track == "messages":
         return {}
-    n_agents = len(parallel_env(graph).possible_agents)
+    n_agents = len(parallel_env(graph, directed=fixed.get("directed", False)).possible_agents)
     if track == "liars":
         count = min(n_agents - 1, rng.choice([1, max(n_agents // 3, 1)]))
         liars = sorted(rng.permutation(n_agents)[:count].tolist())
@@ -87,7 +87,7 @@ def _difficulties(
         {"jitter": int(rng.integers(1, 9)), "drop_probability": round(rng.uniform(0, 0.5), 2)},
         {"awake": round(rng.uniform(0.3, 0.9), 2)},
     ]
-    if not is_users:
+    if "graph" not in fixed and fixed.get("directed", True):
         faults.append({"graph": nx.cycle_graph(n_agents, nx.DiGraph), "directed": True})
     return {"delay": int(rng.integers(1, 4)), **faults[rng.integers(len(faults))]}
 

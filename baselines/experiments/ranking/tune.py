@@ -86,7 +86,10 @@ def tune(
         params: Passed to the policy as they are.
     """
     if isinstance(envs, str):
-        games = scored_games(suite3.frozen_track(envs), Contender(repr(policy), policy, params))
+        track = suite3.frozen_track(envs)
+        entry = Contender(Contender.of({"name": policy}).label, policy, params)
+        track.check_playable(entry)
+        games = scored_games(track, entry)
     else:
         listed = map(game_of, envs if isinstance(envs, list | tuple) else [envs])
         games = [ScoredGame(game, pad_inbox, score_unit(game)) for game, pad_inbox in listed]

@@ -30,7 +30,9 @@ _SUITE2 = (
 _SUITE3 = (
     "A score is the mean regret over the network's par, the lowest worst case of any built-in "
     "entry there. So 1 matches the best known policy, and lower is better. Each half of the runs "
-    f"measures the worst scenario, and the worst agent, that the other half chose. {_INTERVALS}"
+    "measures the worst scenario, and the worst agent, that the other half chose, so a score can "
+    "differ from the mean in the scenario named, which all runs chose. The worst agent's is never "
+    f"shown below the worst score. {_INTERVALS}"
 )
 _BITS = " Bits are those that all agents send in one run, as a mean over scenarios."
 _PARTIAL = " A partial entry plays only some scenarios, so it cannot be compared with the others."
@@ -140,8 +142,8 @@ def add_ranking(page: Page, stored: Stored) -> None:
             "regret-by-agent" if suite_number(stored) == 3 else "regret-against-bound",
             ranking_plots.agents_regrets(ranked, set(stored.checks)),
             f"Each honest agent's regret over {scale}, in the policy's worst scenario on that "
-            "network, for the leading policies and your own. The divisor is a scale, and an agent "
-            "can be below it.",
+            "network, for the leading policies and your own. The first half of the runs chose that "
+            "scenario, and the second half is drawn. An agent can be below the divisor.",
         )
 
 

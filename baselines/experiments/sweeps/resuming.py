@@ -17,6 +17,11 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
     if earlier.get("first_seed") == plan.cells[0].job.seeds[0]:
         plan = dataclasses.replace(plan, cells=_with_earlier_keys(plan.cells, earlier["cells"]))
     planned = {cell.key for cell in plan.cells}
+    track = earlier.get("config", {}).get("track")
+    if track not in (None, plan.config.get("track")):
+        raise ValueError(
+            f"{folder} holds a board of suite 3's {track} track. Choose another folder."
+        )
     for cell in earlier["cells"]:
         parts, what = stored_parts(folder, cell["key"]), cell_name(cell["policy"], cell["setting"])
         if parts and cell["key"] not in planned:

@@ -105,6 +105,8 @@ def test_the_board_follows_from_the_stored_runs_and_par(track, tmp_path):
             )
     alone = benchmark("exp3", track=track, **SMALL).set_index("policy")
     assert alone.drop(columns="rank").equals(board.drop(columns="rank").loc[["exp3"]])
+    with pytest.raises(ValueError, match=f"holds a board of suite 3's {track} track"):
+        benchmark("exp3", track="rough", out=tmp_path, **SMALL)
     page = (tmp_path / "report.html").read_text()
     assert re.search(r"</h1>\s*(<div[^>]*>\s*)?<table", page)
     assert "lower bound" not in page
@@ -206,8 +208,12 @@ def test_a_channel_can_only_narrow(channel, cause):
     [
         ({"suite": 2, "track": "core"}, "Only suite 3"),
         ({"suite": 3, "track": "cores"}, "Choose from core, many-arms"),
-        ({"suite": 3, "track": "rough", "policies": "cftrl"}, "directed"),
-        ({"suite": 3, "track": "many-arms", "policies": torch.nn.Linear(41, 10)}, "10 arms"),
+        ({"suite": 3, "track": "rough", "policies": "cftrl"}, "cannot enter this track"),
+        (
+            {"suite": 3, "policies": {"name": "exp3", "label": "exp3-tuned", "learning_rate": 2}},
+            "another label",
+        ),
+        ({"suite": 3, "track": "many-arms", "policies": torch.nn.Linear(41, 10)}, "100 arms"),
     ],
 )
 def test_what_a_track_cannot_take_is_refused(options, cause):
@@ -288,6 +294,10 @@ def test_training_games_hold_what_is_fixed():
             50,
             "Segments",
         )
+    ring = {"graph": nx.cycle_graph(4, nx.DiGraph), "directed": True}
+    for fixed in (ring, {"directed": False}):
+        games = islice(training_games("rough", **fixed), 20)
+        assert {env.game.network.links.directed for env in games} == {fixed["directed"]}
     with pytest.raises(ValueError, match="horizon"):
         training_games(horizon=0)
 
@@ -316,3 +326,9 @@ def test_a_stored_board_is_scored_again_by_its_own_par():
     then, now = pd.read_csv(folder / "leaderboard.csv"), suites.leaderboard(read_folder(folder))
     assert now.policy.tolist() == then.policy.tolist()
     assert now.filter(like="score").to_numpy() == pytest.approx(then.filter(like="score").values)
+
+
+@pytest.mark.usefixtures("_short")
+def test_an_entry_that_was_not_attacked_is_told_so(capsys):
+    benchmark({"name": "exp3", "learning_rate": 0.5}, **SMALL | {"progress": True})
+    assert "holds no attack on" in capsys.readouterr().err
