@@ -12,6 +12,7 @@ from baselines.policies.catalog import POLICIES, policy_module
 from baselines.teams import models
 
 if TYPE_CHECKING:
+    from baselines.actors.policy import from_features
     from baselines.compiler.decorator import jit
     from baselines.engine.result import Result
     from baselines.engine.simulate import simulate
@@ -62,6 +63,7 @@ __all__ = [
     "benchmark",
     "center_partition",
     "check_policy",
+    "from_features",
     "jit",
     "load_results",
     "make_team",
@@ -79,6 +81,7 @@ _HOMES = {
     "benchmark": "baselines.experiments.workflows",
     "center_partition": "baselines.theory",
     "check_policy": "baselines.experiments.check",
+    "from_features": "baselines.actors.policy",
     "jit": "baselines.compiler.decorator",
     "load_results": "baselines.experiments.store.results",
     "make_team": "baselines.teams.team",

@@ -13,12 +13,16 @@ from tests.helpers import ROOT, run_python
 # Each layer may import those before it.
 LAYERS = [
     "coop_mab_env",
-    *(f"baselines.{name}" for name in ("theory", "compiler", "toolkit", "policies", "teams")),
+    *(
+        f"baselines.{name}"
+        for name in ("theory", "compiler", "toolkit", "policies", "actors", "teams")
+    ),
     *("baselines.executors", "baselines.engine"),
     *(f"baselines.experiments.{name}" for name in ("check", "store", "sweeps", "ranking", "paper")),
     *("baselines.experiments.report", "baselines.experiments.workflows"),
     *("baselines.learned", "baselines.cli"),
 ]
+RL_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "torchrl", "tianshou", "benchmarl")
 
 
 def layer_of(module):
@@ -52,7 +56,7 @@ def test_imports_run_one_way(layer):
             if layer != "baselines.policies":  # which import as a user does
                 assert package != "baselines" or inside not in baselines.__all__, (file, module)
             assert not module.startswith(("coop_mab_env.backend", "coop_mab_env.core.post")), file
-            if package in ("torch", "stable_baselines3", "sb3_contrib"):
+            if package in RL_LIBRARIES:
                 assert layer == "baselines.learned", file
 
 

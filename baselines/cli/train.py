@@ -23,7 +23,7 @@ def train(
 ) -> None:
     """Train an agent. Repeat --losses to mix adversaries. Ctrl-C saves it early."""
     from baselines.experiments.sweeps.games import GameBuilder
-    from baselines.learned.training.recipes import train
+    from baselines.learned import train
 
     builder, env = GameBuilder(), game.env_without_losses()
     adversaries = [builder.adversary(choice) for choice in game.adversaries()]

@@ -55,6 +55,8 @@ class Team:
 
     @classmethod
     def of(cls, policy: Any, params: Mapping[str, Any], n_agents: int) -> "Team":
+        if not isinstance(policy, Mapping):
+            policy = resolve_policy(policy)
         if isinstance(policy, Mapping):
             index = {name: v for v, name in enumerate(agent_names(n_agents))}
             groups = [
@@ -62,7 +64,7 @@ class Team:
                 for factory, agents in line_up(policy, list(index), resolve_policy)
             ]
         else:  # without naming every agent, which a large network would feel
-            groups = [Group(*unwrap(resolve_policy(policy), params), [*range(n_agents)])]
+            groups = [Group(*unwrap(policy, params), [*range(n_agents)])]
         for group in groups:
             check_parameters(group.factory, group.params)
         return cls(groups)

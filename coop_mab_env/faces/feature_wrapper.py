@@ -1,14 +1,18 @@
 """The parallel environment with features in place of inboxes."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
 
+from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.features import Features, FeatureTracker, feature_space
-from coop_mab_env.faces.parallel import Infos
+from coop_mab_env.faces.flat_actions import as_dict, flat_space
+from coop_mab_env.faces.game_sequence import GameSequence
+from coop_mab_env.faces.parallel import Infos, unwrapped
 
 
 class FeatureWrapper(BaseParallelWrapper):
@@ -17,13 +21,36 @@ class FeatureWrapper(BaseParallelWrapper):
     For each arm: the mean loss seen, its uncertainty, the recent loss, and the share of the
     neighbours' recent plays. Then the share of the horizon that is left, and the mean of the
     latest messages.
+
+    Args:
+        env: A parallel environment. Or an iterator of them, such as `baselines.training_games`,
+            of which each episode plays the next. They must agree in N, K and M.
+        flat_actions: In a game with messages, take the play and then the message as one array, for
+            a library that has no `Dict` actions. Beside an arm, each number is one of K levels.
     """
 
-    def __init__(self, env: ParallelEnv) -> None:
+    _flat: Any = None
+
+    def __init__(
+        self, env: ParallelEnv | Iterator[ParallelEnv], flat_actions: bool = False
+    ) -> None:
+        if isinstance(env, Iterator):
+            env = GameSequence(env)
         if not isinstance(env, ParallelEnv):
             raise ValueError("FeatureWrapper wraps coop_mab_env.parallel_env(...), not env(...).")
         super().__init__(env)
         self._feature_spaces: dict[str, Box] = {}
+        inner = unwrapped(env)
+        game, agents = inner.game, inner.possible_agents
+        shown: dict[str, Space] = {"observation": feature_space(game.n_arms, game.message_size)}
+        if checks.flag("flat_actions", flat_actions) and game.message_size:
+            self._flat = flat_space(game.n_arms, game.message_size, inner.settings.action_type)
+            shown["action"] = self._flat
+        inner._wrapper_spaces = {kind: dict.fromkeys(agents, one) for kind, one in shown.items()}
+
+    def action_space(self, agent: str) -> Space:
+        own = self.env.action_space(agent)
+        return own if self._flat is None else self._flat
 
     def observation_space(self, agent: str) -> Box:
         if agent not in self._feature_spaces:
@@ -47,6 +74,9 @@ class FeatureWrapper(BaseParallelWrapper):
         return self._features(observations), infos
 
     def step(self, actions: dict[str, Any]) -> Any:
+        if self._flat is not None and isinstance(actions, Mapping):
+            n_arms = self.unwrapped.n_arms
+            actions = {agent: as_dict(each, self._flat, n_arms) for agent, each in actions.items()}
         observations, *rest = self.env.step(actions)
         return self._features(observations), *rest
 

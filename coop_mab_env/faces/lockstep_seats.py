@@ -16,6 +16,7 @@ from coop_mab_env.core.features import FeatureTracker
 from coop_mab_env.core.messages import checked_action
 from coop_mab_env.core.ring import InboxLayout, inboxes_fit
 from coop_mab_env.faces.action_log import ActionLog
+from coop_mab_env.faces.flat_actions import as_dict
 from coop_mab_env.faces.one_seat import OneSeatEnv, Uniform
 from coop_mab_env.faces.parallel import NOT_STARTED, OVER
 from coop_mab_env.faces.rows import Rows, merged
@@ -121,6 +122,8 @@ class LockstepSeats:
                 f"step takes an action for each of the {self._n_games} games, as "
                 f"action_space.sample() gives them, not an array of shape {shape}."
             )
+        if self._one.is_flat:
+            actions = [as_dict(each, self._one.action_space, self._game.n_arms) for each in actions]
         if not isinstance(actions[0], Mapping) and as_array(actions).dtype != object:
             choices = to_choices(as_array(actions), names, self._game.n_arms)
             return choices.probs if choices.arms is None else choices.arms

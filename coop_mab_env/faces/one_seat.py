@@ -1,5 +1,6 @@
 """The Gymnasium environment: the learner in one seat, fixed policies in the others."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import entry_points
@@ -14,6 +15,7 @@ from coop_mab_env.core.features import FeatureTracker, feature_space
 from coop_mab_env.core.messages import checked_action
 from coop_mab_env.core.seat import PolicyFactory, Seat
 from coop_mab_env.core.settings import RENDER_MODES
+from coop_mab_env.faces.flat_actions import as_dict, flat_space
 from coop_mab_env.faces.parallel import NOT_STARTED, OVER, RENDER_FPS, parallel_env
 from coop_mab_env.faces.teams import line_up, seat_team, team_actions
 
@@ -26,19 +28,30 @@ class OneSeatEnv(gymnasium.Env):
         teammates: A policy's name, a model file, a factory, or `{agent: policy}` with "*" for
             everyone else. By default they play uniformly.
         observation: "features", as `FeatureWrapper` gives them, or the raw "inbox".
+        flat_actions: In a game with messages, take the play and then the message as one array,
+            as Stable-Baselines3 needs. Beside an arm, each number is one of K levels.
         options: `parallel_env`'s arguments.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    is_flat = False
 
     def __init__(
-        self, seat: int = 0, teammates: Any = None, observation: str = "features", **options: Any
+        self,
+        seat: int = 0,
+        teammates: Any = None,
+        observation: str = "features",
+        flat_actions: bool = False,
+        **options: Any,
     ) -> None:
         checks.known_names("observation", [observation], ["features", "inbox"])
         self.parallel_env = env = parallel_env(**options)
         self.agent = f"agent_{checks.whole_number('seat', seat, 0)}"
         self._as_features = observation == "features"
         self.action_space = env.action_space(self.agent)
+        if checks.flag("flat_actions", flat_actions) and env.game.message_size:
+            self.is_flat, action_type = True, env.settings.action_type
+            self.action_space = flat_space(env.n_arms, env.game.message_size, action_type)
         self.observation_space = env.observation_space(self.agent)
         if self._as_features:
             self.observation_space = feature_space(env.n_arms, env.game.message_size)
@@ -77,6 +90,8 @@ class OneSeatEnv(gymnasium.Env):
         env, agent = self.parallel_env, self.agent
         if not env.agents:
             raise RuntimeError(NOT_STARTED if env.episode_seed is None else OVER)
+        if self.is_flat:
+            action = as_dict(action, self.action_space, env.n_arms)
         # Checked first, so that a refused action does not move the teammates on.
         actions = {agent: checked_action(action, agent, env.index_of(agent), env.game)}
         actions.update(team_actions(self._team, self._inboxes))
@@ -111,7 +126,8 @@ class Uniform:
 
 def _is_live_model(policy: Any) -> bool:
     has_weights = hasattr(policy, "state_dict") or hasattr(policy, "predict")
-    return has_weights and not isinstance(policy, type)
+    is_agent = not (policy is None or callable(policy) or isinstance(policy, str | os.PathLike))
+    return (has_weights or is_agent) and not isinstance(policy, type)
 
 
 def _resolve(policy: Any) -> PolicyFactory:

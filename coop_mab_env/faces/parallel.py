@@ -91,7 +91,8 @@ class CoopBanditEnv(ParallelEnv):
 
     def _set_game(self, game: Game) -> None:
         check_inbox_size(game, self.settings.pad_inbox)
-        self.__dict__.pop("_layout", None)
+        for cached in ("_layout", "_slices", "_inbox_spaces"):
+            self.__dict__.pop(cached, None)
         self.game = game
         self._observation_spaces: dict[str, Space] = {}
 
@@ -162,6 +163,31 @@ class CoopBanditEnv(ParallelEnv):
             self.index_of(agent)
             self._action_spaces[agent] = spaces.action_space(self.game, self.settings.action_type)
         return self._action_spaces[agent]
+
+    @property
+    def observation_spaces(self) -> dict[str, Space]:
+        """Each agent's space. Inside a `FeatureWrapper` they are the wrapper's.
+
+        skrl reads them from the unwrapped environment, and takes observations from the wrapper.
+        """
+        return self._wrapper_spaces.get("observation") or self._inbox_spaces
+
+    @property
+    def action_spaces(self) -> dict[str, Space]:
+        """Each agent's space. Inside a `FeatureWrapper` they are the wrapper's."""
+        return self._wrapper_spaces.get("action") or self._own_action_spaces
+
+    @cached_property
+    def _inbox_spaces(self) -> dict[str, Space]:
+        return {agent: self.observation_space(agent) for agent in self.possible_agents}
+
+    @cached_property
+    def _own_action_spaces(self) -> dict[str, Space]:
+        return {agent: self.action_space(agent) for agent in self.possible_agents}
+
+    @cached_property
+    def _wrapper_spaces(self) -> dict[str, dict[str, Space]]:
+        return {}
 
     @cached_property
     def state_space(self) -> Space:

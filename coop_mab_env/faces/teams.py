@@ -11,27 +11,57 @@ from coop_mab_env.core.seat import Policy, PolicyFactory, Seat, round_of
 from coop_mab_env.faces.parallel import CoopBanditEnv
 
 EVERYONE_ELSE = "*"
+_FEATURES_HINT = "Wrap a function of the features with baselines.from_features."
 
 Lineup = list[tuple[PolicyFactory, list[str]]]
 """Each factory, and the agents that play it."""
 
 
-def line_up(policy: Any, agents: Sequence[str], resolve: Callable[[Any], PolicyFactory]) -> Lineup:
-    """`policy` is one policy for all, or `{agent: policy}` where "*" stands for everyone else."""
+class Roster(dict):
+    """A team for networks of several sizes. A member whose seat a network lacks does not play."""
+
+    def __init__(self, members: Any = (), name: str = "mixed team") -> None:
+        super().__init__(members)
+        self.name = name
+
+
+def line_up(policy: Any, agents: Sequence[str], resolve: Callable[[Any], Any]) -> Lineup:
+    """`policy` is one policy for all, or `{agent: policy}` where "*" stands for everyone else.
+
+    A model with weights for each agent resolves to a `Roster` of its own.
+    """
     if not isinstance(policy, Mapping):
-        return [(resolve(policy), list(agents))]
-    for stranger in policy.keys() - {*agents, EVERYONE_ELSE}:
-        raise ValueError(f"The team names {stranger!r}, which is not one of the seats to fill.")
-    groups: dict[Any, tuple[PolicyFactory, list[str]]] = {}
+        resolved = resolve(policy)
+        if isinstance(resolved, Roster):
+            return line_up(resolved, agents, resolve)
+        return [(resolved, list(agents))]
+    if not isinstance(policy, Roster):
+        for stranger in policy.keys() - {*agents, EVERYONE_ELSE}:
+            raise ValueError(f"The team names {stranger!r}, which is not one of the seats to fill.")
+    groups: dict[Any, tuple[Any, list[str]]] = {}
     for agent in agents:
         choice = policy.get(agent, policy.get(EVERYONE_ELSE))
         if choice is None:
-            raise ValueError(f"The team has no policy for {agent}. Add it, or a '*' entry.")
+            raise ValueError(_no_policy(policy, agent, len(agents)))
         key = choice if isinstance(choice, str) else id(choice)
-        if key not in groups:
-            groups[key] = resolve(choice), []
-        groups[key][1].append(agent)
-    return list(groups.values())
+        groups.setdefault(key, (choice, []))[1].append(agent)
+    return [pair for choice, seats in groups.values() for pair in _member(choice, seats, resolve)]
+
+
+def _member(choice: Any, agents: list[str], resolve: Callable[[Any], Any]) -> Lineup:
+    if isinstance(choice, Mapping) and not isinstance(choice, Roster):
+        raise ValueError(f"The policy of {agents[0]} is itself a dict. Merge the two teams.")
+    return line_up(choice, agents, resolve)
+
+
+def _no_policy(team: Mapping[str, Any], agent: str, n_agents: int) -> str:
+    if not isinstance(team, Roster):
+        return f"The team has no policy for {agent}. Add it, or a '*' entry."
+    return (
+        f"The team ({team.name}) has no policy for {agent}, and this network has {n_agents} seats "
+        f"to fill. Train {n_agents} agents, or let them share their weights, or add a '*' entry "
+        "for the others, as in {**team, '*': team['agent_0']}. as_policy gives a model's team."
+    )
 
 
 def is_batched(factory: Any) -> bool:
@@ -58,6 +88,16 @@ def first_use_as_batch(factory: Any) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def _hint_for_functions(factory: Any) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError, AttributeError) as error:
+        if not isinstance(getattr(factory, "target", getattr(factory, "func", factory)), type):
+            error.add_note(f"A policy that is a function is called with a Seat. {_FEATURES_HINT}")
+        raise
+
+
 def build_policies(
     factory: PolicyFactory, seats: Sequence[Seat], params: Mapping[str, Any]
 ) -> list[Any]:
@@ -67,10 +107,13 @@ def build_policies(
         batch = _Batch(factory, params)
         policies = [_Row(batch, seat) for seat in seats]
     else:
-        policies = [factory(seat, **params) for seat in seats]
+        with _hint_for_functions(factory):
+            policies = [factory(seat, **params) for seat in seats]
     if not all(hasattr(policy, "act") for policy in policies):
         name = getattr(factory, "__name__", factory)
-        raise ValueError(f"What {name} built has no act(observation) method. Add one.")
+        raise ValueError(
+            f"What {name} built has no act(observation) method. Add one. {_FEATURES_HINT}"
+        )
     return policies
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from baselines.actors.policy import FeaturePolicy
 from baselines.experiments.sweeps.plan import Contender
 from baselines.policies.catalog import builtin_name
 from baselines.teams.team import Team
@@ -12,11 +13,21 @@ _EXAMPLE = 'channel = {"message_size": 4, "share": ()}'
 
 
 def channel_of(entry: Contender, offered: Mapping[str, Any]) -> dict[str, Any]:
-    """A policy's `channel` attribute may narrow the `message_size` and `share` that are offered."""
-    if isinstance(entry.policy, Mapping):
-        return {}
-    target = Team.of(entry.policy, entry.params, 1).groups[0].target
+    """A policy's `channel` attribute may narrow the `message_size` and `share` that are offered.
+
+    A team's messages hold all that any of its members needs.
+    """
+    members = entry.policy.values() if isinstance(entry.policy, Mapping) else [entry.policy]
+    targets = [Team.of(member, entry.params, 1).groups[0].target for member in members]
+    channels = [{**offered, **_own_channel(target, entry, offered)} for target in targets]
+    shared = dict.fromkeys(fact for channel in channels for fact in channel["share"])
+    return {"message_size": max(c["message_size"] for c in channels), "share": tuple(shared)}
+
+
+def _own_channel(target: Any, entry: Contender, offered: Mapping[str, Any]) -> dict[str, Any]:
     channel = getattr(target, "channel", None)
+    if isinstance(target, FeaturePolicy):
+        channel = target.channel_for(offered["n_arms"])
     if channel is None:
         return _built_in_channels(offered["n_arms"]).get(builtin_name(target) or "", {})
     if not isinstance(channel, Mapping) or channel.keys() - {"message_size", "share"}:

@@ -72,7 +72,9 @@ def suite_plan(
 def _entries(policies: Sequence[Any], built_in: list[Contender], only: bool) -> list[Contender]:
     by_label = {contender.label: contender for contender in built_in}
     named = [
-        by_label[entry] if isinstance(entry, str) and entry in by_label else Contender.of(entry)
+        by_label[entry]
+        if isinstance(entry, str) and entry in by_label
+        else Contender.of(entry).on_any_network()
         for entry in policies
     ]
     return named if only else [*(entry for entry in built_in if entry not in named), *named]

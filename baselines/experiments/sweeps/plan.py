@@ -1,6 +1,7 @@
 """A checked list of what to run: which policies, on which games."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,8 +17,10 @@ from baselines.teams.policy_file import forget_policy_files
 from baselines.teams.resolve import policy_file
 from baselines.teams.team import Team
 from coop_mab_env.core.game import Game
+from coop_mab_env.faces.teams import Roster
 
 MAX_CELLS = 20_000
+_SEAT = re.compile(r"\*|agent_(0|[1-9]\d*)")
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,14 @@ class Contender:
 
     @classmethod
     def of(cls, entry: Any, base: Path = Path()) -> "Contender":
-        """From a policy, or `{name: policy, label: ..., parameters}`; files lie under `base`."""
+        """From a policy, a team, or `{name: policy, label: ..., parameters}`.
+
+        Files lie under `base`.
+        """
         params = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+        if "name" not in params and any(map(_SEAT.fullmatch, map(str, params))):
+            team = {key: params.pop(key) for key in [*params] if key != "label"}
+            params["name"] = Roster(team, entry.name) if isinstance(entry, Roster) else team
         if "name" not in params:
             raise ValueError(
                 f'The policy {entry!r:.80} has no name. Add name = "cftrl" or another.'
@@ -47,10 +56,23 @@ class Contender:
             raise ValueError(f"The label {label!r} is not text. Give a name in quotes.")
         return cls(label, _under(base, policy), params)
 
+    def on_any_network(self) -> "Contender":
+        """For a suite, whose networks differ in size, so that a team may name absent agents."""
+        if not isinstance(self.policy, Mapping) or isinstance(self.policy, Roster):
+            return self
+        for key in self.policy:
+            if not _SEAT.fullmatch(str(key)):
+                raise ValueError(
+                    f"The team names {key!r}, which is not one of the seats to fill. Name "
+                    "agent_0, agent_1 and so on, or '*' for everyone else."
+                )
+        return replace(self, policy=Roster(self.policy))
+
 
 def _under(base: Path, policy: Any) -> Any:
     if isinstance(policy, Mapping):
-        return {agent: _under(base, member) for agent, member in policy.items()}
+        team = {agent: _under(base, member) for agent, member in policy.items()}
+        return Roster(team, policy.name) if isinstance(policy, Roster) else team
     if isinstance(policy, str) and (file := policy_file(policy)):
         return f"{base / Path(file).expanduser()}{policy.removeprefix(file)}"
     return policy
@@ -60,7 +82,7 @@ def _name_of(policy: Any) -> str:
     if isinstance(policy, str):
         return policy
     if isinstance(policy, Mapping):
-        return "mixed team"
+        return getattr(policy, "name", "mixed team")
     inner = getattr(policy, "func", policy)
     return builtin_name(policy) or getattr(inner, "__name__", type(inner).__name__)
 

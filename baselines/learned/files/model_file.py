@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3.common.save_util import load_from_zip_file
 
 from baselines.learned.files.torch_file import read_torch_file
-from baselines.learned.network import ArmScorer
 from baselines.learned.robust_agent import RobustModel
+from coop_mab_env import checks
 from coop_mab_env.reading.sources import Refusal
 
 FORMAT_VERSION = FEATURES_VERSION = 2
 MAX_MODEL_BYTES = 2**30
 _ABOUT = "coop_mab.json"
+_EXPORTED = ("/archive_format", "serialized_exported_program.json")
 _SCORER = "mlp_extractor."
 
 
@@ -53,6 +53,8 @@ def read_model(file: Path) -> tuple[Any, Mapping[str, Any]]:
                 raise Refusal("it unpacks to more than the limit of 1 GiB. Use a smaller model.")
             if _ABOUT in archive.namelist():
                 return _our_network(archive), {}
+            if any(name.endswith(_EXPORTED) for name in archive.namelist()):
+                return torch.export.load(io.BytesIO(content)), {}
             if any(name.endswith("/data.pkl") for name in archive.namelist()):
                 return read_torch_file(content, archive), {}
             return _any_network(content)
@@ -66,14 +68,14 @@ def read_model(file: Path) -> tuple[Any, Mapping[str, Any]]:
         ) from None
 
 
-def _our_network(archive: zipfile.ZipFile) -> ArmScorer | RobustModel:
+def _our_network(archive: zipfile.ZipFile) -> Any:
     about = json.loads(archive.read(_ABOUT))
     if about["format_version"] > FORMAT_VERSION or about["features_version"] > FEATURES_VERSION:
         raise Refusal("a newer coop-mab-env saved it. Upgrade coop-mab-env.")
     if about["features_version"] == 2:
         return RobustModel.of(about["weights"])
     weights = torch.load(io.BytesIO(archive.read("policy.pth")), "cpu", weights_only=True)
-    scorer = ArmScorer()
+    scorer = checks.import_extra("baselines.learned.network", "rl", "This model").ArmScorer()
     scorer.load_state_dict(
         {key.removeprefix(_SCORER): value for key, value in weights.items() if _SCORER in key}
     )
@@ -83,7 +85,8 @@ def _our_network(archive: zipfile.ZipFile) -> ArmScorer | RobustModel:
 def _any_network(content: bytes) -> tuple[Any, Mapping[str, Any]]:
     """Build the policy network alone, so that the algorithm that trained it need not be known."""
     unused = dict.fromkeys(["learning_rate", "lr_schedule", "clip_range", "exploration_schedule"])
-    data, weights, _ = load_from_zip_file(io.BytesIO(content), True, unused, "cpu")
+    saving = checks.import_extra("stable_baselines3.common.save_util", "rl", "This model")
+    data, weights, _ = saving.load_from_zip_file(io.BytesIO(content), True, unused, "cpu")
     if not data or "policy_class" not in data:
         raise KeyError("no policy inside")
     options = {**data["policy_kwargs"], **({"use_sde": True} if data.get("use_sde") else {})}

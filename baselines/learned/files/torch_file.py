@@ -6,12 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.dqn.policies import DQNPolicy
-from stable_baselines3.sac.policies import SACPolicy
-from stable_baselines3.td3.policies import TD3Policy
 
-from baselines.learned.network import ArmScorerPolicy
 from coop_mab_env import checks
 from coop_mab_env.reading.sources import Refusal
 
@@ -37,6 +32,13 @@ def read_torch_file(content: bytes, archive: zipfile.ZipFile) -> torch.nn.Module
 
 def _bare_policy(weights: Mapping[str, torch.Tensor], options: dict[str, Any]) -> torch.nn.Module:
     """`policy.save` does not record the class, so the weights' names must show it."""
+    from stable_baselines3.common.policies import ActorCriticPolicy
+    from stable_baselines3.dqn.policies import DQNPolicy
+    from stable_baselines3.sac.policies import SACPolicy
+    from stable_baselines3.td3.policies import TD3Policy
+
+    from baselines.learned.network import ArmScorerPolicy
+
     parts = {name.split(".")[0] for name in weights}
     kind: Any = ActorCriticPolicy
     if "lstm_actor" in parts:

@@ -1,1 +1,1 @@
-"""Play a trained network as a policy."""
+"""Adapters from each library's models onto `from_features`. Each is imported when it is used."""

@@ -1,4 +1,4 @@
-"""Models that were trained behind `VecNormalize`."""
+"""Find the normaliser that a Stable-Baselines3 model was trained behind, or refuse the model."""
 
 import functools
 import os
@@ -7,52 +7,57 @@ import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
-from stable_baselines3.common import base_class
-from stable_baselines3.common.vec_env import VecNormalize
 
-from coop_mab_env.arrays import Floats
-from coop_mab_env.core.features import Features
+from baselines.actors.scaling import Scaling, has_gymnasium_normaliser
+from baselines.learned.playing.spaces import is_unbounded
 from coop_mab_env.reading.sources import checked_file
+
+__all__ = ["Scaling", "keep_signs_of_normalisation", "normaliser_for"]  # pickles name Scaling here
 
 _MAX_BYTES = 2**28
 _NOTE = "_coop_mab_normalised"
 
 
-class Scaling(NamedTuple):
-    mean: Floats
-    deviation: Floats
-    clip: float
+def normaliser_for(
+    network: Any, given: Any, saved: Mapping[str, Any], name: str, file: Path | None
+) -> Any:
+    """What to pass `from_features` as `normalize`. `saved` holds the model's own attributes."""
+    if given is None and is_unbounded(getattr(network, "observation_space", None)):
+        if not has_gymnasium_normaliser(given := saved.get("env")):
+            raise ValueError(
+                f"The model {name} observes unbounded features, as behind Gymnasium's "
+                "NormalizeObservation, and does not hold their statistics. Pass that wrapper to "
+                "baselines.learned.as_policy(model, normalize=...), or False if there was none."
+            )
+    elif given is None:
+        given = saved.get("_vec_normalize_env") or _file_beside(saved, name, file)
+    return _read(given) if isinstance(given, str | os.PathLike) else given
 
-    def __call__(self, features: Features) -> Features:
-        scaled = (features - self.mean) / self.deviation
-        return np.clip(scaled, -self.clip, self.clip).astype(np.float32)
 
-
-def scaling_for(normalize: Any, saved: Mapping[str, Any], name: str, file: Path | None) -> Any:
-    """How to scale a model's features, or None. `saved` holds the model's own attributes."""
-    if normalize is None and _was_normalised(saved) is None:
+def _file_beside(saved: Mapping[str, Any], name: str, file: Path | None) -> Path | None:
+    if _was_normalised(saved) is None:
         warnings.warn(
             f"The model {name} no longer shows whether it was trained behind VecNormalize, and "
             "plays on raw features. To settle it, pass the VecNormalize or False to "
             "baselines.learned.as_policy(model, normalize=...).",
             stacklevel=1,
         )
-    if normalize is None and _was_normalised(saved):
-        places = _statistics_files(file) if file else []
-        found = [place for place in places if place.is_file()]
-        if len(found) != 1:
-            saving = f"Save them, once, as {places[0].name} beside it. Or pass" if file else "Pass"
-            raise ValueError(
-                f"The model {name} was trained behind VecNormalize, and does not hold its "
-                f"statistics. {saving} the VecNormalize or its file to baselines.learned."
-                "as_policy(model, normalize=...), or False if it scaled only rewards."
-            )
-        normalize = found[0]
-    return None if normalize is None or normalize is False else _scaling(normalize)
+    if not _was_normalised(saved):
+        return None
+    places = _statistics_files(file) if file else []
+    found = [place for place in places if place.is_file()]
+    if len(found) != 1:
+        saving = f"Save them, once, as {places[0].name} beside it. Or pass" if file else "Pass"
+        raise ValueError(
+            f"The model {name} was trained behind VecNormalize, and does not hold its "
+            f"statistics. {saving} the VecNormalize or its file to baselines.learned."
+            "as_policy(model, normalize=...), or False if it scaled only rewards."
+        )
+    return found[0]
 
 
 def _was_normalised(saved: Mapping[str, Any]) -> bool | None:
@@ -81,6 +86,8 @@ def keep_signs_of_normalisation() -> None:
     `load(env=...)`, `set_env` and `save` each drop a sign of it, and the library has no hook
     there. They work as before, but for one more attribute of the model.
     """
+    from stable_baselines3.common import base_class
+
     read_zip = base_class.load_from_zip_file
 
     @functools.wraps(read_zip)
@@ -110,21 +117,11 @@ def _statistics_files(model: Path) -> list[Path]:
     return [model.with_name(name) for name in names]
 
 
-def _scaling(given: Any) -> Scaling | None:
-    wrapper = given
-    if isinstance(given, str | os.PathLike):
-        content = checked_file(given, "VecNormalize file", _MAX_BYTES).read_bytes()
-        try:
-            wrapper = pickle.loads(content)
-        except Exception as error:  # pickle raises several types
-            raise ValueError(
-                f"{given} is damaged, or VecNormalize.save did not write it ({error!s:.100})."
-            ) from None
-    if not isinstance(wrapper, VecNormalize):
-        raise ValueError(f"normalize is {given!r:.100}. Give a VecNormalize, or its saved file.")
-    if not wrapper.norm_obs:
-        return None
-    moments: Any = wrapper.obs_rms
-    if isinstance(moments, dict):
-        raise ValueError("This VecNormalize scaled inboxes. Train on the features instead.")
-    return Scaling(moments.mean.copy(), np.sqrt(moments.var + wrapper.epsilon), wrapper.clip_obs)
+def _read(file: str | os.PathLike) -> Any:
+    content = checked_file(file, "VecNormalize file", _MAX_BYTES).read_bytes()
+    try:
+        return pickle.loads(content)
+    except Exception as error:  # pickle raises several types
+        raise ValueError(
+            f"{file} is damaged, or VecNormalize.save did not write it ({error!s:.100})."
+        ) from None

@@ -1,5 +1,12 @@
 """Train a model."""
 
-from baselines.learned.training.recipes import train
+from typing import Any
 
-__all__ = ["train"]
+import baselines.learned
+
+
+def __getattr__(name: str) -> Any:
+    """An earlier release had `train` here."""
+    if name != "train":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return baselines.learned.train

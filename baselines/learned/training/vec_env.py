@@ -10,7 +10,6 @@ import numpy as np
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from baselines.learned.flat_actions import flat_space, unflattened
 from coop_mab_env import FeatureTracker, Seat, checks
 from coop_mab_env.core.actions import as_array
 from coop_mab_env.core.batches import read_batch
@@ -21,6 +20,7 @@ from coop_mab_env.core.messages import read_actions
 from coop_mab_env.core.ring import InboxLayout, check_inbox_size
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed
 from coop_mab_env.core.settings import ARGUMENTS, Settings
+from coop_mab_env.faces.flat_actions import flat_space, unflattened
 from coop_mab_env.faces.parallel import NOT_STARTED, agent_names
 from coop_mab_env.faces.spaces import action_space
 

@@ -14,38 +14,17 @@ from torch import nn
 from torchrl.envs import GymEnv
 from torchrl.modules import MultiAgentMLP
 
-from baselines import check_policy, make_team, simulate, team_actions
+from baselines import check_policy, simulate
 from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv, as_policy, train
 from baselines.learned.training import recipes
 from coop_mab_env import FeatureTracker, FeatureWrapper, parallel_env
-from tests.helpers import play
+from tests.playing import GAME, assert_plays, shaken
 
 ID = "coop_mab_env/CoopBandit-v0"
-GAME = {"graph": "star:4", "n_arms": 3, "horizon": 8, "delay": 2}
-
-
-def assert_plays(policy, distribution, **options):
-    """`distribution` maps all agents' features to what the model's own library would play."""
-    raw, wrapped = parallel_env(**GAME | options), FeatureWrapper(parallel_env(**GAME | options))
-    inboxes, features = raw.reset(seed=0)[0], wrapped.reset(seed=0)[0]
-    team = make_team(policy, raw)
-    while raw.agents:
-        actions = team_actions(team, inboxes)
-        with torch.no_grad():
-            wanted = distribution(torch.tensor(np.array(list(features.values()))))
-        played = [action["play"] if options else action for action in actions.values()]
-        assert np.array(played) == pytest.approx(wanted.numpy(), abs=1e-5)
-        inboxes, features = raw.step(actions)[0], wrapped.step(actions)[0]
-    result = simulate(policy, raw, runs=2)
-    assert result.path == "batched"
-    assert result.regret[1] == pytest.approx(play(policy, raw, 1))
 
 
 def opinionated(model):
-    """An untrained network is nearly uniform, whatever it is shown."""
-    torch.manual_seed(0)
-    for weights in model.policy.parameters():
-        nn.init.normal_(weights, std=0.3)
+    shaken(model.policy)
     return model
 
 

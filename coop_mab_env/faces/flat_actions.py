@@ -1,9 +1,12 @@
-"""A play and a message as one array, since Stable-Baselines3 has no `Dict` actions."""
+"""A play and a message as one array, for libraries that have no `Dict` actions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete, Space
+
+from coop_mab_env.core.actions import as_array, shown
 
 
 def flat_space(n_arms: int, message_size: int, action_type: str) -> Space:
@@ -26,3 +29,15 @@ def unflattened(actions: np.ndarray, space: Any, n_arms: int) -> dict[str, np.nd
     if actions.dtype.kind not in "iu" or (levels < 0).any() or (levels >= space.nvec[1:]).any():
         raise ValueError(f'An action must lie in {space}, or be a dict with "play" and "message".')
     return {"play": actions[:, 0], "message": level_values(levels, space.nvec[1:])}
+
+
+def as_dict(action: Any, space: Any, n_arms: int) -> Any:
+    """One agent's action, as `step` takes it. A dict passes as it is."""
+    if isinstance(action, Mapping):
+        return action
+    if (array := as_array(action)).shape != space.shape:
+        raise ValueError(
+            f"With flat_actions, an action is the play and then the message, in {space}. This one "
+            f"is {shown(action)}."
+        )
+    return {key: rows[0] for key, rows in unflattened(array[None], space, n_arms).items()}

@@ -1,0 +1,1 @@
+"""Play any function of the features as a policy. Nothing here imports torch."""

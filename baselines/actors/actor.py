@@ -1,0 +1,97 @@
+"""A function of the features, and the checks on what it returns."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from coop_mab_env.core.features import Features
+
+Output = dict[str, Any]
+"""A row for each agent under "logits", and perhaps "message" and "send"; and any "state".
+
+An adapter may give "play", the arms or weights themselves, in place of "logits", and
+"message_logits", the logits of each number's levels, in place of "message".
+"""
+_KEYS = ("logits", "message", "send", "state")
+
+
+class Unplayable(ValueError):
+    """A refusal that holds for every game, so that it is not blamed on this game's size."""
+
+
+class Actor:
+    """Maps the features of some agents, and their last state, to their `Output`."""
+
+    n_arms: int | None = None
+    message_size: int | None = None
+    """These are None where only a call can show them. With a size and no K, it plays any K."""
+    rows_apart = False
+    """Whether it is known to treat each row on its own."""
+    prefers_messages = True
+    """Whether it gets the messages when it runs both with and without them."""
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        self.function, self.name = function, name
+        self.takes_state = _takes_state(function)
+
+    @property
+    def fingerprint(self) -> Any:
+        return self.function
+
+    def __call__(self, features: Features, state: Any) -> Output:
+        return self.output_of(self.function, features, state)
+
+    def output_of(self, function: Callable[..., Any], features: Any, state: Any) -> Output:
+        returned = function(features, state=state) if self.takes_state else function(features)
+        if isinstance(returned, Mapping):
+            output = dict(returned)
+        elif not isinstance(returned, tuple):
+            output = {"logits": returned}
+        elif len(returned) == 2 and (self.takes_state or returned[1] is None):
+            output = {"logits": returned[0], "state": returned[1]}
+        else:
+            raise Unplayable(
+                f"The model {self.name} returns a tuple of {len(returned)}, and which part is "
+                'which cannot be known. Return the logits alone, or a dict with "logits" and '
+                '"message". A recurrent one takes an argument named state, and returns '
+                "(logits, state)."
+            )
+        if "logits" not in output or output.keys() - set(_KEYS):
+            raise Unplayable(
+                f"The model {self.name} returns a dict with the keys {list(output)!s:.100}. "
+                'Return "logits", and beside it only "message", "send" or "state".'
+            )
+        if output.get("state") is not None and not self.takes_state:
+            raise Unplayable(
+                f"The model {self.name} returns a state, but has no argument named state to take "
+                "it back. Add state=None to its arguments."
+            )
+        return {key: value for key, value in output.items() if value is not None}
+
+    @contextmanager
+    def repeatably(self) -> Iterator["Actor"]:
+        """This actor, set up to give the same output each time, as far as that is possible."""
+        yield self
+
+
+def as_numpy(values: Any) -> np.ndarray:
+    return values.detach().cpu().numpy() if hasattr(values, "detach") else np.asarray(values)
+
+
+def below_largest(logits: Any) -> np.ndarray:
+    """A shift that all the logits of a row share changes nothing, so take it out."""
+    logits = as_numpy(logits).astype(float)
+    return logits - logits.max(axis=1, keepdims=True)
+
+
+def _takes_state(function: Any) -> bool:
+    call = getattr(function, "forward", function)
+    if hasattr(call, "schema"):  # TorchScript has no Python signature
+        return any(argument.name == "state" for argument in call.schema.arguments)
+    try:
+        return "state" in inspect.signature(call).parameters
+    except (TypeError, ValueError):
+        return False

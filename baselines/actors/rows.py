@@ -1,0 +1,144 @@
+"""Agents that share an actor, but no observation and no memory."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.actors.actor import Actor, as_numpy, below_largest
+from baselines.actors.scaling import Normaliser
+from coop_mab_env import FeatureTracker, Seat
+from coop_mab_env.arrays import Ints, Observation
+from coop_mab_env.core.actions import draw_arms
+from coop_mab_env.core.batches import unbatched
+from coop_mab_env.core.features import Features, end_to_end
+from coop_mab_env.core.seat import check_next_round, round_of
+from coop_mab_env.faces.flat_actions import level_values
+
+_Choices = dict[str | int, np.ndarray]
+"""The parts of the rows' actions. Under j is the distribution of the message's j-th number."""
+
+
+@dataclass
+class _Memory:
+    """A state as the actor returned it, and the agent in each of its rows, or -1 for none."""
+
+    rows: Ints
+    state: Any
+
+
+class ActorRows:
+    def __init__(
+        self,
+        actor: Actor,
+        seats: Sequence[Seat],
+        width: int,
+        scaling: Normaliser | None,
+        deterministic: bool,
+    ) -> None:
+        self.seats, self._actor, self._width = seats, actor, width
+        self._scaling, self._deterministic = scaling, deterministic
+        self._tracker = FeatureTracker(seats)
+        self._memories: list[_Memory] = []
+
+    def act(self, observations: Any, rows: Ints | slice = slice(None)) -> Any:
+        played, _, slots = end_to_end(self, observations)
+        features = self._tracker.absorb(played, slots, rows)[:, : self._width]
+        if self._scaling:
+            features = np.asarray(self._scaling(features), np.float32)
+        rows = np.arange(len(self.seats))[rows]
+        if played and self._memories:
+            choices = self._remembering(features, rows)
+        else:
+            choices, state = self._choose(features, None)
+            if state is not None:
+                self._memories.append(_Memory(rows, state))
+        levels = [choices.pop(key) for key in [*choices] if isinstance(key, int)]
+        if levels:
+            choices["message"] = self._message(levels, rows)
+        return choices if len(choices) > 1 else choices["play"]
+
+    def _choose(self, features: Features, state: Any) -> tuple[_Choices, Any]:
+        output = self._actor(features, state)
+        choices: _Choices = {
+            key: as_numpy(output[key]) for key in ("play", "message", "send") if key in output
+        }
+        if "logits" in output:
+            choices["play"] = _distribution(output["logits"])
+            if self._deterministic:
+                choices["play"] = as_numpy(output["logits"]).argmax(axis=1)
+        choices.update(enumerate(map(_distribution, output.get("message_logits", ()))))
+        return choices, output.get("state")
+
+    def _remembering(self, features: Features, rows: Ints) -> _Choices:
+        """A state is never taken apart, since only the actor knows its layout.
+
+        If some of its agents are asked alone, a copy of it runs with blank features for the rest.
+        """
+        place = np.full(len(self.seats) + 1, -1)  # the last is for the rows that hold no agent
+        place[rows] = np.arange(len(rows))
+        choices: _Choices = {}
+        memories = []
+        for memory in self._memories:
+            places = place[memory.rows]
+            asked = places >= 0
+            waiting = (memory.rows >= 0) & ~asked
+            if waiting.any():
+                memories.append(_Memory(np.where(waiting, memory.rows, -1), memory.state))
+            if asked.any():
+                state = copy.deepcopy(memory.state) if waiting.any() else memory.state
+                chosen, state = self._choose(features[places] * asked[:, None], state)
+                memories.append(_Memory(np.where(asked, memory.rows, -1), state))
+                for key, part in chosen.items():
+                    choices.setdefault(key, np.empty((len(rows), *part.shape[1:]), part.dtype))
+                    choices[key][places[asked]] = part[asked]
+        self._memories = memories
+        return choices
+
+    def _message(self, levels: list[np.ndarray], rows: Ints) -> np.ndarray:
+        if self._deterministic:
+            chosen = [probs.argmax(axis=1) for probs in levels]
+        else:
+            draws = np.array([self.seats[row].rng.random(len(levels)) for row in rows])
+            chosen = [*map(draw_arms, levels, draws.T)]
+        return level_values(np.transpose(chosen), np.array([probs.shape[1] for probs in levels]))
+
+
+def _distribution(logits: Any) -> np.ndarray:
+    """A tensor's own softmax is used, since it rounds as the library did in training."""
+    if hasattr(logits, "softmax"):
+        return as_numpy(logits.softmax(1))
+    weights = np.exp(below_largest(logits))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+class LearnedAgent:
+    """One row, as an ordinary policy. `team_actions` asks all the rows in one call."""
+
+    def __init__(self, rows: Any, row: int) -> None:
+        self._inference_batch = _Asking(rows)
+        self.row, self.played = row, -1
+        self.action: Any = None
+
+    def act(self, observation: Observation) -> Any:
+        return self._inference_batch.act([self], [observation])[0]
+
+
+@dataclass(frozen=True)
+class _Asking:
+    rows: ActorRows
+
+    def act(self, agents: Sequence[LearnedAgent], observations: Sequence[Mapping]) -> list[Any]:
+        played = round_of(agents[0], observations[0])  # type: ignore[arg-type]
+        waiting = [i for i, agent in enumerate(agents) if agent.played != played]
+        for i in waiting:
+            check_next_round(agents[i], played, agents[i].played)
+        if waiting:
+            rows = np.array([agents[i].row for i in waiting])
+            actions = self.rows.act([observations[i] for i in waiting], rows)
+            each = unbatched(actions, [self.rows.seats[row] for row in rows])
+            for i, action in zip(waiting, each, strict=True):
+                agents[i].played, agents[i].action = played, action
+        return [agent.action for agent in agents]

@@ -1,0 +1,111 @@
+"""Read the statistics of each library's observation normaliser."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from gymnasium import wrappers
+
+from baselines.actors.actor import as_numpy
+from coop_mab_env.arrays import Floats
+from coop_mab_env.core.features import Features
+
+Normaliser = Any
+"""A `Scaling`, or another function from features to features."""
+_GYMNASIUMS = wrappers.NormalizeObservation, wrappers.vector.NormalizeObservation
+_OBSERVATION_WRAPPERS = gymnasium.ObservationWrapper, gymnasium.vector.VectorObservationWrapper
+
+
+class Scaling(NamedTuple):
+    """A copy of the statistics, so that further training does not change a policy."""
+
+    mean: Floats
+    deviation: Floats
+    clip: float
+
+    def __call__(self, features: Features) -> Features:
+        scaled = (features - self.mean) / self.deviation
+        return np.clip(scaled, -self.clip, self.clip).astype(np.float32)
+
+
+def normaliser_of(given: Any) -> Normaliser | None:
+    """From a normaliser, an environment that has one among its wrappers, or a function."""
+    if given is None or given is False or isinstance(given, Scaling):
+        return given or None
+    layers = list(_layers(given))
+    found = [scaling for layer in layers if (scaling := _scaling(layer))]
+    if any(isinstance(layer, _GYMNASIUMS) for layer in layers):
+        for layer in layers:
+            if isinstance(layer, _OBSERVATION_WRAPPERS) and not isinstance(layer, _GYMNASIUMS):
+                raise ValueError(
+                    f"{type(layer).__name__} also changes this environment's observations. Pass "
+                    "normalize a function that does to (rows, F) features all that the wrappers do."
+                )
+    if found:
+        return found[0] if len(found) == 1 else functools.partial(_in_turn, found[::-1])
+    if any("norm_obs" in _own(layer) for layer in layers):  # it scaled only the rewards
+        return None
+    if callable(given) and not isinstance(given, type) and not hasattr(given, "forward"):
+        return given
+    raise ValueError(
+        f"normalize is {given!r:.100}, which holds no statistics of observations. Give a "
+        "VecNormalize or its saved file, a NormalizeObservation, the normaliser of skrl, TorchRL "
+        "or Tianshou, or a function from an array of features to another."
+    )
+
+
+def has_gymnasium_normaliser(env: Any) -> bool:
+    return any(isinstance(layer, _GYMNASIUMS) for layer in _layers(env))
+
+
+def _in_turn(scalings: list[Scaling], features: Features) -> Features:
+    return functools.reduce(lambda scaled, scaling: scaling(scaled), scalings, features)
+
+
+def _own(layer: Any) -> dict[str, Any]:
+    """Wrappers forward a missing attribute to what they wrap, so `getattr` would mislead."""
+    return getattr(layer, "__dict__", {})
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    """The wrappers of an environment, from the outside in."""
+    while env is not None:
+        yield env
+        copies = _own(env).get("envs") or []
+        if len(copies) > 1 and any(map(has_gymnasium_normaliser, copies)):
+            raise ValueError(
+                f"Each of the {len(copies)} environments has a NormalizeObservation with "
+                "statistics of its own. Choose one, as in normalize=envs.envs[0]."
+            )
+        inner = _own(env).get("venv"), _own(env).get("env"), *copies
+        env = next((layer for layer in inner if layer is not None), None)
+
+
+def _scaling(layer: Any) -> Scaling | None:
+    own = _own(layer)
+    moments = own.get("obs_rms")
+    if isinstance(layer, _GYMNASIUMS):
+        return _standardising(layer.obs_rms, layer.epsilon, np.inf)
+    if own.get("norm_obs"):  # Stable-Baselines3
+        if isinstance(moments, dict):
+            raise ValueError("This VecNormalize scaled inboxes. Train on the features instead.")
+        return _standardising(moments, layer.epsilon, layer.clip_obs)
+    if moments is not None and hasattr(moments, "clip_max"):  # Tianshou
+        return _standardising(moments, moments.eps, moments.clip_max or np.inf)
+    if "clip_threshold" in own:  # skrl
+        deviation = np.sqrt(as_numpy(layer.running_variance)) + layer.epsilon
+        return Scaling(as_numpy(layer.running_mean).copy(), deviation, layer.clip_threshold)
+    if "standard_normal" in {
+        **own,
+        **own.get("_buffers", {}),
+    }:  # TorchRL, whose other form is features * scale + loc
+        loc, scale = as_numpy(layer.loc).copy(), as_numpy(layer.scale).copy()
+        mean, deviation = (loc, scale) if layer.standard_normal else (-loc / scale, 1 / scale)
+        return Scaling(mean, deviation, np.inf)
+    return None
+
+
+def _standardising(moments: Any, epsilon: float, clip: float) -> Scaling:
+    return Scaling(np.array(moments.mean), np.sqrt(moments.var + epsilon), clip)
