@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-libraries lint benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --quiet --numprocesses 2
+
+test-libraries: $(VENV)-libraries/.installed
+	$(VENV)-libraries/bin/python -m pytest --quiet tests/libraries
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -29,4 +32,11 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[dev]"
+	touch $@
+
+# BenchMARL also asks for torchvision and av, which only its videos need.
+$(VENV)-libraries/.installed: pyproject.toml tests/libraries/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable . --requirement tests/libraries/requirements.txt
+	$(@D)/bin/python -m pip install --quiet --no-deps benchmarl==1.5.2
 	touch $@

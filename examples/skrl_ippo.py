@@ -59,9 +59,10 @@ def train(rounds: int) -> IPPO:
     for part in ("observation", "state", "value"):
         settings[f"{part}_preprocessor_kwargs"] = {agent: {} for agent in agents}
     settings["learning_rate_scheduler_kwargs"] = {agent: {} for agent in agents}
+    shared = {"policy": Policy(**spaces), "value": Value(**spaces)}
     learner = IPPO(
         possible_agents=agents,
-        models=dict.fromkeys(agents, {"policy": Policy(**spaces), "value": Value(**spaces)}),
+        models=dict.fromkeys(agents, shared),
         memories={agent: RandomMemory(memory_size=ROLLOUT) for agent in agents},
         observation_spaces=env.observation_spaces,
         state_spaces=env.state_spaces,

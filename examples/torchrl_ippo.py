@@ -6,7 +6,7 @@ Needs `pip install torchrl`. Usage: python torchrl_ippo.py [ROUNDS]
 import sys
 
 import torch
-from tensordict.nn import TensorDictModule, set_composite_lp_aggregate
+from tensordict.nn import TensorDictModule
 from torchrl.envs import PettingZooWrapper
 from torchrl.modules import MultiAgentMLP, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
@@ -14,33 +14,37 @@ from torchrl.objectives import ClipPPOLoss, ValueEstimators
 from baselines import benchmark, training_games
 from coop_mab_env import FeatureWrapper
 
-N_AGENTS, N_ARMS, HORIZON, EPISODES = 9, 10, 100, 8
+N_AGENTS, N_ARMS, HORIZON, EPISODES = 9, 10, 100, 4
 
 
-def shared_network(outputs: int, key: str) -> TensorDictModule:
+def shared_network(outputs: int, key: str, depth: int) -> TensorDictModule:
     """All the agents use the same weights, so the trained actor plays any number of agents."""
-    layers = {"centralized": False, "share_params": True, "depth": 1, "num_cells": 64}
+    layers = {"centralized": False, "share_params": True, "depth": depth, "num_cells": [64] * depth}
     network = MultiAgentMLP(4 * N_ARMS + 1, outputs, N_AGENTS, **layers)
     return TensorDictModule(network, [("agent", "observation")], [("agent", key)])
 
 
 def train(rounds: int) -> ProbabilisticActor:
     torch.manual_seed(0)
-    set_composite_lp_aggregate(False).set()
     games = FeatureWrapper(training_games("core", graph=f"cycle:{N_AGENTS}", horizon=HORIZON))
     env = PettingZooWrapper(games, categorical_actions=True, seed=0)
     actor = ProbabilisticActor(
-        shared_network(N_ARMS, "logits"),
+        shared_network(N_ARMS, "logits", depth=0),  # a linear actor learns in few rounds
         in_keys=[("agent", "logits")],
         out_keys=[("agent", "action")],
         distribution_class=torch.distributions.Categorical,
         return_log_prob=True,
     )
-    loss = ClipPPOLoss(actor, shared_network(1, "value"), entropy_coeff=0.01)
+    loss = ClipPPOLoss(actor, shared_network(1, "value", depth=1), entropy_coeff=0.01)
     keys = ("reward", "action", "value", "done", "terminated")
     loss.set_keys(**{key: ("agent", key) for key in keys})
     loss.make_value_estimator(ValueEstimators.GAE, gamma=0.5, lmbda=0.5)
-    optimiser = torch.optim.Adam(loss.parameters(), 5e-3)
+    optimiser = torch.optim.Adam(
+        [
+            {"params": loss.actor_network_params.parameters(), "lr": 3e-2},
+            {"params": loss.critic_network_params.parameters(), "lr": 3e-3},
+        ]
+    )
     for _ in range(rounds // (HORIZON * EPISODES)):
         with torch.no_grad():
             batch = torch.stack([env.rollout(HORIZON, actor) for _ in range(EPISODES)])
@@ -56,6 +60,6 @@ def train(rounds: int) -> ProbabilisticActor:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    actor = train(int(sys.argv[1]) if sys.argv[1:] else 48_000)
+    actor = train(int(sys.argv[1]) if sys.argv[1:] else 32_000)
     board = benchmark([actor, "adaptive-ftrl", "cftrl-tuned", "uniform"], suite=3, only=True)
     print(board[["rank", "policy", "worst_score", "typical_score"]].round(2).to_string(index=False))

@@ -72,6 +72,13 @@ def test_cleanrl_ppo_learns():
     assert simulate(actor, parallel_env(horizon=200)).mean_regret < 0.6 * 80
 
 
+@pytest.mark.parametrize(("name", "rounds"), [("skrl_ippo", 1200), ("torchrl_ippo", 2000)])
+def test_the_examples_of_other_libraries_learn(name, rounds):
+    trained = runpy.run_path(str(EXAMPLES / f"{name}.py"))["train"](rounds)
+    result = simulate(trained, parallel_env(horizon=200), runs=20, jobs=1)
+    assert result.interval[1] < 200 * (0.5 - 0.1)  # the regret of uniform play
+
+
 def test_learning_to_talk_beats_uniform_play_with_and_without_its_channel(example):
     _, (_, *figures) = example("learning_to_talk", "80000", "1")
     assert all(0.5 < regret < 0.9 * 30 * 0.15 for regret in figures[::2])
