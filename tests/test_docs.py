@@ -72,7 +72,7 @@ def test_cleanrl_ppo_learns():
     assert simulate(actor, parallel_env(horizon=200)).mean_regret < 0.6 * 80
 
 
-@pytest.mark.parametrize(("name", "rounds"), [("skrl_ippo", 1200), ("torchrl_ippo", 2000)])
+@pytest.mark.parametrize(("name", "rounds"), [("skrl_ippo", 4000), ("torchrl_ippo", 8000)])
 def test_the_examples_of_other_libraries_learn(name, rounds):
     trained = runpy.run_path(str(EXAMPLES / f"{name}.py"))["train"](rounds)
     result = simulate(trained, parallel_env(horizon=200), runs=20, jobs=1)

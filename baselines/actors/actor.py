@@ -48,6 +48,8 @@ class Actor:
         returned = function(features, state=state) if self.takes_state else function(features)
         if isinstance(returned, Mapping):
             output = dict(returned)
+        elif hasattr(returned, "sample") and hasattr(returned, "logits"):  # a Categorical
+            output = {"logits": returned.logits}
         elif not isinstance(returned, tuple):
             output = {"logits": returned}
         elif len(returned) == 2 and (self.takes_state or returned[1] is None):
@@ -88,10 +90,11 @@ def below_largest(logits: Any) -> np.ndarray:
 
 
 def _takes_state(function: Any) -> bool:
+    """The first argument is the features, which many call `state` too."""
     call = getattr(function, "forward", function)
-    if hasattr(call, "schema"):  # TorchScript has no Python signature
-        return any(argument.name == "state" for argument in call.schema.arguments)
+    if hasattr(call, "schema"):  # TorchScript has no Python signature, and lists `self`
+        return any(argument.name == "state" for argument in call.schema.arguments[2:])
     try:
-        return "state" in inspect.signature(call).parameters
+        return "state" in [*inspect.signature(call).parameters][1:]
     except (TypeError, ValueError):
         return False

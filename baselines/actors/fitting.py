@@ -61,17 +61,18 @@ class Fitting:
         fits = [fit for fit in probed if isinstance(fit, Fit) and fit.writes in (0, size)]
         if not fits or declared not in (None, 0, size):
             raise ValueError(self._refusal(n_arms, size, probed[0]))
-        if len(fits) == 1 or declared or fits[-1].writes or self._actor.prefers_messages:
+        if len(fits) == 1 or declared or fits[-1].writes:
             return fits[-1].reads
         features = _probe_features(n_features(n_arms, size))
         if not np.allclose(self._values(features), self._values(features[:, :-size])):
             warnings.warn(
-                f"The model {self._actor.name} runs both with and without the features of "
-                "messages, and plays without them. To settle it, pass "
-                f'channel={{"message_size": {size}}}, or 0, to baselines.learned.as_policy.',
+                f"The model {self._actor.name} runs both with and without the {size} features of "
+                f"messages, and plays {'with' if self._actor.prefers_messages else 'without'} "
+                f'them. To settle it, pass channel={{"message_size": {size}}}, or 0, to '
+                "from_features or as_policy.",
                 stacklevel=1,
             )
-        return 0
+        return size if self._actor.prefers_messages else 0
 
     def _values(self, features: Features) -> np.ndarray:
         with self._actor.repeatably() as call:
@@ -89,6 +90,8 @@ class Fitting:
         fitting = (k for k in _ARMS_TRIED for m in {0, size} if isinstance(self._probe(k, m), Fit))
         if own_arms := next(fitting, None):
             return f"{failure} It fits {own_arms} arms: play it with those."
+        if type(self._actor) is Actor and hasattr(self._actor.function, "state_dict"):
+            return f"{failure} It was given a numpy array. Pass a torch module to as_policy."
         return f"{failure} Give a model of this game's features, and only its actor."
 
     def _probe(self, n_arms: int, reads: int) -> Fit | str:
@@ -142,6 +145,11 @@ def _written_size(output: Output, name: str) -> int:
                 f"The model {name} returns probabilities, not logits. Leave out its softmax, or "
                 "return their logarithm."
             )
+    elif (as_numpy(output["play"]) < 0).any():
+        raise Unplayable(
+            f"The model {name} plays negative weights, and does not say within which bounds. Give "
+            "it the bounded action spec that it was trained with, or name its output logits."
+        )
     if "message" not in output:
         return len(output.get("message_logits", ()))
     shape = as_numpy(output["message"]).shape

@@ -50,9 +50,10 @@ def normaliser_of(given: Any) -> Normaliser | None:
     if callable(given) and not isinstance(given, type) and not hasattr(given, "forward"):
         return given
     raise ValueError(
-        f"normalize is {given!r:.100}, which holds no statistics of observations. Give a "
-        "VecNormalize or its saved file, a NormalizeObservation, the normaliser of skrl, TorchRL "
-        "or Tianshou, or a function from an array of features to another."
+        f"normalize is a {type(given).__name__}, from which no statistics can be read. Give a "
+        "VecNormalize or its saved file, a NormalizeObservation, skrl's RunningStandardScaler, "
+        "Tianshou's VectorEnvNormObs, TorchRL's ObservationNorm itself, or a function from an "
+        "array of features to another."
     )
 
 

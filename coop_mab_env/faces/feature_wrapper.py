@@ -36,6 +36,8 @@ class FeatureWrapper(BaseParallelWrapper):
     ) -> None:
         if isinstance(env, Iterator):
             env = GameSequence(env)
+        if isinstance(env, list | tuple):
+            raise ValueError("To play these games in turn, pass itertools.cycle(games).")
         if not isinstance(env, ParallelEnv):
             raise ValueError("FeatureWrapper wraps coop_mab_env.parallel_env(...), not env(...).")
         super().__init__(env)

@@ -78,13 +78,15 @@ def _note_normalisation(saved: dict[str, Any]) -> None:
             saved[_NOTE] = bool(wrapper.norm_obs)
         elif isinstance(last, np.ndarray):
             saved[_NOTE] = _was_normalised(saved)
+        if _NOTE in saved and saved.get("policy") is not None:  # which may be played on its own
+            setattr(saved["policy"], _NOTE, saved[_NOTE])
 
 
 def keep_signs_of_normalisation() -> None:
     """Have Stable-Baselines3 note whether a model's features are normalised, before it forgets.
 
     `load(env=...)`, `set_env` and `save` each drop a sign of it, and the library has no hook
-    there. They work as before, but for one more attribute of the model.
+    there. They and `learn` work as before, but for one more attribute of the model and its policy.
     """
     from stable_baselines3.common import base_class
 
@@ -105,7 +107,7 @@ def keep_signs_of_normalisation() -> None:
         return noted
 
     base_class.load_from_zip_file = noting_read
-    for name in ("set_env", "save"):
+    for name in ("set_env", "save", "_setup_learn"):
         setattr(base_class.BaseAlgorithm, name, noting(getattr(base_class.BaseAlgorithm, name)))
 
 

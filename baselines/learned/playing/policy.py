@@ -47,8 +47,8 @@ def as_policy(
         if isinstance(model, str | os.PathLike):
             file = checked_file(model, "model file", MAX_MODEL_BYTES)
             name, (model, saved) = file.name, read_model(file)
-        elif "stable_baselines3" in libraries_of(model) and hasattr(model, "learn"):
-            model, saved = model.policy, vars(model)
+        elif "stable_baselines3" in libraries_of(model):
+            model, saved = getattr(model, "policy", model), vars(model)
         if isinstance(model, RobustModel):
             if deterministic or normalize:
                 raise ValueError("A robust model takes neither normalize nor deterministic.")

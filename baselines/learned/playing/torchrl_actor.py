@@ -83,8 +83,8 @@ class TorchRLActor(TorchActor):
 
     def _play(self, network: Any, data: Any, written: dict[str, Any], width: int) -> Output:
         drawing = [m for m in network.modules() if isinstance(m, ProbabilisticTensorDictModule)]
-        for module in drawing:
-            chosen = module.get_dist(data)
+        distributions = [module.get_dist(data) for module in drawing]
+        for module, chosen in zip(drawing, distributions, strict=True):
             for key, part in getattr(chosen, "dists", {module.out_keys[0]: chosen}).items():
                 if _key(key)[-1] not in ("message", "send") and hasattr(part, "logits"):
                     return {"logits": part.logits}
@@ -92,7 +92,7 @@ class TorchRLActor(TorchActor):
             return {"play": written["action_value"].argmax(dim=-1)}
         for key in ("action", "play"):
             if key in written:
-                return _from_actions(written[key], network, width)
+                return _from_actions(written[key], [*_specs(network), *distributions], width)
         if "logits" in written:
             return {"logits": written["logits"]}
         if "probs" in written:
@@ -105,15 +105,19 @@ class TorchRLActor(TorchActor):
         )
 
 
-def _from_actions(actions: torch.Tensor, network: Any, width: int) -> Output:
-    """Arms or weights, which are mapped from the bounds of the module's spec if it has any."""
+def _specs(network: Any) -> list[Any]:
     specs: Any = (getattr(module, "spec", None) for module in network.modules())
-    leaves = (leaf for spec in specs if hasattr(spec, "values") for leaf in spec.values(True, True))
-    bounded = next((leaf for leaf in leaves if hasattr(leaf, "low")), None)
+    return [leaf for spec in specs if hasattr(spec, "values") for leaf in spec.values(True, True)]
+
+
+def _from_actions(actions: torch.Tensor, descriptions: list[Any], width: int) -> Output:
+    """Arms or weights, mapped from the bounds of the first spec or distribution that has any."""
+    bounded = next((each for each in descriptions if hasattr(each, "low")), None)
     if bounded is None or not actions.is_floating_point():
         return {"play": actions}
     size = actions.shape[-1]
-    low, high = (end.reshape(-1, size)[0].numpy() for end in (bounded.low, bounded.high))
+    ends = (torch.as_tensor(end) + torch.zeros(size) for end in (bounded.low, bounded.high))
+    low, high = (end.reshape(-1, size)[0].float().numpy() for end in ends)
     parts = from_box(actions.reshape(-1, size).numpy(), Box(low, high), arms_of(width, size))
     return {key: part.reshape(*actions.shape[:-1], -1) for key, part in parts.items()}
 

@@ -165,3 +165,14 @@ def test_a_team_enters_a_suite_whose_networks_differ_in_size():
         benchmark({"agent_0": "exp3"}, suite=3)
     with pytest.raises(ValueError, match="names 'agnet_1'"):
         benchmark({"agnet_1": "exp3", "*": "uniform"}, suite=3)
+
+
+def test_a_function_that_fits_two_widths_says_which_it_gets():
+    def hurrying(features):
+        return features[:, :3] * features[:, -1:]
+
+    with pytest.warns(UserWarning, match="plays with them"):
+        simulate(from_features(hurrying), parallel_env(message_size=2, **GAME), runs=1)
+    settled = from_features(hurrying, channel={"message_size": 0})
+    games = (parallel_env(message_size=size, **GAME) for size in (0, 2))
+    assert np.array_equal(*(simulate(settled, game, runs=1).regret for game in games))

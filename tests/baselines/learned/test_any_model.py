@@ -41,7 +41,7 @@ def test_a_normalised_model_gets_its_statistics_or_is_refused(tmp_path):
 
     assert_plays(model, wanted)
     model.save(tmp_path / "m.zip")
-    for orphan in (tmp_path / "m.zip", PPO.load(tmp_path / "m.zip")):
+    for orphan in (tmp_path / "m.zip", PPO.load(tmp_path / "m.zip"), model.policy):
         with pytest.raises(ValueError, match="behind VecNormalize.*normalize="):
             simulate(orphan, parallel_env(**GAME))
     games.save(tmp_path / "m.vecnormalize.pkl")

@@ -85,11 +85,11 @@ def test_a_q_network_plays_its_best_arm_without_exploring():
     assert_plays(exploring, lambda features: network(features).argmax(1))
 
 
-def test_a_continuous_actor_is_mapped_from_its_bounds():
+@pytest.mark.parametrize("spec", [Bounded(-1, 1, (4, 3)), None])
+def test_a_continuous_actor_is_mapped_from_its_bounds(spec):
     network = torch.nn.Sequential(mlp(outputs=6), NormalParamExtractor())
     keys = [("agent", "loc"), ("agent", "scale")]
     module = TensorDictModule(network, [SEEN], keys)
-    spec = Bounded(-1, 1, (4, 3))
     policy = ProbabilisticActor(module, keys, [ACTION], spec=spec, distribution_class=TanhNormal)
     assert_plays(policy, lambda x: (policy.get_dist(seen(x)).deterministic_sample + 1) / 2)
 
@@ -136,3 +136,9 @@ def test_its_normaliser_is_read(standard):
     assert_plays(
         as_policy(network, normalize=norm), lambda x: network(norm(seen(x))[SEEN]).softmax(1)
     )
+
+
+def test_an_actor_with_negative_actions_and_no_bounds_is_told_so():
+    unbounded = TensorDictModule(mlp(), [SEEN], [ACTION])
+    with pytest.raises(ValueError, match="negative weights.*spec"):
+        simulate(unbounded, parallel_env(**GAME))

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from torch import nn
 
-from baselines import simulate
+from baselines import from_features, simulate
 from baselines.learned import as_policy
 from coop_mab_env import parallel_env
 from tests.helpers import DATA, reference
@@ -45,7 +45,7 @@ def test_a_normaliser_that_is_not_the_whole_story_is_refused():
     for given, cause in [
         (wrappers.TransformObservation(seat(), np.tanh, None), "TransformObservation also changes"),
         (gymnasium.vector.SyncVectorEnv([seat, seat]), "statistics of its own"),
-        (gymnasium.make(ID), "holds no statistics"),
+        (gymnasium.make(ID), "no statistics can be read"),
     ]:
         with pytest.raises(ValueError, match=cause):
             as_policy(nn.Linear(13, 3), normalize=given)
@@ -133,3 +133,28 @@ def test_policies_that_an_earlier_release_pickled_play_as_they_did():
     for policy, wanted in zip(policies, reference("policies-3a8e459-regret"), strict=True):
         env = parallel_env(**GAME, message_size=1)
         assert simulate(policy, env, runs=2).regret == pytest.approx(np.array(wanted), abs=1e-12)
+
+
+class NamedState(nn.Linear):
+    def forward(self, state):
+        return state @ self.weight.T
+
+
+def test_features_may_be_called_state():
+    module = shaken(NamedState(13, 3))
+    program = torch.export.export(module, (torch.zeros(4, 13),), dynamic_shapes=ROWS)
+    for form in (module, program):
+        assert_plays(form, lambda features: module(features).softmax(1))
+    scripted = simulate(torch.jit.script(module), parallel_env(**GAME), runs=1)
+    assert scripted.regret == pytest.approx(simulate(module, parallel_env(**GAME), runs=1).regret)
+
+
+def test_a_module_may_return_its_categorical():
+    module = shaken(nn.Linear(13, 3))
+    module.register_forward_hook(lambda _, __, out: torch.distributions.Categorical(logits=out))
+    assert_plays(module, lambda features: module(features).probs)
+
+
+def test_a_module_given_to_from_features_is_pointed_to_as_policy():
+    with pytest.raises(ValueError, match="torch module to as_policy"):
+        simulate(from_features(nn.Linear(13, 3)), parallel_env(**GAME))
