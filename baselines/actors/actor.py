@@ -73,6 +73,10 @@ class Actor:
             )
         return {key: value for key, value in output.items() if value is not None}
 
+    def softmax(self, logits: Any) -> np.ndarray:
+        weights = np.exp(below_largest(logits))
+        return weights / weights.sum(axis=1, keepdims=True)
+
     @contextmanager
     def repeatably(self) -> Iterator["Actor"]:
         """This actor, set up to give the same output each time, as far as that is possible."""

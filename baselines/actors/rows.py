@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.actors.actor import Actor, as_numpy, below_largest
+from baselines.actors.actor import Actor, as_numpy
 from baselines.actors.scaling import Normaliser
 from coop_mab_env import FeatureTracker, Seat
 from coop_mab_env.arrays import Ints, Observation
@@ -66,10 +66,10 @@ class ActorRows:
             key: as_numpy(output[key]) for key in ("play", "message", "send") if key in output
         }
         if "logits" in output:
-            choices["play"] = _distribution(output["logits"])
+            choices["play"] = self._actor.softmax(output["logits"])
             if self._deterministic:
                 choices["play"] = as_numpy(output["logits"]).argmax(axis=1)
-        choices.update(enumerate(map(_distribution, output.get("message_logits", ()))))
+        choices.update(enumerate(map(self._actor.softmax, output.get("message_logits", ()))))
         return choices, output.get("state")
 
     def _remembering(self, features: Features, rows: Ints) -> _Choices:
@@ -104,14 +104,6 @@ class ActorRows:
             draws = np.array([self.seats[row].rng.random(len(levels)) for row in rows])
             chosen = [*map(draw_arms, levels, draws.T)]
         return level_values(np.transpose(chosen), np.array([probs.shape[1] for probs in levels]))
-
-
-def _distribution(logits: Any) -> np.ndarray:
-    """A tensor's own softmax is used, since it rounds as the library did in training."""
-    if hasattr(logits, "softmax"):
-        return as_numpy(logits.softmax(1))
-    weights = np.exp(below_largest(logits))
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 class LearnedAgent:

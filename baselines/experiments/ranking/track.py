@@ -120,14 +120,21 @@ class Track:
         numbered = [(number, case, entries) for number, case in enumerate(shared)]
         for case, entry in own_scenarios:
             numbered.append((len(shared) + list(self.networks).index(case.network), case, [entry]))
-        settings = (setting for place in numbered for setting in self._settings(*place))
+        # Found once, since it may load a model's file. A track's networks all offer the same.
+        offered = next(iter(self.networks.values()))
+        channels = {e.label: channel_of(e, offered) for e in entries if self.has_messages}
+        settings = (setting for place in numbered for setting in self._settings(*place, channels))
         about = {"policies": [entry.entry for entry in entries], "shared_scenarios": len(shared)}
         return make_plan(
             "benchmark", {**config, **about}, settings, runs, seed, seeds_from=SUITE_SEEDS
         )
 
     def _settings(
-        self, number: int, scenario: Scenario, entries: Sequence[Contender]
+        self,
+        number: int,
+        scenario: Scenario,
+        entries: Sequence[Contender],
+        channels: Mapping[str, Any],
     ) -> Iterator[Setting]:
         network, adversary, losses = scenario
         columns = {
@@ -143,7 +150,8 @@ class Track:
             return
         setting.check_labels()
         for entry in entries:
-            yield setting._replace(options=self.options(network, losses, entry), contenders=[entry])
+            options = {**setting.options, **channels[entry.label]}
+            yield setting._replace(options=options, contenders=[entry])
 
     def with_data(self, data: Mapping[str, Any]) -> "Track":
         """With what the suite's file holds for it."""

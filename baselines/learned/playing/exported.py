@@ -1,6 +1,8 @@
 """A program from `torch.export` as an actor."""
 
+import functools
 import io
+import warnings
 from typing import Any
 
 import torch
@@ -15,7 +17,9 @@ class ExportedActor(TorchActor):
         """`program` may also be what its `module()` returns."""
         module = program if isinstance(program, torch.nn.Module) else program.module()
         width = _checked_width(module, name)
-        super().__init__(module, name)
+        with warnings.catch_warnings():  # torch warns of its own classes when they are copied
+            warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning)
+            super().__init__(module, name)
         if module is program:
             rows = ({0: torch.export.Dim.DYNAMIC},)
             program = torch.export.export(module, (torch.zeros(2, width),), dynamic_shapes=rows)
@@ -30,6 +34,7 @@ class ExportedActor(TorchActor):
         return self
 
 
+@functools.lru_cache(maxsize=16)  # a worker gets the same program with every job
 def _loaded(saved: bytes, name: str) -> ExportedActor:
     return ExportedActor(torch.export.load(io.BytesIO(saved)), name)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 import torch
 from torch.overrides import TorchFunctionMode
 
@@ -65,6 +66,11 @@ class TorchActor(Actor):
             batch = torch.from_numpy(features).to(dtype)
             return self.calls()[call](self._networks[dtype], batch, state)
 
+    def softmax(self, logits: Any) -> np.ndarray:
+        """torch's own, which rounds as it did in training."""
+        with one_thread():
+            return torch.as_tensor(logits).softmax(dim=1).numpy(force=True)
+
     @contextmanager
     def repeatably(self) -> Iterator[Actor]:
         """A module may keep a state of its own, and a noisy layer must draw the same each time."""
@@ -83,7 +89,7 @@ def _snapshot(network: Any, name: str) -> Any:
     held = (value for module in network.modules() for value in vars(module).values())
     memo = {id(value): None for value in held if isinstance(value, torch.optim.Optimizer)}
     with _Detaching():
-        network = copy.deepcopy(network, memo).cpu().requires_grad_(False)
+        network = copy.deepcopy(network, memo).cpu()
     with suppress(NotImplementedError):  # an exported module keeps the mode of its export
         network.eval()
     if not all(weights.isfinite().all() for weights in network.parameters()):

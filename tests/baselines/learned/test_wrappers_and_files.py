@@ -158,3 +158,20 @@ def test_a_module_may_return_its_categorical():
 def test_a_module_given_to_from_features_is_pointed_to_as_policy():
     with pytest.raises(ValueError, match="torch module to as_policy"):
         simulate(from_features(nn.Linear(13, 3)), parallel_env(**GAME))
+
+
+def test_all_of_a_round_runs_on_one_thread(monkeypatch):
+    """With more, workers that share the cores spin, and a board takes ten times as long."""
+    seen, softmax, before = set(), torch.Tensor.softmax, torch.get_num_threads()
+
+    def noting(*args, **options):
+        seen.add(torch.get_num_threads())
+        return softmax(*args, **options)
+
+    monkeypatch.setattr(torch.Tensor, "softmax", noting)
+    torch.set_num_threads(2)
+    try:
+        simulate(nn.Linear(13, 3), parallel_env(**GAME), runs=1)
+    finally:
+        torch.set_num_threads(before)
+    assert seen == {1}
