@@ -65,10 +65,10 @@ class ActorRows:
         choices: _Choices = {
             key: as_numpy(output[key]) for key in ("play", "message", "send") if key in output
         }
-        if "logits" in output:
+        if "logits" in output and self._deterministic:
+            choices["play"] = as_numpy(output["logits"]).argmax(axis=1)
+        elif "logits" in output:
             choices["play"] = self._actor.softmax(output["logits"])
-            if self._deterministic:
-                choices["play"] = as_numpy(output["logits"]).argmax(axis=1)
         choices.update(enumerate(map(self._actor.softmax, output.get("message_logits", ()))))
         return choices, output.get("state")
 
