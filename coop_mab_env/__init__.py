@@ -1,7 +1,5 @@
 """Cooperative adversarial bandits on a network with delays, for PettingZoo and Gymnasium."""
 
-from importlib.metadata import version
-
 import gymnasium
 import pettingzoo
 
@@ -20,7 +18,7 @@ from coop_mab_env.losses.segments import Segments
 from coop_mab_env.losses.synthetic import Bernoulli, Blocks, HiddenArm, LateLeader, Phases
 from coop_mab_env.losses.table import LossTable
 
-__version__ = version("coop-mab-env")
+__version__ = "0.2.0"  # not from the metadata, which an editable install leaves out of date
 __all__ = [
     "Adversary",
     "Bernoulli",

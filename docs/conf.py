@@ -1,13 +1,14 @@
 """Sphinx's settings for the manual."""
 
 import sys
-from importlib import metadata
 from pathlib import Path
+
+import coop_mab_env
 
 sys.path.append(str(Path(__file__).parent / "_extensions"))
 
 project = html_title = "coop-mab-env"
-release = metadata.version(project)
+release = coop_mab_env.__version__
 
 extensions = [
     "myst_parser",

@@ -14,12 +14,13 @@ import numpy as np
 
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
+from baselines.experiments.store.parts import missing_runs, stored_parts
 from baselines.saving import UNFINISHED, strict_json, write_atomically
 from baselines.theory.bounds import game_bounds, uncovered
-from coop_mab_env import Segments
+from coop_mab_env import Segments, __version__
 from coop_mab_env.core.game import Game
 
-_PACKAGES = ["coop-mab-env", "numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
+_PACKAGES = ["numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
 _OURS = [*layout.TABLES, layout.REPORT, layout.FIGURES]
 
 
@@ -62,13 +63,25 @@ def adopt(
             leftover.unlink()
     for key, game in games.items():
         _write_json(layout.game_path(folder, key), _game_facts(game))
-    now = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
-    versions = earlier["versions"] + [now] * (now not in earlier["versions"])
+    versions = _versions(folder, planned, earlier["versions"])
     is_new = "par" in planned["config"] or any(game.liars for game in games.values())
     format_version = layout.FORMAT_VERSION if is_new else layout.PLAIN_VERSION
     manifest = {"format_version": format_version, **planned, "versions": versions}
     write_manifest(folder, manifest | {"failures": {}})
     return manifest | {"failures": {}}
+
+
+def _versions(folder: Path, planned: Mapping[str, Any], earlier: list[Any]) -> list[Any]:
+    """Those that played the stored runs, and the present ones if any run is left to play."""
+    held = [stored_parts(folder, cell["key"]) for cell in planned["cells"]]
+    if not any(held):
+        earlier = []
+    elif not earlier:  # the manifest was lost
+        earlier = [{"coop-mab-env": "of an unknown version"}]
+    now = {"python": platform.python_version(), "coop-mab-env": __version__}
+    now |= {name: version(name) for name in _PACKAGES}
+    will_play = any(missing_runs(parts, planned["config"]["runs"]) for parts in held)
+    return [*earlier, now] if will_play and now not in earlier else earlier
 
 
 def remove_summaries(folder: Path) -> None:
