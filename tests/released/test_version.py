@@ -6,6 +6,7 @@ import re
 import shutil
 import tomllib
 
+import pandas as pd
 import pytest
 
 from baselines import load_results, sweep
@@ -67,15 +68,26 @@ def test_a_version_whose_runs_were_all_discarded_is_forgotten(old):
     assert versions(old) == [__version__]
 
 
+def test_a_folder_that_the_release_5199190_wrote_opens_whole():
+    folder = DATA / "results-5199190"
+    table = pd.read_csv(folder / "results.csv")
+    assert manifest(folder)["format_version"] == 3
+    pd.testing.assert_frame_equal(table, load_results(folder)[list(table)], rtol=1e-14)
+
+
 @pytest.mark.slow
-def test_a_sweep_of_an_earlier_release_resumes_and_names_both_versions(old, tmp_path):
-    config, before = manifest(old)["config"] | {"runs": 3}, stamps(old)
+@pytest.mark.parametrize("name", ["v1", "5199190"])
+def test_a_sweep_of_an_earlier_release_resumes_and_names_both_versions(name, tmp_path):
+    old = shutil.copytree(DATA / f"results-{name}", tmp_path / "old")
+    file = shutil.copytree(DATA / f"sweep-{name}", tmp_path / "sweep") / "sweep.toml"
+    file.write_text(file.read_text().replace("runs = 2", "runs = 3"))
+    before = stamps(old)
     for _ in range(2):
-        sweep(config, old, jobs=1, progress=False)
+        sweep(file, old, jobs=1, progress=False)
     assert before.items() < stamps(old).items()
     assert versions(old) == ["0.1.0", __version__]
     report = (old / "report.html").read_text("utf-8")
     assert re.findall(r"Played with .*?coop-mab-env (.*?),", report) == ["0.1.0", __version__]
-    play_sweep(config, tmp_path / "new", jobs=1)
+    play_sweep(file, tmp_path / "new", jobs=1)
     fresh = load_results(tmp_path / "new").regret.tolist()
     assert load_results(old).regret.tolist() == pytest.approx(fresh, rel=1e-9)
