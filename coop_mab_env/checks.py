@@ -5,11 +5,14 @@ import importlib
 import inspect
 import math
 import numbers
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
 MAX_BYTES = 2**31
+IN_THE_GAME = "The fault is in the game's"
 
 
 class MissingExtraError(ImportError):
@@ -32,7 +35,7 @@ def positive_number(name: str, value: Any) -> float:
         name: The name of the parameter, for the error.
         value: What the user gave.
     """
-    if not is_number(value) or value <= 0:
+    if not is_number(value) or not 0 < value <= sys.float_info.max:
         raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
     return float(value)
 
@@ -86,6 +89,21 @@ def built(name: str, cls: type) -> Any:
             f"{name} is the class {cls.__name__}, which needs arguments. Give an instance."
         ) from None
     return cls()
+
+
+@contextmanager
+def blaming(part: Any) -> Iterator[None]:
+    """Note on an error that it came from a user's `Schedule`, `Lie` or `Adversary`."""
+    try:
+        yield
+    except Exception as error:
+        cls = type(part)
+        if not cls.__module__.startswith("coop_mab_env."):
+            note = f"{IN_THE_GAME} {cls.__name__}, not in a policy."
+            if isinstance(error, AttributeError) and "reset" in vars(cls):
+                note += f" Check that {cls.__name__}.reset first calls super().reset(...)."
+            error.add_note(note)
+        raise
 
 
 def nearest_name(name: Any, known: Iterable[str]) -> str | None:

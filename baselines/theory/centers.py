@@ -9,6 +9,7 @@ import numpy as np
 from baselines.theory.per_network import once_per_network
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.network import Network
+from coop_mab_env.core.sharing import frozen
 
 MASS_DECAY = math.exp(-1 / 6)
 
@@ -72,9 +73,7 @@ def partition(network: Network, n_arms: int) -> Partition:
     origin_slot += network.jitter * np.maximum(origin_slot - 1, 0)
     arrays = [origin, origin_slot, np.array(masses.center), np.array(masses.hops)]
     arrays.append(np.array(masses.mass, float))
-    for array in arrays:
-        array.flags.writeable = False
-    return Partition(tuple(centers), *arrays)
+    return Partition(tuple(centers), *map(frozen, arrays))
 
 
 class _Masses:

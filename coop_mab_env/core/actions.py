@@ -66,10 +66,19 @@ def as_array(value: Any) -> np.ndarray:
     """What is not an array of numbers comes back as one of objects, which every check refuses."""
     if hasattr(value, "detach"):  # a torch tensor, which may carry a gradient
         value = value.detach().cpu()
+    elif hasattr(value, "iloc") and _is_reordered(value.axes[-1]):
+        raise ValueError(
+            f"An action has the labels {value.axes[-1].tolist()!r:.60}, but its values count by "
+            "place. Call .sort_index() on it, or .to_numpy() if they are in order already."
+        )
     try:
         return np.asarray(value)
     except (ValueError, TypeError, RuntimeError):
         return np.empty(0, dtype=object)
+
+
+def _is_reordered(labels: Any) -> bool:
+    return labels.dtype.kind in "iu" and not labels.is_monotonic_increasing
 
 
 def shown(value: Any) -> str:

@@ -61,9 +61,10 @@ class Draws:
         self._game = game
         # A deep copy of its lists would outlast a short episode, and `reset` only reads them.
         copied = copy.copy if type(game.adversary) is Segments else copy.deepcopy
-        self._adversary = copied(game.adversary)
         slowest = int(game.network.links.delay.max())
-        self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
+        with checks.blaming(game.adversary):
+            self._adversary = copied(game.adversary)
+            self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)
         self._rules = [rule(game, stream(seed, rule.stream)) for rule in game.rules]
         self._dealt = 0
@@ -78,7 +79,8 @@ class Draws:
     def next_block(self) -> Block:
         game = self._game
         if not len(self._losses_left):
-            self._ask_the_adversary()
+            with checks.blaming(game.adversary):
+                self._ask_the_adversary()
         a_round = game.n_agents + (len(game.slots) if self._rules else 0) + _sleepers_losses(game)
         count = min(len(self._losses_left), max(1, _DRAWS_AT_ONCE // a_round))
         losses, self._losses_left = self._losses_left[:count], self._losses_left[count:]
@@ -94,7 +96,8 @@ class Draws:
         count = min(_rounds_at_once(game), game.horizon - self._dealt)
         rounds = np.arange(self._dealt + 1, self._dealt + count + 1)
         n_agents = game.n_agents if game.separate_losses else None
-        self._losses_left = judged = checked_losses(adversary, rounds, game.n_arms, n_agents)
+        judged = checked_losses(adversary, rounds.copy(), game.n_arms, n_agents)
+        self._losses_left = judged
         if game.judged_apart:
             if game.measure == "pseudo":
                 judged = checked_means(adversary, rounds, game.n_arms)

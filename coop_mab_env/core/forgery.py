@@ -34,9 +34,10 @@ class Forger:
         self._true_rows = (games * game.n_agents + game.forgeries.liar).ravel()
         self._lies: list[Lie] = []
         if isinstance(game.lie, Lie):
-            self._lies = [copy.deepcopy(game.lie) for _ in seeds]
-            for lie, seed in zip(self._lies, seeds, strict=True):
-                lie.reset(game.n_arms, game.horizon, stream(seed, Stream.LIES))
+            with checks.blaming(game.lie):
+                self._lies = [copy.deepcopy(game.lie) for _ in seeds]
+                for lie, seed in zip(self._lies, seeds, strict=True):
+                    lie.reset(game.n_arms, game.horizon, stream(seed, Stream.LIES))
 
     def with_forgeries(
         self, now: int, true: Messages, unsent: Bools | None, losses: Floats, leaders: Ints
@@ -47,7 +48,8 @@ class Forger:
         parts: Any = true
         told = Messages(*(part.take(self._true_rows, 0) for part in parts))
         if self._lies:
-            unsent = self._ask_the_lies(now, told, unsent, losses)
+            with checks.blaming(self._game.lie):
+                unsent = self._ask_the_lies(now, told, unsent, losses)
         else:
             self._tell_named_lie(told, leaders)
         pairs: Any = zip(true, told, strict=True)

@@ -71,8 +71,8 @@ class Game:
             independent=bool(settings.independent),
             objective=settings.objective,
             measure=settings.measure,
-            links=load_schedule(settings.links, network.links.n_links),
-            awake=load_awake(settings.awake, network.n_agents),
+            links=load_schedule(settings.links, network.links),
+            awake=load_awake(settings.awake, network),
             liars=liars,
             lie=lie if liars else cls.lie,
         )

@@ -87,9 +87,16 @@ def load_lie(lie: Any, share: Collection[str]) -> str | Lie:
 
 def load_liars(liars: Any, network: Network) -> tuple[int, ...]:
     """The indices, in ascending order, of the agents that `liars=` names."""
-    if isinstance(liars, str | Mapping) or not np.iterable(liars):
+    if isinstance(liars, str | Mapping) or not np.iterable(liars) or getattr(liars, "ndim", 1) > 1:
         raise ValueError(f"liars is {liars!r:.80}. List the agents, as [0] or ['agent_0'].")
     listed = [_index_of(liar, network) for liar in liars]
+    for label, v in zip(getattr(liars, "keys", tuple)(), listed, strict=False):  # of a Series
+        named = isinstance(label, str) and (label.startswith("agent_") or label in network.labels)
+        if named and label not in (f"agent_{v}", network.labels[v]):
+            raise ValueError(
+                f"liars is a Series, whose label {label!r} and value name different agents. "
+                "List the agents, as [0] or ['agent_0']."
+            )
     if len(set(listed)) < len(listed):
         twice = np.bincount(listed).argmax()
         raise ValueError(f"liars names agent_{twice} more than once. List each liar once.")

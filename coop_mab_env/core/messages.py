@@ -28,6 +28,8 @@ def read_actions(actions: Sequence[Any], agents: Sequence[str], game: Game) -> C
             copy, agent = divmod(row, game.n_agents)
             plays[row], written[row], sent = _parts(action, agents[row], agent, game)
             silent[copy, outboxes.of(agent)][1:] = ~sent
+        elif hasattr(action, "iloc"):  # stacking the actions would drop its labels unchecked
+            plays[row] = as_array(action)
     choices = to_choices(plays, agents, game.n_arms)
     return choices._replace(written=written, silent=silent.ravel() if silent.any() else None)
 

@@ -13,6 +13,7 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.settings import MAX_ROUNDS
+from coop_mab_env.core.sharing import frozen, shared_array, with_own_attributes
 from coop_mab_env.core.slots import Outboxes, Slots
 from coop_mab_env.graphs.limits import MAX_LINKS
 from coop_mab_env.graphs.links import Links
@@ -44,8 +45,9 @@ class Network:
     """The most rounds by which a message may be later than its `delay`."""
 
     def __post_init__(self) -> None:
-        for array in (self.start, self.sender, self.delay):
-            array.flags.writeable = False
+        for array in (self.start, self.sender, self.delay, self.positions, self.route_length):
+            if array is not None:
+                frozen(array)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Network, (
@@ -77,12 +79,12 @@ class Network:
         """The most rounds that any message may take."""
         return int(self.delay.max()) + (self.jitter if self.n_links else 0)
 
-    @cached_property
+    @shared_array
     def sizes(self) -> Ints:
         """|N(v)|, which counts v itself."""
         return np.diff(self.start)
 
-    @cached_property
+    @shared_array
     def receiver(self) -> Ints:
         """The agent that hears each of `sender`."""
         return np.repeat(np.arange(self.n_agents), self.sizes)
@@ -94,20 +96,19 @@ class Network:
             return Slots(self.start, self.sender, self.delay)
         start = np.searchsorted(self._heard_in, self.start)
         delay = self.by_slot(self.delay) + self.lateness
-        delay.flags.writeable = False
-        return Slots(start, self.by_slot(self.sender), delay)
+        return Slots(*map(frozen, (start, self.by_slot(self.sender), delay)))
 
     def by_slot(self, values: np.ndarray) -> np.ndarray:
         """Spread a last axis that lies as `sender` does over the slots."""
         return values.take(self._heard_in, axis=-1) if self.jitter else values
 
-    @cached_property
+    @shared_array
     def _heard_in(self) -> Ints:
         """For each slot, the place in `sender` that it receives from."""
         n_slots = 1 + self.jitter * (self.sender != self.receiver)
         return np.repeat(np.arange(len(self.sender)), n_slots)
 
-    @cached_property
+    @shared_array
     def lateness(self) -> Ints:
         """For each slot, the rounds that its messages take beyond the link's delay."""
         places = np.arange(len(self._heard_in))
@@ -119,9 +120,9 @@ class Network:
             return Outboxes(self.start, self.sender)
         order = self._in_order_of_sending()
         start = np.searchsorted(self.sender[order], np.arange(self.n_agents + 1))
-        return Outboxes(start, self.receiver[order])
+        return Outboxes(frozen(start), frozen(self.receiver[order]))
 
-    @cached_property
+    @shared_array
     def outbox_of(self) -> Ints:
         """For each slot, the place in `outboxes` that it receives from."""
         return self.by_slot(np.argsort(self._in_order_of_sending()))
@@ -129,15 +130,13 @@ class Network:
     def _in_order_of_sending(self) -> Ints:
         return np.lexsort((self.receiver, self.receiver != self.sender, self.sender))
 
-    @cached_property
+    @shared_array
     def edges(self) -> Ints:
         """A row (u, v) for each link, sorted. It leads from u to v, or both ways with u < v."""
         codes = np.unique(self._edge_codes()[self.sender != self.receiver])
-        edges = np.column_stack(np.divmod(codes, self.n_agents))
-        edges.flags.writeable = False
-        return edges
+        return np.column_stack(np.divmod(codes, self.n_agents))
 
-    @cached_property
+    @shared_array
     def edge_of(self) -> Ints:
         """For each of `sender` but the agent itself, the row of `edges` that it is heard over."""
         rows = np.searchsorted(self.edges @ [self.n_agents, 1], self._edge_codes())
@@ -167,15 +166,19 @@ class Network:
         start, sender = self.start.tolist(), self.sender.tolist()
         return [sender[start[v] + 1 : start[v + 1]] for v in range(self.n_agents)]
 
-    @cached_property
+    @property
     def graph(self) -> nx.Graph:
-        """A frozen networkx graph on the agents' indices, with a `delay` on every edge."""
+        """A new frozen networkx graph on the agents' indices, with a `delay` on every edge."""
+        return with_own_attributes(self._graph)
+
+    @cached_property
+    def _graph(self) -> nx.Graph:
         graph = nx.empty_graph(self.n_agents, nx.DiGraph if self.directed else nx.Graph)
         u, v = (self.sender, self.receiver) if self.directed else (self.receiver, self.sender)
         once = u != v if self.directed else u < v
         links = np.column_stack([u[once], v[once], self.delay[once]])
         graph.add_weighted_edges_from(links.tolist(), weight="delay")
-        return nx.freeze(graph)
+        return graph
 
 
 @collector_paused()

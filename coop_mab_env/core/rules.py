@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.block import Block
 from coop_mab_env.core.schedules import Schedule, checked_links, rows_for
@@ -74,7 +75,8 @@ class ChangingLinks(Rule):
 
     def deal(self, rounds: Ints, block: Block) -> Block:
         network = self.game.network
-        down = ~checked_links(self._schedule, rounds, network.n_links)
+        with checks.blaming(self.game.links):
+            down = ~checked_links(self._schedule, rounds, network)
         unheard = down.take(network.edge_of, axis=1)
         unheard[:, network.start[:-1]] = False
         return block._replace(down=down).not_sending(network.by_slot(unheard))

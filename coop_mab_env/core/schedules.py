@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Ints
+from coop_mab_env.core.network import Network
+from coop_mab_env.core.tables import column_order, flag_table
 
 _CHOICES = (
     "Give a chance from 0 to 1, 'one', MarkovLinks(fail, repair) or 'markov:FAIL,REPAIR', a "
@@ -128,7 +130,7 @@ def is_builtin_schedule(schedule: Schedule | None) -> bool:
     return schedule is None or type(schedule) in (RandomLinks, OneLink, MarkovLinks, LinkTable)
 
 
-def load_schedule(links: Any, n_links: int) -> Schedule | None:
+def load_schedule(links: Any, network: Network) -> Schedule | None:
     """Whatever `links=` takes. None is a network whose links are always up."""
     if links is None or (checks.is_number(links) and links == 1):
         return None
@@ -144,16 +146,16 @@ def load_schedule(links: Any, n_links: int) -> Schedule | None:
         return RandomLinks(links)  # type: ignore[arg-type]
     if isinstance(links, Mapping) or not hasattr(links, "__len__") or isinstance(links, type):
         raise ValueError(f"links is {links!r:.80}. {_CHOICES}")
-    return LinkTable(_table("links", links, n_links, "link, in the order of env.edges"))
+    return LinkTable(flag_table("links", links, network))
 
 
-def load_awake(awake: Any, n_agents: int) -> float | Bools | None:
+def load_awake(awake: Any, network: Network) -> float | Bools | None:
     """Whatever `awake=` takes. None is a game in which nobody sleeps."""
     if awake is None or (checks.is_number(awake) and awake == 1):
         return None
     if isinstance(awake, str | Mapping) or not np.iterable(awake):
         return checks.probability("awake", awake)
-    return _table("awake", awake, n_agents, "agent")
+    return flag_table("awake", awake, network)
 
 
 def _named(name: str) -> Schedule:
@@ -168,32 +170,13 @@ def _named(name: str) -> Schedule:
     return MarkovLinks(fail, repair)
 
 
-def _table(name: str, values: Any, n_columns: int, column: str) -> Bools:
-    """A read-only copy, so that the game does not change with the user's array."""
-    wanted = f"Give shape (rounds, {n_columns}): a row for each round, a column for each {column}."
-    try:
-        table = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"The rows of {name} differ in length. {wanted}") from None
-    if table.ndim != 2 or table.shape[1] != n_columns or not len(table):
-        raise ValueError(f"{name} is an array of shape {table.shape}. {wanted}")
-    checks.within_memory_limit(f"The table {name}", table.size, "Give it fewer rounds.")
-    if not checks.are_flags(table):
-        raise ValueError(
-            f"The array {name} holds other values than true and false, or 1 and 0. For chances, "
-            "give one number, or draw the array yourself."
-        )
-    table = np.array(table, bool, order="C")
-    table.flags.writeable = False
-    return table
-
-
-def checked_links(schedule: Schedule, rounds: Ints, n_links: int) -> Bools:
-    up, shape = np.asarray(schedule.links(rounds)), (len(rounds), n_links)
+def checked_links(schedule: Schedule, rounds: Ints, network: Network) -> Bools:
+    given = schedule.links(rounds.copy())
+    up, shape = np.asarray(given), (len(rounds), network.n_links)
     if up.shape != shape or not checks.are_flags(up):
         raise ValueError(
             f"{type(schedule).__name__}.links returned {up.dtype} of shape {up.shape}. It must "
             f"return true or false, in shape {shape}: a row for each round asked, a column for "
             "each of self.edges."
         )
-    return up.astype(bool, copy=False)
+    return up[:, column_order("links", given, network)].astype(bool, copy=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import networkx as nx
@@ -69,10 +70,14 @@ class Seat:
         """J, the most rounds that a message may take beyond its link's delay."""
         return self.network.jitter
 
-    @property
+    @cached_property
     def graph(self) -> nx.Graph:
-        """The whole graph, frozen, on the agents' indices; every edge has a `delay`."""
-        return self.network.links.graph
+        """The whole graph, frozen, on the agents' indices; every edge has a `delay`.
+
+        Attributes that you set on it, such as weights, belong to this seat alone.
+        """
+        first = vars(self).get("_graph_of")  # the seats of one batched policy share theirs
+        return self.network.links.graph if first is None else first.graph
 
     @property
     def neighbours(self) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coop_mab_env.arrays import Ints
+from coop_mab_env.core.sharing import shared_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class _ByAgent:
     def of(self, agent: int) -> slice:
         return slice(self.start[agent], self.start[agent + 1])
 
-    @cached_property
+    @shared_array
     def sizes(self) -> Ints:
         """The number of each agent's places."""
         return np.diff(self.start)

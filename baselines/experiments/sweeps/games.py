@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from baselines.experiments.store.keys import digest
 from baselines.experiments.sweeps.rule_files import rule_from_file
 from baselines.teams.resolve import policy_file
@@ -13,7 +15,7 @@ from coop_mab_env import checks, graphs, losses, read_contacts, read_graph, read
 from coop_mab_env.core.game import Game, network_of
 from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import MAX_ROUNDS, Settings
-from coop_mab_env.faces.parallel import ENV_ID, agent_names
+from coop_mab_env.faces.parallel import ENV_ID
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 
@@ -68,10 +70,8 @@ class GameBuilder:
             raise ValueError(
                 f"{name} is read as a loss table of 0 and 1 would be. {error}"
             ) from None
-        named = [*map(str, table.arm_names or ())]
-        agents = agent_names(len(named))
-        if named != agents and sorted(named) == sorted(agents):
-            raise ValueError(f"The columns of {name} count by place. Put agent_0 first, and so on.")
+        if table.arm_names and table.values.ndim == 2:
+            return pd.DataFrame(table.values, columns=table.arm_names)
         return table.values
 
     def _contacts(self, table: Any, directed: bool) -> tuple[Any, LinkTable]:
@@ -123,7 +123,7 @@ class GameBuilder:
         if not isinstance(choice, Mapping):
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
         if "name" not in choice:
-            if losses.is_json(choice.get("file", "")):
+            if losses.is_json(str(choice.get("file"))):
                 return self._read(losses.read_segments, "losses", {"shuffle": shuffle, **choice})
             return self._read(read_losses, "losses", choice)
         options = {**({} if shuffle else {"shuffle": False}), **choice}
@@ -145,6 +145,9 @@ class GameBuilder:
         checks.known_names(f"{what} option", options, ["file", *known])
         if not isinstance(file, str | Path):
             raise ValueError(f'{what} is a table, so it needs file = "PATH".')
+        for key, kinds in (("encoding", str), ("sheet", str | int)):
+            if options.get(key) is not None and not isinstance(options[key], kinds):
+                raise ValueError(f"The {key} of {what} is {options[key]!r:.60}. Name it in quotes.")
         return {"path": self._base / Path(file).expanduser(), **options}
 
     def _located(self, value: Any, names_a_file: Callable[[Any], bool]) -> Any:
