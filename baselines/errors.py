@@ -48,6 +48,17 @@ def users_line(error: BaseException) -> str:
     return next((frame.removeprefix("File ") for frame in reversed(frames) if is_users(frame)), "")
 
 
+def is_the_games(error: BaseException) -> bool:
+    """Whether it came from a user's schedule, lie or adversary."""
+    from coop_mab_env.checks import IN_THE_GAME  # not above, so that `--help` stays instant
+
+    return any(note.startswith(IN_THE_GAME) for note in getattr(error, "__notes__", ()))
+
+
+def failure(error: BaseException) -> str:
+    return f"The {'game' if is_the_games(error) else 'policy'} failed {explain(error)}"
+
+
 def explain(error: BaseException) -> str:
     text = str(error)
     for note in getattr(error, "__notes__", ()):

@@ -13,7 +13,7 @@ import typer
 
 from baselines.cli import benchmark, catalog, check, run, searches, show, sweeps, train
 from baselines.cli.printing import Notes, note
-from baselines.errors import PolicyError
+from baselines.errors import PolicyError, explain, is_the_games, users_line
 
 app = typer.Typer(
     help="Cooperative adversarial bandits on a network with delays.",
@@ -53,8 +53,10 @@ def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
         except BrokenPipeError:
             raise
-        except (ValueError, ImportError, OSError, MemoryError, PolicyError) as error:
-            note(f"Error: {_explained(error)}")
+        except Exception as error:
+            if (text := _explained(error)) is None:
+                raise
+            note(f"Error: {text}")
             raise typer.Exit(2 if isinstance(error, ValueError) else 1) from None
 
     return guarded
@@ -65,7 +67,10 @@ def _once_each() -> Callable[..., None]:
     return lambda message, *_: shown(str(message))
 
 
-def _explained(error: Exception) -> str:
+def _explained(error: Exception) -> str | None:
+    """None for a fault of this package, whose traceback should be reported."""
+    if is_the_games(error):
+        return f"The game failed {explain(error)}"
     if isinstance(error, MemoryError):
         return "Out of memory. Use a smaller game, or fewer --jobs."
     if isinstance(error, OSError) and error.strerror:
@@ -73,7 +78,9 @@ def _explained(error: Exception) -> str:
             f"{error.strerror}: {error.filename}. Check the path, its permissions and the free "
             "space, then repeat the command. What was finished is saved."
         )
-    return str(error)
+    if isinstance(error, ValueError | ImportError | OSError | PolicyError):
+        return str(error)
+    return f"Your code failed {explain(error)}" if users_line(error) else None
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {

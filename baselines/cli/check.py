@@ -8,7 +8,7 @@ from typer import Argument
 
 from baselines.cli import options
 from baselines.cli.printing import say
-from baselines.errors import PolicyError
+from baselines.errors import PolicyError, is_the_games
 
 
 @options.with_game_options
@@ -30,6 +30,8 @@ def check(
         team = Team.of(policy, {}, built.n_agents)
         task = Task(check_team, (team, built, game.pad_inbox), team.ours)
         ((_, fault),) = run_tasks([(policy, task)], executor)
+    if fault and is_the_games(fault):
+        raise fault
     if fault:
         raise PolicyError(f"{policy} fails the check. {fault}")
     say(f"{policy} passes the check. It runs on the {team.path} path.")

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
-from baselines.errors import PolicyError, explain, users_line
+from baselines.errors import PolicyError, failure, users_line
 
 POLICY_FORMS = "A name, file.py:Class, module:Class or model.zip."
 _NAMED_ONLY_IF_SET = (
@@ -48,7 +48,7 @@ def as_policy_failure() -> Iterator[None]:
     except (Exception, SystemExit) as error:
         if isinstance(error, ValueError | OSError | ImportError) and not users_line(error):
             raise
-        raise PolicyError(f"The policy failed {explain(error)}") from error
+        raise PolicyError(failure(error)) from error
 
 
 def results_folder(out: Path | None, name: str) -> Path:
@@ -139,6 +139,12 @@ class GameOptions:
         float | None, Option(help="Contacts: how long a round lasts, in the file's unit.")
     ] = None
     time_column: Annotated[str | None, Option(help="Contacts: the column of the times.")] = None
+    end_column: Annotated[
+        str | None, Option(help="Contacts: the column of the times at which they end.")
+    ] = None
+    duration_column: Annotated[
+        str | None, Option(help="Contacts: the column of how long they last.")
+    ] = None
     pad_inbox: Annotated[bool, Option(help="Pad every inbox to the largest.")] = True
     undirected: Annotated[
         bool, Option("--undirected", help="Graph file: make one-way links two-way.")
@@ -200,6 +206,7 @@ class GameOptions:
             "decimal": self.graph_decimal,
         }
         timing = {"round_length": self.round_length, "time_column": self.time_column}
+        timing |= {"end_column": self.end_column, "duration_column": self.duration_column}
         contacts = None
         if self.directed and self.undirected:
             raise ValueError("--directed and --undirected contradict each other. Give only one.")

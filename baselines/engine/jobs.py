@@ -4,13 +4,18 @@ import dataclasses
 import enum
 import warnings
 from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import numpy as np
 
 from baselines.compiler.proof.claims import Claim, surroundings_of
 from baselines.compiler.proof.sharing import SharedState
+from baselines.compiler.proof.surroundings import fingerprints
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import play_compiled
 from baselines.engine.result import CURVE_POINTS, Run
-from baselines.engine.stepped import play_stepped
+from baselines.engine.stepped import play_changed, play_stepped
 from baselines.errors import PolicyWarning
 from baselines.executors import Task
 from baselines.teams.team import Team
@@ -68,9 +73,13 @@ class Job:
     pad_inbox: bool
     seeds: range
     proof: Proof = Proof.ONCE
+    env: Any = None
+    """A wrapper or a subclass that changes the game, and is played in its place."""
 
     @property
     def path(self) -> str:
+        if self.env is not None:
+            return "stepped"
         path, groups = self.team.path, self.team.groups
         if path == "compiled" and isinstance(self.game.lie, Lie):  # which is plain Python
             return "stepped"
@@ -137,28 +146,44 @@ class Job:
     def task(self) -> Task:
         game = self.game
         ours = self.team.ours and is_builtin_adversary(game.adversary) and not game.outside
-        return Task(_play, (self.team, game, self.pad_inbox, self.seeds, self.proof), ours)
+        arguments = self.team, game, self.pad_inbox, self.seeds, self.proof, self.env
+        return Task(_play, arguments, ours and self.env is None)
 
     def play(self) -> list[Run]:
         playing = self.team, self.game, self.pad_inbox
         if self.path == "compiled":
             return play_compiled(*playing, self.seeds, self.claims())
         parameters = SharedState.in_parameters(group.params for group in self.team.groups)
+        before = _other_parameters(self.team)
         if self.path == "batched":
             runs = play_batched(
                 self.team, [self.game] * len(self.seeds), self.pad_inbox, self.seeds
             )
+        elif self.env is not None:
+            runs = [play_changed(self.team, self.env, seed) for seed in self.seeds]
         else:
             runs = [play_stepped(*playing, seed) for seed in self.seeds]
-        if changed := parameters.changed():
+        others = (name for name, _ in sorted(before - _other_parameters(self.team)))
+        if changed := parameters.changed() or next(others, None):
             warnings.warn(
                 f"The policy changes {changed}, which all agents and episodes share, so results "
-                "may depend on the runs before. Copy that array in __init__.",
+                "may depend on the runs before. Copy it in __init__.",
                 PolicyWarning,
                 stacklevel=1,
             )
         return runs
 
 
-def _play(team: Team, game: Game, pad_inbox: bool, seeds: range, proof: Proof) -> list[Run]:
-    return Job(team, game, pad_inbox, seeds, proof).play()
+def _other_parameters(team: Team) -> set[tuple[str, bytes]]:
+    """A fingerprint of each that is not an array, by name."""
+    found: set[tuple[str, bytes]] = set()
+    for name, value in (pair for group in team.groups for pair in group.params.items()):
+        if isinstance(value, nx.Graph):  # which keeps the views that are read from it
+            value = value.graph, [*value.nodes(data=True)], [*value.edges(data=True)]
+        if not isinstance(value, np.ndarray):
+            found |= fingerprints({f"the parameter {name}": value}).items()
+    return found
+
+
+def _play(*fields: Any) -> list[Run]:
+    return Job(*fields).play()

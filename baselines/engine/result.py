@@ -96,7 +96,11 @@ class Result:
 
     @property
     def worst_regret(self) -> float:
-        """The mean over runs of the largest regret of any honest agent in that run."""
+        """The regret of each run's worst honest agent, as a mean over runs.
+
+        That of the worst agent on average, which a board scores, is never larger. It is
+        `honest_regret.mean(axis=0).max()`.
+        """
         return _mean(self.honest_regret.max(axis=1))
 
     def __repr__(self) -> str:

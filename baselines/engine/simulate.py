@@ -10,8 +10,9 @@ from baselines.engine.scheduling import run_jobs
 from baselines.executors import Executor, Inline, Processes, Threads, worker_count
 from baselines.teams.team import Team
 from coop_mab_env.core.game import Game
-from coop_mab_env.faces.aec import CoopBanditAEC
-from coop_mab_env.faces.parallel import CoopBanditEnv, unwrapped
+from coop_mab_env.faces.changes import change_in, has_patched_class, refuse_change
+from coop_mab_env.faces.game_sequence import GameSequence
+from coop_mab_env.faces.parallel import unwrapped
 
 
 def simulate(
@@ -24,29 +25,32 @@ def simulate(
     differ, and a learner can amplify those until two long runs diverge. A `jit` class is first
     replayed in plain Python, and is refused if it acts differently there.
 
+    A PettingZoo wrapper, or a subclass that overrides `reset`, `step`, `regret` or `seat`, is
+    played through those methods. Each run takes a fresh copy, and its regret from `regret()`.
+
     Args:
         policy: A built-in name, a class, a model or a team: anything that `make_team` takes.
-        env: The game, from `parallel_env` or `env`. It is left untouched.
+        env: The game, from `parallel_env` or `env`, perhaps wrapped. It is left untouched.
         runs: The number of episodes. More runs keep the earlier ones.
         seed: Chooses the episodes. Different seeds share no run.
         jobs: The number of workers, on which the results do not depend. By default a compiled team
             uses all cores. Any other runs in this process, and so needs no pickling.
         params: Passed to the policy, such as `learning_rate`.
     """
-    game, pad_inbox = game_of(env)
-    seeds = run_seeds(seed, runs, game.n_agents)
-    return play_job(Job(Team.of(policy, params, game.n_agents), game, pad_inbox, seeds), jobs)
+    inner, changed = unwrapped(env), env if change_in(env) else None
+    if isinstance(inner, GameSequence) and changed is not None:
+        raise ValueError("simulate plays one game, and env is a sequence. Pass each in turn.")
+    if has_patched_class(env):
+        jobs = 1  # a worker would import the class without its patch
+    seeds = run_seeds(seed, runs, inner.game.n_agents)
+    team = Team.of(policy, params, inner.game.n_agents)
+    return play_job(Job(team, inner.game, inner.settings.pad_inbox, seeds, env=changed), jobs)
 
 
-def game_of(env: Any) -> tuple[Game, bool]:
-    """The game behind `env`, and whether its inboxes are padded."""
-    game_env = unwrapped(env)
-    if not isinstance(env, CoopBanditEnv | CoopBanditAEC):
-        raise ValueError(
-            f"simulate plays the game itself, and would skip the wrapper {type(env).__name__}. "
-            "Pass env.unwrapped, or write the env.step loop."
-        )
-    return game_env.game, game_env.settings.pad_inbox
+def game_of(env: Any, who: str = "This") -> tuple[Game, bool]:
+    """The game behind an unchanged `env`, and whether its inboxes are padded."""
+    refuse_change(env, who)
+    return env.unwrapped.game, env.unwrapped.settings.pad_inbox
 
 
 def play_job(whole: Job, jobs: int | None) -> Result:

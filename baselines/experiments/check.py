@@ -15,7 +15,7 @@ from baselines.compiler.proof.actions import Move
 from baselines.compiler.proof.surroundings import fingerprints, named_values
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.simulate import game_of
-from baselines.errors import ProofError, explain
+from baselines.errors import ProofError, failure, is_the_games
 from baselines.teams.team import Group, Team
 from coop_mab_env import Seat, parallel_env
 from coop_mab_env.arrays import Floats, Observation
@@ -47,7 +47,7 @@ def check_policy(policy: Any, env: Any = None, **params: Any) -> None:
     """
     if env is None:
         env = parallel_env(**default_game())
-    game, pad_inbox = game_of(env)
+    game, pad_inbox = game_of(env, "check_policy")
     check_team(Team.of(policy, params, game.n_agents), game, pad_inbox)
 
 
@@ -63,7 +63,9 @@ def check_team(team: Team, game: Game, pad_inbox: bool) -> None:
     except (CompileError, ProofError):
         raise
     except (Exception, SystemExit) as error:
-        raise ValueError(f"The policy failed {explain(error)}") from error
+        if is_the_games(error):
+            raise
+        raise ValueError(failure(error)) from error
     if fault:
         raise ValueError(fault)
 

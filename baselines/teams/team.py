@@ -16,7 +16,7 @@ from baselines.teams.resolve import check_parameters, resolve_policy, target_of,
 from coop_mab_env import Policy, Seat, checks
 from coop_mab_env.core.game import SMALLER_GAME, Game, message_bytes
 from coop_mab_env.core.seat import PolicyFactory
-from coop_mab_env.faces.parallel import CoopBanditEnv, agent_names, unwrapped
+from coop_mab_env.faces.parallel import agent_names, unwrapped
 from coop_mab_env.faces.teams import is_batched, line_up, seat_team
 
 
@@ -95,13 +95,14 @@ class Team:
             if group.built_in and group.params:
                 group.target(_any_seat(group, game), **group.params)
 
-    def seated(self, env: CoopBanditEnv) -> dict[str, Policy]:
+    def seated(self, env: Any) -> dict[str, Policy]:
         team: dict[str, Policy] = {}
+        game, names = env.unwrapped.game, env.unwrapped.possible_agents
         for group in self.groups:
-            _check_held_messages(group, env.game)
-            agents = [env.possible_agents[v] for v in group.agents]
+            _check_held_messages(group, game)
+            agents = [names[v] for v in group.agents]
             team |= seat_team([(group.factory, agents)], env, group.params)
-        return {agent: team[agent] for agent in env.possible_agents}
+        return {agent: team[agent] for agent in names}
 
 
 def _any_seat(group: Group, game: Game) -> Seat:
@@ -137,5 +138,4 @@ def make_team(policy: Any, env: Any, **params: Any) -> dict[str, Policy]:
         env: The game, from `parallel_env` or `env`.
         params: Passed to the policy, such as `learning_rate`.
     """
-    game_env = unwrapped(env)
-    return Team.of(policy, params, game_env.game.n_agents).seated(game_env)
+    return Team.of(policy, params, unwrapped(env).game.n_agents).seated(env)

@@ -4,6 +4,7 @@ from typing import Any
 
 from baselines.theory.bounds import Bounds, game_bounds
 from baselines.theory.centers import Partition, partition
+from coop_mab_env.faces.changes import change_in
 from coop_mab_env.faces.parallel import unwrapped
 
 
@@ -23,4 +24,4 @@ def regret_bounds(env: Any) -> Bounds:
     Args:
         env: The game, from `parallel_env` or `env`.
     """
-    return game_bounds(unwrapped(env).game)
+    return game_bounds(unwrapped(env).game, change_in(env, features_count=False))

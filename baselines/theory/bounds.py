@@ -37,16 +37,18 @@ class Bounds:
     lower_unmet: tuple[str, ...] = ()
 
 
-def game_bounds(game: Game) -> Bounds:
+def game_bounds(game: Game, change: str | None = None) -> Bounds:
+    """`change` names a method by which a wrapper or a subclass may play another game."""
     delay = game.network.longest_delay
-    unmet = uncovered(game) + _unmet_by_links(game)
+    changed = uncovered(game) + (f"{change} leaves the game as it is",) * bool(change)
+    unmet = changed + _unmet_by_links(game)
     return Bounds(
         cftrl=_cftrl(game, delay),
         cftrl_unmet=unmet + _unmet_by_size(game, delay),
         dftrl=_dftrl(game, delay),
         dftrl_unmet=unmet,
         lower_order=_lower_order(game, delay),
-        lower_unmet=uncovered(game) + _unmet_by_lower_terms(game, delay),
+        lower_unmet=changed + _unmet_by_lower_terms(game, delay),
     )
 
 

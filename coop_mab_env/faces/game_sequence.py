@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from coop_mab_env.faces.changes import refuse_change
 from coop_mab_env.faces.parallel import CoopBanditEnv, unwrapped
 
 
@@ -30,6 +31,7 @@ class GameSequence(CoopBanditEnv):
         game = next(self._games, None)
         if game is None:
             raise ValueError("No game is left to play. Give endless ones, as itertools.cycle does.")
+        refuse_change(game, "A sequence of games", features_count=False)
         return unwrapped(game)
 
 

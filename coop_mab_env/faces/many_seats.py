@@ -14,6 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats
+from coop_mab_env.faces.changes import change_in
 from coop_mab_env.faces.lockstep_seats import LockstepSeats
 from coop_mab_env.faces.one_seat import OneSeatEnv
 from coop_mab_env.faces.parallel import ENV_ID
@@ -34,7 +35,7 @@ def make_seats(
     )
     makers = [functools.partial(gymnasium.make, spec, **wrapping)] * num_envs
     wrapped = one.render_mode is not None or wrapping["max_episode_steps"] is not None
-    if wrapped or not LockstepSeats.fit(one, num_envs):
+    if wrapped or change_in(one.parallel_env) or not LockstepSeats.fit(one, num_envs):
         return SyncVectorEnv(makers, autoreset_mode=autoreset_mode)
     return ManySeatsEnv(makers, AutoresetMode(autoreset_mode), one)
 

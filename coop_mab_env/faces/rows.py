@@ -13,7 +13,13 @@ from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import read_actions
 from coop_mab_env.core.seat import PolicyFactory, Seat
 from coop_mab_env.core.seeds import policy_rng
-from coop_mab_env.faces.teams import build_policies, first_use_as_batch, is_batched
+from coop_mab_env.faces.teams import (
+    build_batch,
+    build_policies,
+    first_use_as_batch,
+    is_batched,
+    snapshot,
+)
 
 
 class Rows:
@@ -35,11 +41,8 @@ class Rows:
         self._sizes = [None if pad_inbox else sizes[seat.index] for seat in self._seats]
         self._factory = factory
         with self._explained(True):
-            self._policy: Any = (
-                factory(self._seats, **params)
-                if self._batched
-                else build_policies(factory, self._seats, params)
-            )
+            build = build_batch if self._batched else build_policies
+            self._policy: Any = build(factory, self._seats, params)
 
     def choices(self, observations: Observation, names: Sequence[str], game: Game) -> Choices:
         """Where a batched policy fills every seat."""
@@ -53,7 +56,7 @@ class Rows:
             with self._explained(not own["round"][0, 0]):
                 return unbatched(self._policy.act(own), self._seats)
         return [
-            policy.act({key: values[row, :size] for key, values in own.items()})
+            snapshot(policy.act({key: values[row, :size] for key, values in own.items()}))
             for row, (policy, size) in enumerate(zip(self._policy, self._sizes, strict=True))
         ]
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import numpy as np
+
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.batches import stacked, unbatched
 from coop_mab_env.core.seat import Policy, PolicyFactory, Seat, round_of
-from coop_mab_env.faces.parallel import CoopBanditEnv
+from coop_mab_env.faces.changes import method_of
 
 EVERYONE_ELSE = "*"
 _FEATURES_HINT = "Wrap a function of the features with baselines.from_features."
@@ -119,12 +122,21 @@ def build_policies(
     return policies
 
 
-def seat_team(lineup: Lineup, env: CoopBanditEnv, params: Mapping[str, Any]) -> dict[str, Policy]:
+def build_batch(factory: PolicyFactory, seats: Sequence[Seat], params: Mapping[str, Any]) -> Any:
+    """One object holds all these seats, so it finds its own attributes on the graph of each."""
+    for seat in seats[1:]:
+        if seat.network is seats[0].network:
+            vars(seat)["_graph_of"] = seats[0]
+    return factory(seats, **params)
+
+
+def seat_team(lineup: Lineup, env: Any, params: Mapping[str, Any]) -> dict[str, Policy]:
     team: dict[str, Policy] = {}
+    seat_of = method_of(env, "seat")
     for factory, agents in lineup:
-        policies = build_policies(factory, [env.seat(agent) for agent in agents], params)
+        policies = build_policies(factory, [*map(seat_of, agents)], params)
         team.update(zip(agents, policies, strict=True))
-    return {agent: team[agent] for agent in env.possible_agents if agent in team}
+    return {agent: team[agent] for agent in env.unwrapped.possible_agents if agent in team}
 
 
 class _Row:
@@ -154,7 +166,7 @@ class _Batch:
 
     def _act(self, rows: list[_Row], seats: list[Seat], observations: Sequence[Observation]) -> Any:
         if all(row.policy is None for row in rows):
-            policy = self._factory(seats, **self._params)
+            policy = build_batch(self._factory, seats, self._params)
             for row in rows:
                 row.policy, row.fellows = policy, rows
         if rows[0].fellows != rows:
@@ -172,6 +184,8 @@ def team_actions(
 ) -> dict[str, Any]:
     """Return `{agent: action}` for a team. The members of one batched policy act in one call.
 
+    The actions are copies, which later rounds do not overwrite.
+
     Args:
         team: `{agent: policy}`, as `make_team` returns it.
         observations: The inboxes that the last `reset` or `step` returned.
@@ -181,10 +195,26 @@ def team_actions(
     for agent, policy in team.items():
         batch = getattr(policy, "_inference_batch", None)
         if batch is None:
-            actions[agent] = policy.act(observations[agent])
+            actions[agent] = snapshot(policy.act(observations[agent]))
         else:
             batches.setdefault(batch, []).append(agent)
     for batch, agents in batches.items():
         rows = batch.act([team[a] for a in agents], [observations[a] for a in agents])
-        actions.update(zip(agents, rows, strict=True))
+        actions.update(zip(agents, map(snapshot, rows), strict=True))
     return actions
+
+
+def snapshot(action: Any) -> Any:
+    """A copy of an action, since a policy may write its next one into the same arrays."""
+    if isinstance(action, np.ndarray):
+        return action.copy()
+    if isinstance(action, int | np.generic):
+        return action
+    if isinstance(action, Mapping):
+        return {key: snapshot(part) for key, part in action.items()}
+    if hasattr(action, "clone"):  # a torch tensor keeps its gradient
+        return action.clone()
+    try:
+        return copy.deepcopy(action)
+    except (TypeError, RuntimeError):  # `step` says what is wrong with it, if anything
+        return action

@@ -70,7 +70,7 @@ def stress(
         progress: Show the progress on standard error.
         params: Passed to the policy.
     """
-    game, pad_inbox = game_of(env)
+    game, pad_inbox = game_of(env, "stress")
     job = Job(Team.of(policy, params, game.n_agents), game, pad_inbox, range(0))
     with closing(executor_for(job.path, jobs)) as executor:
         return worst_case(job, budget, seed, executor, progress)

@@ -108,7 +108,8 @@ def tune(
         track.check_playable(entry)
         games = scored_games(track, entry)
     else:
-        listed = map(game_of, envs if isinstance(envs, list | tuple) else [envs])
+        given = envs if isinstance(envs, list | tuple) else [envs]
+        listed = (game_of(env, "tune") for env in given)
         games = [ScoredGame(game, pad_inbox, score_unit(game)) for game, pad_inbox in listed]
     if not games:
         raise ValueError("envs is empty. Give one or more environments to tune on.")

@@ -11,7 +11,7 @@ from PIL import Image
 
 from baselines.engine.result import curve_rounds
 from baselines.engine.stepped import pausing_at
-from baselines.errors import PolicyError, explain
+from baselines.errors import PolicyError, failure
 from baselines.teams.team import Team
 from baselines.theory.centers import partition
 from coop_mab_env import checks
@@ -87,14 +87,13 @@ def episode_gif(game: Game, team: Team, pad_inbox: bool, seed: int, frames: int)
     """`frames` evenly spaced rounds of one episode, or all its rounds if it has fewer."""
     frames = checks.whole_number("frames", frames, 1, MAX_FRAMES)
     env = CoopBanditEnv(game, Settings(pad_inbox=pad_inbox, render_mode="rgb_array"))
-    observations, _ = env.reset(seed=seed)
     images = []
     try:
-        for _ in pausing_at(curve_rounds(game.horizon, frames), env, team, observations):
+        for _ in pausing_at(curve_rounds(game.horizon, frames), env, team, seed):
             pixels = Image.fromarray(np.asarray(env.render()))
             images.append(pixels.quantize(_GIF_COLOURS, Image.Quantize.FASTOCTREE))
     except Exception as error:
-        raise PolicyError(f"The policy failed {explain(error)}") from error
+        raise PolicyError(failure(error)) from error
     buffer = io.BytesIO()
     images[0].save(
         buffer, "GIF", save_all=True, append_images=images[1:], duration=1000 // RENDER_FPS, loop=0

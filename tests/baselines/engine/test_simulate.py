@@ -124,7 +124,7 @@ def test_a_bad_call_is_explained(policy, options, message):
 @pytest.mark.slow
 def test_a_misused_team_is_refused_not_silently_wrong():
     game = parallel_env(graph="star:4", horizon=5, pad_inbox=False)
-    with pytest.raises(ValueError, match="would skip the wrapper"):
+    with pytest.raises(ValueError, match="not that of a wrapper such as FeatureWrapper"):
         simulate("cftrl", FeatureWrapper(game))
     observations, _ = game.reset(seed=0)
     team = make_team("cftrl", game)
