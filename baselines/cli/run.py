@@ -12,8 +12,8 @@ from baselines.cli.printing import note, print_json, print_table, say
 from baselines.policies.catalog import PAPER_POLICIES
 
 if TYPE_CHECKING:
-    from baselines.engine.jobs import Job
     from baselines.experiments.store.results import Entry, Stored
+    from coop_mab_env.core.game import Game
 
 
 @options.with_game_options
@@ -44,7 +44,7 @@ def run(
         plan = sweep_plan(config, kind="run")
         stored = run_plan(plan, options.results_folder(out, "run"), jobs)
     report = write_report(stored)
-    picture = _draw_network(plan.cells[0].job, stored.folder) if stored.entries else None
+    picture = _draw_network(plan.cells[0].job.game, stored) if stored.entries else None
     if as_json:
         print_json(_summary(stored))
     elif stored.entries:
@@ -62,18 +62,18 @@ def _default_policies(game: options.GameOptions) -> list[str]:
     return [name for name in names if name not in ("cftrl", "center-exp3")]
 
 
-def _draw_network(job: "Job", folder: Path) -> Path | None:
-    """A round of the first run, if the network is unreliable and small enough to draw."""
+def _draw_network(game: "Game", stored: "Stored") -> Path | None:
+    """A round of the first stored run, if the network is unreliable and small enough to draw."""
     from baselines.experiments.report.page import figure_bytes
     from baselines.experiments.report.pictures import round_figure
     from baselines.experiments.store.layout import FIGURES
     from baselines.saving import write_atomically
     from coop_mab_env.render.drawing import MAX_DRAWN_AGENTS
 
-    if not job.game.is_unreliable or job.game.n_agents > MAX_DRAWN_AGENTS:
+    if not game.is_unreliable or game.n_agents > MAX_DRAWN_AGENTS:
         return None
-    file = folder / FIGURES / "network.png"
-    write_atomically(file, figure_bytes(round_figure(job.game, job.seeds[0]), "png"))
+    file, seed = stored.folder / FIGURES / "network.png", int(stored.entries[0].result.seeds[0])
+    write_atomically(file, figure_bytes(round_figure(game, seed), "png"))
     return file
 
 
@@ -95,11 +95,16 @@ def _at_rate(names: list[str], rate: float) -> list[Any]:
 
 
 def _print_regrets(stored: "Stored") -> None:
-    from baselines.experiments.report.summary import communication, game_title, mean_regret
+    from baselines.experiments.report.summary import (
+        WORST_OF_A_RUN,
+        communication,
+        game_title,
+        mean_regret,
+    )
 
     first = stored.entries[0]
     paths = " and ".join(dict.fromkeys(entry.result.path for entry in stored.entries))
-    say(f"{game_title(first)}; {len(first.regrets):,} runs, {paths}")
+    say(f"{game_title(first)}; {first.planned:,} runs, {paths}")
     if stored.has_liars:
         say("Regrets are those of the honest agents")
     sent_alike = len({entry.result.messages for entry in stored.entries}) == 1
@@ -108,9 +113,9 @@ def _print_regrets(stored: "Stored") -> None:
     say("")
     rows = [
         {
-            "Policy": entry.policy,
+            "Policy": entry.label,
             "Mean regret ± 95%": mean_regret(entry),
-            "Worst agent": f"{entry.result.worst_regret:,.1f}",
+            WORST_OF_A_RUN: f"{entry.result.worst_regret:,.1f}",
             **({} if sent_alike else communication(entry)),
         }
         for entry in stored.entries
@@ -137,6 +142,7 @@ def _policy_summary(entry: "Entry") -> dict[str, Any]:
         "interval": result.interval,
         "worst_regret": result.worst_regret,
         "runs": len(result.seeds),
+        "partial": entry.partial,
         "messages": result.messages,
         "bits": result.bits,
         "path": result.path,

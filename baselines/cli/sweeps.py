@@ -29,7 +29,7 @@ def sweep(
     regret = "Mean regret ± 95%"
     if len(stored.entries) <= _MAX_PRINTED_ROWS:
         rows = [
-            {**entry.setting, "Policy": entry.policy, regret: summary.mean_regret(entry)}
+            {**entry.setting, "Policy": entry.label, regret: summary.mean_regret(entry)}
             for entry in stored.entries
         ]
         print_table(rows, numeric=[regret])

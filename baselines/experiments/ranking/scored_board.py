@@ -76,7 +76,10 @@ def _columns(name: str, estimate: Estimate) -> dict[str, float]:
 def worst_agent_score(
     by_scenario: Sequence[Floats], scenarios: Sequence[str], worst: Estimate
 ) -> Estimate:
-    """Noise may put it below the `worst` mean over agents, where the true value cannot lie."""
+    """Of the worst agent on average, in any scenario.
+
+    Noise may put it below the `worst` mean over agents, where the true value cannot lie.
+    """
     names = np.repeat(scenarios, [agents.shape[1] for agents in by_scenario]).tolist()
     _, found = scores.crossed_worst_score(np.hstack(by_scenario), names)
     return found._replace(value=max(found.value, worst.value))

@@ -30,9 +30,10 @@ _SUITE2 = (
 _SUITE3 = (
     "A score is the mean regret over the network's par, the lowest worst case of any built-in "
     "entry there. So 1 matches the best known policy, and lower is better. Each half of the runs "
-    "measures the worst scenario, and the worst agent, that the other half chose, so a score can "
-    "differ from the mean in the scenario named, which all runs chose. The worst agent's is never "
-    f"shown below the worst score. {_INTERVALS}"
+    "measures the worst scenario that the other half chose, so a score can differ from the mean in "
+    "the scenario named, which all runs chose. The worst agent on average is one agent in one "
+    "scenario, chosen likewise, and not each run's worst agent. Its score is never shown below the "
+    f"worst score. {_INTERVALS}"
 )
 _BITS = " Bits are those that all agents send in one run, as a mean over scenarios."
 _PARTIAL = " A partial entry plays only some scenarios, so it cannot be compared with the others."
@@ -79,7 +80,7 @@ def _marked(row: dict[str, Any]) -> str:
 def _scores(row: dict[str, Any]) -> dict[str, str]:
     names = {
         "worst_score": "Worst score",
-        "worst_agent_score": "Worst agent",
+        "worst_agent_score": "Worst agent on average",
         "typical_score": "Typical score",
     }
     shown = {

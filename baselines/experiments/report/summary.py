@@ -16,6 +16,7 @@ from coop_mab_env.render.fonts import lacking
 _MAX_PANELS = 24
 _MAX_AGENTS_DRAWN = 40
 _MESSAGE_RULES = ("message_size", "share", "hops")
+WORST_OF_A_RUN = "Each run's worst agent"
 INTERVALS = "± and bands are Student's 95% intervals over runs."
 
 
@@ -33,11 +34,11 @@ def add_warnings(page: Page, stored: Stored) -> None:
 def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
     if not stored.entries:
         return
-    styles = plots.policy_styles(stored.policies)
-    played = {entry.policy for entry in stored.entries}
+    played = dict.fromkeys(entry.label for entry in stored.entries)
+    styles = plots.policy_styles([*dict.fromkeys([*stored.policies, *played])])
     styles = {policy: style for policy, style in styles.items() if policy in played}
     if stored.has_liars:
-        page.text("Every mean, worst agent and curve is over the honest agents.")
+        page.text("Every mean, curve and run's worst agent is over the honest agents.")
     page.heading("Regret over time")
     _add_curves(page, stored, styles)
     swept = [c for c in stored.columns if len({entry.setting[c] for entry in stored.entries}) > 1]
@@ -50,7 +51,9 @@ def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
     _add_against_bits(page, stored, styles)
     page.heading("Final regret")
     page.text(
-        f"The worst agent is that of each run. Messages and bits are the mean of a run. {INTERVALS}"
+        "Each run's worst agent may be another one, so the mean of their regrets is above that of "
+        "the agent that is worst on average, or equal to it. Messages and bits are the mean of a "
+        f"run. {INTERVALS}"
     )
     page.table(map(_regret_row, stored.entries))
     page.heading("The paper's bounds")
@@ -73,7 +76,7 @@ def _add_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
     titles = [title or game_title(entries[0]) for title, entries in groups.items()]
     figure, axes = plots.panels(titles, styles)
     for panel, entries in zip(axes, groups.values(), strict=True):
-        plots.draw_curves(panel, {entry.policy: entry.result for entry in entries}, styles)
+        plots.draw_curves(panel, {entry.label: entry.result for entry in entries}, styles)
     page.figure("regret", figure, f"Regret against the best single arm so far. {INTERVALS}")
 
 
@@ -96,7 +99,7 @@ def _add_against_bits(page: Page, stored: Stored, styles: plots.Styles) -> None:
         page.heading("Regret against bits")
         figure, axes = plots.panels([t or game_title(all_[0]) for t, all_ in differing], styles)
         for panel, (_, entries) in zip(axes, differing, strict=True):
-            plots.draw_against_bits(panel, [(e.policy, e.result) for e in entries], styles)
+            plots.draw_against_bits(panel, [(e.label, e.result) for e in entries], styles)
         page.figure("regret-against-bits", figure, "Final regret, with 95% intervals.")
 
 
@@ -107,7 +110,7 @@ def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
         labels = [f"{label} ({agent})" for agent, label in enumerate(labels)]
     for liar in entries[0].result.liars:
         labels[liar] += " (liar)"
-    series = {e.policy: dict(zip(labels, e.result.regret.T, strict=True)) for e in entries}
+    series = {e.label: dict(zip(labels, e.result.regret.T, strict=True)) for e in entries}
     figure, (axes,) = plots.panels([game_title(entries[0])], styles)
     plots.draw_against(axes, "Node", series, styles)
     axes.set_ylabel("Regret")
@@ -118,7 +121,7 @@ def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
 def by_policy(entries: Iterable[Entry], parameter: str) -> dict[str, dict[Any, Any]]:
     series: dict[str, dict[Any, Any]] = {}
     for entry in entries:
-        series.setdefault(entry.policy, {})[entry.setting[parameter]] = entry.regrets
+        series.setdefault(entry.label, {})[entry.setting[parameter]] = entry.regrets
     return series
 
 
@@ -138,10 +141,10 @@ def _regret_row(entry: Entry) -> dict[str, Any]:
     worst = entry.worst_regrets
     return {
         **entry.setting,
-        "Policy": entry.policy,
+        "Policy": entry.label,
         "Runs": len(worst),
         "Mean regret": mean_regret(entry),
-        "Worst agent": with_interval(worst.mean(), float(half_width(worst))),
+        WORST_OF_A_RUN: with_interval(worst.mean(), float(half_width(worst))),
         **communication(entry),
     }
 
@@ -158,9 +161,10 @@ def add_bounds(page: Page, stored: Stored) -> None:
         return
     page.text(
         "Upper bounds on expected regret at the default rates and estimator, with the constants of "
-        "the paper's appendix: CFTRL's for its worst agent, DFTRL's for the average. A bound is "
-        "not proved where an assumption is unmet. Theorem 4.1's expression is no floor: it has no "
-        "constant, and on our reading its terms fail where the last column says so."
+        "the paper's appendix: CFTRL's is the largest of its agents' bounds, and DFTRL's is for "
+        "their average. A bound is not proved where an assumption is unmet. Theorem 4.1's "
+        "expression is no floor: it has no constant, and on our reading its terms fail where the "
+        "last column says so."
     )
     one_each = {describe(entry.setting): entry for entry in covered}
     page.table(

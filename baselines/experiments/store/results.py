@@ -1,5 +1,6 @@
 """Reading a results folder."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,6 +24,18 @@ class Entry:
     game: dict[str, Any]
     result: Result
     first_seed: int
+    planned: int
+    """The number of runs that were asked for."""
+
+    @property
+    def partial(self) -> bool:
+        return len(self.result.seeds) < self.planned
+
+    @property
+    def label(self) -> str:
+        """Its name in tables and figures. The runs that a policy survived are no fair sample."""
+        mark = f" [{len(self.result.seeds):,} of {self.planned:,} runs]"
+        return self.policy + mark * self.partial
 
     @property
     def regrets(self) -> Floats:
@@ -31,6 +44,7 @@ class Entry:
 
     @property
     def worst_regrets(self) -> Floats:
+        """Of each run's worst honest agent."""
         return self.result.honest_regret.max(axis=1)
 
 
@@ -130,7 +144,8 @@ def read_folder(folder: Path) -> Stored:
             path=cell.get("path", ""),
             liars=tuple(game.get("liars", ())),
         )
-        entries.append(Entry(cell["setting"], cell["policy"], game, result, first_seed))
+        planned = manifest["config"]["runs"]
+        entries.append(Entry(cell["setting"], cell["policy"], game, result, first_seed, planned))
     return Stored(folder, manifest, entries)
 
 
@@ -163,6 +178,15 @@ def load_results(folder: str | os.PathLike) -> pd.DataFrame:
     """
     path = Path(folder).expanduser()
     if studies := study_folders(path):
-        frames = [read_folder(study).frame().assign(study=study.name) for study in studies]
+        frames = [_frame(study).assign(study=study.name) for study in studies]
         return pd.concat(frames, ignore_index=True)
-    return read_folder(path).frame()
+    return _frame(path)
+
+
+def _frame(folder: Path) -> pd.DataFrame:
+    stored = read_folder(folder)
+    if partial := dict.fromkeys(entry.label for entry in stored.entries if entry.partial):
+        logging.getLogger(__name__).warning(
+            "Runs are missing from %s, which may bias a mean: %s.", folder, ", ".join(partial)
+        )
+    return stored.frame()

@@ -36,7 +36,7 @@ def write_tables(stored: Stored) -> None:
 
 
 def _agent_rows(stored: Stored) -> Iterator[dict[str, Any]]:
-    has_liars = stored.has_liars
+    has_liars, any_partial = stored.has_liars, any(entry.partial for entry in stored.entries)
     for entry in stored.entries:
         liars = set(entry.result.liars)
         regrets = entry.result.regret.mean(axis=0).tolist()
@@ -50,4 +50,5 @@ def _agent_rows(stored: Stored) -> Iterator[dict[str, Any]]:
                 "label": label,
                 "regret": regret,
                 **({"honest": index not in liars} if has_liars else {}),
+                **({"runs": len(entry.result.seeds)} if any_partial else {}),
             }
