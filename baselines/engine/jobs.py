@@ -150,12 +150,14 @@ class Job:
         return Task(_play, arguments, ours and self.env is None)
 
     def play(self) -> list[Run]:
-        playing = self.team, self.game, self.pad_inbox
-        if self.path == "compiled":
-            return play_compiled(*playing, self.seeds, self.claims())
-        parameters = SharedState.in_parameters(group.params for group in self.team.groups)
+        playing, path = (self.team, self.game, self.pad_inbox), self.path
+        # The compiled path refuses a changed array itself.
+        watched = () if path == "compiled" else self.team.groups
+        parameters = SharedState.in_parameters(group.params for group in watched)
         before = _other_parameters(self.team)
-        if self.path == "batched":
+        if path == "compiled":
+            runs = play_compiled(*playing, self.seeds, self.claims())
+        elif path == "batched":
             runs = play_batched(
                 self.team, [self.game] * len(self.seeds), self.pad_inbox, self.seeds
             )

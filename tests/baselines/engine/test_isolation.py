@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines import center_partition, make_team, simulate, team_actions
+from baselines import center_partition, jit, make_team, simulate, team_actions
 from baselines.errors import PolicyWarning
 from coop_mab_env import ENV_ID, Adversary, FeatureWrapper, parallel_env
 from tests.helpers import graphs
@@ -196,6 +196,20 @@ def test_changing_a_parameter_of_any_kind_is_warned_of(value, read, change):
         simulate(Using, parallel_env(horizon=2), runs=1, shared=value, use=read)
     with pytest.warns(PolicyWarning, match="changes the parameter shared"):
         simulate(Using, parallel_env(horizon=2), runs=1, shared=value, use=change)
+
+
+@pytest.mark.slow
+def test_a_jit_class_that_changes_a_list_as_it_is_built_is_warned_of():
+    @jit
+    class Counting:
+        def __init__(self, seat, built):
+            built[0] += 1
+
+        def act(self, observation):
+            return 0
+
+    with pytest.warns(PolicyWarning, match="changes the parameter built"):
+        simulate(Counting, parallel_env(horizon=2), runs=1, built=[0])
 
 
 def test_an_adversary_that_changes_its_rounds_is_judged_on_the_right_means():
