@@ -39,3 +39,19 @@ def shaken(module, seed=0):
     for weights in module.parameters():
         torch.nn.init.normal_(weights, std=0.5)
     return module
+
+
+def assert_refused(policy, cause="own library plays it.*from_features", **options):
+    with pytest.raises(ValueError, match=cause):
+        simulate(policy, parallel_env(**GAME | options), runs=1)
+
+
+def actions_of(policy, **options):
+    """All the agents' actions in one episode."""
+    env, found = parallel_env(**GAME | options), []
+    inboxes = env.reset(seed=0)[0]
+    team = make_team(policy, env)
+    while env.agents:
+        found += (actions := team_actions(team, inboxes)).values()
+        inboxes = env.step(actions)[0]
+    return found

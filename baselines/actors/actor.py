@@ -1,9 +1,8 @@
 """A function of the features, and the checks on what it returns."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +11,19 @@ from coop_mab_env.core.features import Features
 Output = dict[str, Any]
 """A row for each agent under "logits", and perhaps "message" and "send"; and any "state".
 
-An adapter may give "play", the arms or weights themselves, in place of "logits", and
-"message_logits", the logits of each number's levels, in place of "message".
+An adapter may give "play", the arms or weights themselves, in place of "logits", with the "scores"
+by which it chose them. It may give "heads" in place of "message" or "send".
 """
 _KEYS = ("logits", "message", "send", "state")
+
+
+class Head(NamedTuple):
+    """A discrete choice, which is drawn as the arm is. Heads of one part stand side by side."""
+
+    part: str
+    logits: Any
+    values: np.ndarray
+    """A row for each logit: the numbers that this choice writes."""
 
 
 class Unplayable(ValueError):
@@ -28,8 +36,8 @@ class Actor:
     n_arms: int | None = None
     message_size: int | None = None
     """These are None where only a call can show them. With a size and no K, it plays any K."""
-    rows_apart = False
-    """Whether it is known to treat each row on its own."""
+    trusted = False
+    """Whether it is the package's own network, which needs no trial."""
     prefers_messages = True
     """Whether it gets the messages when it runs both with and without them."""
 
@@ -49,6 +57,11 @@ class Actor:
         if isinstance(returned, Mapping):
             output = dict(returned)
         elif hasattr(returned, "sample") and hasattr(returned, "logits"):  # a Categorical
+            if getattr(returned, "batch_shape", None) == returned.logits.shape:
+                raise Unplayable(
+                    f"The model {self.name} returns a {type(returned).__name__}, which is no "
+                    "choice of one arm. Return a Categorical, or its logits."
+                )
             output = {"logits": returned.logits}
         elif not isinstance(returned, tuple):
             output = {"logits": returned}
@@ -77,10 +90,12 @@ class Actor:
         weights = np.exp(below_largest(logits))
         return weights / weights.sum(axis=1, keepdims=True)
 
-    @contextmanager
-    def repeatably(self) -> Iterator["Actor"]:
-        """This actor, set up to give the same output each time, as far as that is possible."""
-        yield self
+    def twin(self) -> "Actor":
+        """This actor for a trial, which leaves no trace in it as far as that is possible."""
+        return self
+
+    def prove(self, n_arms: int, width: int, deterministic: bool) -> None:
+        """An adapter compares itself with its library. A plain function is played as it is."""
 
 
 def as_numpy(values: Any) -> np.ndarray:
@@ -91,6 +106,14 @@ def below_largest(logits: Any) -> np.ndarray:
     """A shift that all the logits of a row share changes nothing, so take it out."""
     logits = as_numpy(logits).astype(float)
     return logits - logits.max(axis=1, keepdims=True)
+
+
+def row_values(output: Output, n_rows: int) -> np.ndarray:
+    logits = [output["logits"]] if "logits" in output else []
+    logits += [head.logits for head in output.get("heads", ())]
+    parts = [*map(below_largest, logits)]
+    parts += [as_numpy(output[key]) for key in ("play", "message", "send") if key in output]
+    return np.hstack([part.reshape(n_rows, -1) for part in parts]).astype(float)
 
 
 def _takes_state(function: Any) -> bool:

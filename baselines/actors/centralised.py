@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from baselines.actors.actor import Actor, Output, Unplayable, as_numpy, below_largest
+from baselines.actors.actor import Actor, Unplayable, row_values
+from baselines.actors.repeating import seeded
 from coop_mab_env.core.features import Features
 
 
@@ -13,12 +14,6 @@ def check_rows_apart(actor: Actor, shape: tuple[int, int]) -> None:
     """
     first, other = np.random.default_rng(0).random((2, *shape), np.float32)
     before, rows = _behaviour(actor, first), np.arange(shape[0])
-    if not _close(before, _behaviour(actor, first)):
-        raise Unplayable(
-            f"The model {actor.name} gives two answers for the same features, so a seed would not "
-            "repeat its runs. Draw no random numbers, since the game draws the arm from the "
-            'logits, and return any memory as "state".'
-        )
     for bit in range((shape[0] - 1).bit_length()):
         for kept in (rows >> bit & 1 == 0, rows >> bit & 1 == 1):
             after = _behaviour(actor, np.where(kept[:, None], first, other))
@@ -27,7 +22,7 @@ def check_rows_apart(actor: Actor, shape: tuple[int, int]) -> None:
                     f"The model {actor.name} is centralised: one agent's features change another's "
                     "action, so its agents would learn without messages. Give a network that "
                     "treats each row on its own, with no attention, recurrence or statistics "
-                    "across rows."
+                    "across rows, such as a batch norm that was traced or left in training mode."
                 )
 
 
@@ -38,7 +33,8 @@ def _close(first: np.ndarray, second: np.ndarray) -> bool:
 def _behaviour(actor: Actor, features: Features) -> np.ndarray:
     """All that each row does. A state may mix the rows too, and that shows in a second round."""
     try:
-        with actor.repeatably() as call:
+        call = actor.twin()
+        with seeded(0):
             outputs = [call(features.copy(), None)]
             if "state" in outputs[0]:
                 outputs.append(call(features.copy(), outputs[0]["state"]))
@@ -51,11 +47,3 @@ def _behaviour(actor: Actor, features: Features) -> np.ndarray:
             f"({type(error).__name__}: {error!s:.200}). Each row is one agent of one run, so it "
             "must take any number of rows."
         ) from error
-
-
-def row_values(output: Output, n_rows: int) -> np.ndarray:
-    logits = [output["logits"]] if "logits" in output else []
-    logits += output.get("message_logits", [])
-    parts = [*map(below_largest, logits)]
-    parts += [as_numpy(output[key]) for key in ("play", "message", "send") if key in output]
-    return np.hstack([part.reshape(n_rows, -1) for part in parts]).astype(float)

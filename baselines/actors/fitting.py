@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.actors.actor import Actor, Output, Unplayable, as_numpy
-from baselines.actors.centralised import check_rows_apart, row_values
+from baselines.actors.actor import Actor, Output, Unplayable, as_numpy, row_values
+from baselines.actors.centralised import check_rows_apart
+from baselines.actors.repeating import check_repeats, seeded
 from baselines.actors.scaling import Scaling
 from coop_mab_env.core.features import Features, n_features
 
 PROBED_ROWS = 3
 _SIZES_TRIED = range(33)
 _ARMS_TRIED = range(2, 129)
+_DISTRIBUTIONAL = " If it is distributional, pass the policy that turns its atoms into an arm."
 
 
 class Fit(NamedTuple):
@@ -49,10 +51,22 @@ class Fitting:
             self._read_sizes[n_arms, message_size] = self._read_size(n_arms, message_size)
         return self._read_sizes[n_arms, message_size]
 
-    def check_rows(self, n_rows: int, width: int) -> None:
-        if not self._actor.rows_apart and (n_rows, width) not in self._rows_apart:
-            check_rows_apart(self._actor, (n_rows, width))
-            self._rows_apart.add((n_rows, width))
+    def check(self, n_arms: int, shape: tuple[int, int], deterministic: bool) -> None:
+        """In this order, since a random actor would also seem centralised, and either misplayed."""
+        if self._actor.trusted or shape in self._rows_apart:
+            return
+        is_new = all(width != shape[1] for _, width in self._rows_apart)
+        if is_new:
+            check_repeats(self._actor, shape[1])
+        check_rows_apart(self._actor, shape)
+        if is_new:
+            self._actor.prove(n_arms, shape[1], deterministic)
+        self._rows_apart.add(shape)
+
+    def arms_at(self, width: int) -> int | None:
+        """The number of arms that it plays with so many features, if any."""
+        sizes = ((k, width - n_features(k)) for k in range(width, 1, -1))
+        return next((k for k, m in sizes if m >= 0 and isinstance(self._probe(k, m), Fit)), None)
 
     def _read_size(self, n_arms: int, size: int) -> int:
         declared = self._message_size
@@ -75,8 +89,8 @@ class Fitting:
         return size if self._actor.prefers_messages else 0
 
     def _values(self, features: Features) -> np.ndarray:
-        with self._actor.repeatably() as call:
-            return row_values(call(features.copy(), None), len(features))
+        with seeded(0):
+            return row_values(self._actor.twin()(features.copy(), None), len(features))
 
     def _refusal(self, n_arms: int, size: int, failure: Fit | str) -> str:
         name = self._actor.name
@@ -120,7 +134,8 @@ class Fitting:
         if actor.message_size is not None:
             return Fit(reads, reads) if reads == actor.message_size else f"{wanted} reads messages."
         try:
-            output = actor(_probe_features(width), None)
+            with seeded(0):
+                output = actor(_probe_features(width), None)
         except Unplayable:
             raise
         except Exception as error:
@@ -129,7 +144,8 @@ class Fitting:
         shape = tuple(getattr(played, "shape", ())) or np.shape(np.array(played, object))
         if shape != (PROBED_ROWS, n_arms) and ("logits" in output or shape != (PROBED_ROWS,)):
             returned = f"shape {shape}" if shape else f"a {type(played).__name__}"
-            return f"{wanted} returns {returned} for {PROBED_ROWS} rows."
+            hint = _DISTRIBUTIONAL if len(shape) == 3 else ""
+            return f"{wanted} returns {returned} for {PROBED_ROWS} rows.{hint}"
         return Fit(reads, _written_size(output, actor.name))
 
 
@@ -151,7 +167,7 @@ def _written_size(output: Output, name: str) -> int:
             "it the bounded action spec that it was trained with, or name its output logits."
         )
     if "message" not in output:
-        return len(output.get("message_logits", ()))
+        return sum(h.values.shape[1] for h in output.get("heads", ()) if h.part == "message")
     shape = as_numpy(output["message"]).shape
     if len(shape) != 2 or shape[0] != PROBED_ROWS:
         raise Unplayable(

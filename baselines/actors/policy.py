@@ -81,7 +81,12 @@ class FeaturePolicy:
         return {"message_size": self._fitting.message_size(n_arms) or 0, **self._channel}
 
     def check_game(self, seat: Seat) -> None:
-        self._fitting.check_rows(PROBED_ROWS, self._width(seat))
+        self._fitting.check(seat.n_arms, (PROBED_ROWS, self._width(seat)), self.deterministic)
+
+    def check_width(self, width: int) -> None:
+        """The same before any game is known, if it takes so many features."""
+        if n_arms := self._fitting.arms_at(width):
+            self._fitting.check(n_arms, (PROBED_ROWS, width), self.deterministic)
 
     def _width(self, seat: Seat) -> int:
         return n_features(seat.n_arms, self._fitting.read_size(seat.n_arms, seat.message_size))
@@ -90,7 +95,8 @@ class FeaturePolicy:
         if isinstance(seats, Seat):
             return self.for_seats([seats])[0]
         self.check_game(seats[0])
-        self._fitting.check_rows(len(seats), width := self._width(seats[0]))
+        width = self._width(seats[0])
+        self._fitting.check(seats[0].n_arms, (len(seats), width), self.deterministic)
         return ActorRows(self.actor, seats, width, self.scaling, self.deterministic)
 
     def for_seats(self, seats: Sequence[Seat]) -> list[LearnedAgent]:

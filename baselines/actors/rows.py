@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.actors.actor import Actor, as_numpy
+from baselines.actors.actor import Actor, Head, as_numpy
 from baselines.actors.scaling import Normaliser
 from coop_mab_env import FeatureTracker, Seat
 from coop_mab_env.arrays import Ints, Observation
@@ -15,10 +15,9 @@ from coop_mab_env.core.actions import draw_arms
 from coop_mab_env.core.batches import unbatched
 from coop_mab_env.core.features import Features, end_to_end
 from coop_mab_env.core.seat import check_next_round, round_of
-from coop_mab_env.faces.flat_actions import level_values
 
 _Choices = dict[str | int, np.ndarray]
-"""The parts of the rows' actions. Under j is the distribution of the message's j-th number."""
+"""The parts of the rows' actions. Under j is the distribution of the j-th head."""
 
 
 @dataclass
@@ -42,6 +41,7 @@ class ActorRows:
         self._scaling, self._deterministic = scaling, deterministic
         self._tracker = FeatureTracker(seats)
         self._memories: list[_Memory] = []
+        self._heads: list[Head] = []
 
     def act(self, observations: Any, rows: Ints | slice = slice(None)) -> Any:
         played, _, slots = end_to_end(self, observations)
@@ -55,9 +55,13 @@ class ActorRows:
             choices, state = self._choose(features, None)
             if state is not None:
                 self._memories.append(_Memory(rows, state))
-        levels = [choices.pop(key) for key in [*choices] if isinstance(key, int)]
-        if levels:
-            choices["message"] = self._message(levels, rows)
+        if probs := [choices.pop(j) for j in range(len(self._heads))]:
+            draws = None
+            if not self._deterministic:
+                draws = np.array([self.seats[row].rng.random(len(probs)) for row in rows])
+            choices.update(drawn_parts(self._heads, probs, draws).items())
+        if "send" in choices and choices["send"].shape[1:] == (1,):  # one flag for all neighbours
+            choices["send"] = choices["send"][:, 0]
         return choices if len(choices) > 1 else choices["play"]
 
     def _choose(self, features: Features, state: Any) -> tuple[_Choices, Any]:
@@ -69,7 +73,8 @@ class ActorRows:
             choices["play"] = as_numpy(output["logits"]).argmax(axis=1)
         elif "logits" in output:
             choices["play"] = self._actor.softmax(output["logits"])
-        choices.update(enumerate(map(self._actor.softmax, output.get("message_logits", ()))))
+        self._heads = output.get("heads", [])
+        choices.update(enumerate(self._actor.softmax(head.logits) for head in self._heads))
         return choices, output.get("state")
 
     def _remembering(self, features: Features, rows: Ints) -> _Choices:
@@ -97,13 +102,16 @@ class ActorRows:
         self._memories = memories
         return choices
 
-    def _message(self, levels: list[np.ndarray], rows: Ints) -> np.ndarray:
-        if self._deterministic:
-            chosen = [probs.argmax(axis=1) for probs in levels]
-        else:
-            draws = np.array([self.seats[row].rng.random(len(levels)) for row in rows])
-            chosen = [*map(draw_arms, levels, draws.T)]
-        return level_values(np.transpose(chosen), np.array([probs.shape[1] for probs in levels]))
+
+def drawn_parts(
+    heads: list[Head], probs: list[np.ndarray], uniforms: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    """What the heads write, at a column of `uniforms` for each, or else at their likeliest."""
+    written: dict[str, list[np.ndarray]] = {}
+    for j, (head, chances) in enumerate(zip(heads, probs, strict=True)):
+        chosen = chances.argmax(axis=1) if uniforms is None else draw_arms(chances, uniforms[:, j])
+        written.setdefault(head.part, []).append(head.values[chosen])
+    return {part: np.hstack(columns) for part, columns in written.items()}
 
 
 class LearnedAgent:

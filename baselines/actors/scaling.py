@@ -1,5 +1,6 @@
 """Read the statistics of each library's observation normaliser."""
 
+import copy
 import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ def normaliser_of(given: Any) -> Normaliser | None:
     if given is None or given is False or isinstance(given, Scaling):
         return given or None
     layers = list(_layers(given))
-    found = [scaling for layer in layers if (scaling := _scaling(layer))]
+    found = [_proved(scaling, layer) for layer in layers if (scaling := _scaling(layer))]
     if any(isinstance(layer, _GYMNASIUMS) for layer in layers):
         for layer in layers:
             if isinstance(layer, _OBSERVATION_WRAPPERS) and not isinstance(layer, _GYMNASIUMS):
@@ -106,6 +107,47 @@ def _scaling(layer: Any) -> Scaling | None:
         mean, deviation = (loc, scale) if layer.standard_normal else (-loc / scale, 1 / scale)
         return Scaling(mean, deviation, np.inf)
     return None
+
+
+def _proved(scaling: Scaling, layer: Any) -> Scaling:
+    """The same statistics for every agent, which do what the layer's own method does."""
+    name, shape = type(layer).__name__, np.broadcast(scaling.mean, scaling.deviation).shape
+    mean, deviation = map(common_row, scaling[:2])
+    if mean is None or deviation is None:
+        raise ValueError(
+            f"This {name} has statistics for each agent or each copy of the game, in shape "
+            f"{shape}, but one policy treats all its agents alike. Make "
+            "a team, in which agent v's policy has normalize=lambda x: (x - mean[v]) / std[v]."
+        )
+    scaling = Scaling(mean, deviation, scaling.clip)
+    features = np.random.default_rng(0).random((8, *shape), np.float32)
+    if not np.allclose(scaling(features), _own_scaling(layer, features.copy()), 1e-3, 1e-3):
+        raise ValueError(
+            f"This {name} does more to the features than its statistics say. Pass normalize a "
+            "function that does the same to (rows, F) features, to as_policy or from_features."
+        )
+    return scaling
+
+
+def common_row(values: np.ndarray) -> np.ndarray | None:
+    """The row that all the rows equal, if they do."""
+    rows = values.reshape(-1, values.shape[-1] if values.ndim else 1)
+    return values if values.ndim < 2 else rows[0] if (rows == rows[0]).all() else None
+
+
+def _own_scaling(layer: Any, features: Features) -> Any:
+    if isinstance(layer, _GYMNASIUMS):
+        frozen: Any = copy.copy(layer)
+        frozen.update_running_mean = False
+        if isinstance(layer, wrappers.NormalizeObservation):
+            return [*map(frozen.observation, features)]
+        return frozen.observations(features)
+    if hasattr(type(layer), "state_dict"):  # TorchRL and skrl
+        tensor = next(layer.buffers()).float().new_tensor(features)
+        return as_numpy(getattr(layer, "_apply_transform", layer)(tensor))
+    if _own(layer).get("norm_obs"):
+        return layer.normalize_obs(features)
+    return getattr(layer, "_norm_obs", layer.obs_rms.norm)(features)
 
 
 def _standardising(moments: Any, epsilon: float, clip: float) -> Scaling:

@@ -3,12 +3,13 @@ import torch
 from benchmarl.algorithms import IqlConfig, MaddpgConfig, MappoConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
 from benchmarl.models import GruConfig, LstmConfig, MlpConfig
+from tensordict.nn import TensorDictModule, TensorDictSequential
 from torchrl.envs import ExplorationType, set_exploration_type, step_mdp
 
 from baselines import simulate
 from baselines.learned import benchmarl_task
 from coop_mab_env import parallel_env
-from tests.playing import GAME, assert_plays, shaken
+from tests.playing import GAME, assert_plays, assert_refused, shaken
 
 
 def experiment_on(task, folder, algorithm=MappoConfig, model=MlpConfig, **settings):
@@ -75,3 +76,16 @@ def test_it_trains_on_a_track_and_then_plays_a_larger_network(tmp_path):
         before, torch.nn.utils.parameters_to_vector(experiment.policy.parameters())
     )
     assert simulate(experiment, parallel_env("star:9", horizon=5), runs=2).regret.shape == (2, 9)
+
+
+def test_a_recurrent_actor_is_squashed_as_it_is_evaluated(tmp_path):
+    experiment = experiment_on(benchmarl_task(**GAME), tmp_path, model=GruConfig)
+    assert_plays(experiment, own_forward_pass(experiment, lambda out: out["action"]))
+
+
+def test_a_policy_that_changes_the_drawn_arm_is_refused(tmp_path):
+    experiment = experiment_on(benchmarl_task(**GAME), tmp_path, prefer_continuous_actions=False)
+    keys = [("agent", "action")]
+    shift = TensorDictModule(lambda arms: (arms + 1) % 3, keys, keys)
+    experiment.policy = TensorDictSequential(experiment.policy, shift)
+    assert_refused(experiment)

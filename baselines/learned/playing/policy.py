@@ -6,7 +6,6 @@ from typing import Any
 
 import torch
 
-from baselines.actors.actor import Actor
 from baselines.actors.policy import from_features
 from baselines.learned.files.model_file import MAX_MODEL_BYTES, read_model
 from baselines.learned.playing.normalisation import normaliser_for
@@ -29,6 +28,8 @@ def as_policy(
 
     If the model has weights for each agent, the result is a team, `{agent: policy}`.
 
+    A model is refused if it is random, or if its own library acts otherwise on trial features.
+
     Args:
         model: A model, policy or agent of Stable-Baselines3, skrl, TorchRL, BenchMARL or Tianshou;
             a `torch.nn.Module` that does what `baselines.from_features` asks of a function; a
@@ -41,7 +42,7 @@ def as_policy(
     deterministic = checks.flag("deterministic", deterministic)
     if channel is None and isinstance(getattr(model, "channel", None), Mapping):
         channel = model.channel
-    file, name = None, type(model).__name__
+    file, name, given = None, type(model).__name__, model
     saved: Mapping[str, Any] = {}
     with torch.random.fork_rng(devices=[]):  # building a network draws from torch's generator
         if isinstance(model, str | os.PathLike):
@@ -58,9 +59,11 @@ def as_policy(
             chosen = own if normalize is None else normalize
             for seat, actor in _actors(network, name).items():
                 normaliser = normaliser_for(network, chosen, saved, name, file)
-                team[seat if agent == EVERYONE_ELSE else agent] = from_features(
+                policy = team[seat if agent == EVERYONE_ELSE else agent] = from_features(
                     actor, normalize=normaliser, deterministic=deterministic, channel=channel
                 )
+                policy.check_width(actor.likely_width)
+                actor.prove_owner(given, agent, deterministic)
     return team[EVERYONE_ELSE] if EVERYONE_ELSE in team else Roster(team, name)
 
 
@@ -89,7 +92,7 @@ def _members(model: Any) -> dict[str, tuple[Any, Any]]:
     return members
 
 
-def _actors(network: Any, name: str) -> Mapping[str, Actor]:
+def _actors(network: Any, name: str) -> Mapping[str, TorchActor]:
     """One under "*", unless the network holds weights for each agent."""
     libraries = libraries_of(network)
     adapter: Any = TorchActor

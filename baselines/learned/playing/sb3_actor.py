@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium.spaces import Box
 from stable_baselines3.common.policies import BasePolicy
@@ -9,8 +10,10 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from baselines.actors.actor import Output
 from baselines.learned.network import ArmScorer, bare_scorer
+from baselines.learned.playing.proof import as_the_game_gets
 from baselines.learned.playing.spaces import from_box, from_logits, game_sizes
 from baselines.learned.playing.torch_actor import Call, TorchActor
+from coop_mab_env.core.features import n_features
 
 
 def sb3_actor(network: Any, name: str) -> TorchActor:
@@ -20,14 +23,29 @@ def sb3_actor(network: Any, name: str) -> TorchActor:
     return (SB3Actor if isinstance(network, BasePolicy) else TorchActor)(network, name)
 
 
-class ScorerActor(TorchActor):
-    message_size, rows_apart = 0, True
+class _Predicting(TorchActor):
+    def own_action(self, model: Any, n_arms: int, features: Any, state: Any, draws: bool) -> Any:
+        """`predict` is how both an algorithm and its policy act."""
+        starts = np.full(len(features), state is None)
+        actions, state = model.predict(
+            features, state=state, episode_start=starts, deterministic=not draws
+        )
+        return as_the_game_gets(actions, model.action_space, n_arms), state
+
+    def prove_owner(self, owner: Any, agent: str, deterministic: bool) -> None:
+        if hasattr(owner, "predict"):
+            sizes = game_sizes(owner.observation_space, owner.action_space, self.name)
+            self.prove(sizes[0], n_features(*sizes), deterministic, owner)
+
+
+class ScorerActor(_Predicting):
+    message_size, trusted = 0, True
 
     def calls(self) -> list[Call]:
         return [lambda scorer, features, _: {"logits": scorer.forward_actor(features)}]
 
 
-class SB3Actor(TorchActor):
+class SB3Actor(_Predicting):
     n_arms: int
 
     def __init__(self, policy: Any, name: str) -> None:
@@ -53,7 +71,9 @@ class SB3Actor(TorchActor):
             starts = torch.zeros(len(features))
             chosen, memory["state"] = policy.get_distribution(features.float(), state, starts)
             if isinstance(space, Box):
-                return from_box(chosen.mode().numpy(), space, self.n_arms) | memory
+                best = chosen.mode().numpy()
+                best = policy.unscale_action(best) if policy.squash_output else best
+                return from_box(best, space, self.n_arms) | memory
         elif hasattr(policy, "get_distribution") and not isinstance(space, Box):
             chosen = policy.get_distribution(features.float())
         else:

@@ -1,13 +1,14 @@
 """What a model's observation and action spaces say about the game that it was trained on."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
-from baselines.actors.actor import Output
+from baselines.actors.actor import Head, Output
 from coop_mab_env.core.features import ARM_FEATURES, feature_space
-from coop_mab_env.faces.flat_actions import flat_space, unflattened
+from coop_mab_env.faces.flat_actions import flat_space, level_values, unflattened
 
 
 def is_unbounded(space: Any) -> bool:
@@ -49,7 +50,8 @@ def game_sizes(observed: Any, actions: Any, name: str) -> tuple[int, int]:
 
 def from_logits(heads: list[Any]) -> Output:
     """The first choice is the arm, and each other one a number of the message."""
-    return {"logits": heads[0], "message_logits": heads[1:]}
+    levels = (level_values(np.arange(h.shape[1])[:, None], h.shape[1]) for h in heads[1:])
+    return {"logits": heads[0], "heads": [*map(Head, repeat("message"), heads[1:], levels)]}
 
 
 def from_box(actions: np.ndarray, space: Any, n_arms: int) -> Output:

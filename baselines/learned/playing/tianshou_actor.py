@@ -1,14 +1,18 @@
 """Tianshou's actors, policies and algorithms as actors."""
 
+import functools
 import warnings
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box, MultiDiscrete
-from tianshou.data import Batch
+from tianshou.data import Batch, to_numpy
 
 from baselines.actors.actor import Output, as_numpy
+from baselines.learned.playing.draws import SteeredDraws
+from baselines.learned.playing.proof import as_the_game_gets
 from baselines.learned.playing.spaces import arms_of, from_box, game_sizes
 from baselines.learned.playing.torch_actor import Call, TorchActor
 from coop_mab_env.faces.teams import EVERYONE_ELSE
@@ -24,6 +28,11 @@ def members_of(agent: Any) -> dict[str, tuple[Any, Any]]:
 def tianshou_actor(model: Any, name: str) -> TorchActor:
     if hasattr(model, "map_action"):
         return PolicyActor(model, name)
+    if hasattr(model, "max_action"):
+        raise ValueError(
+            f"The actor {name} has continuous actions, which its policy squashes and rescales to "
+            "their bounds. Pass the policy or the algorithm."
+        )
     if getattr(model, "softmax_output", getattr(model, "softmax", None)) is not True:
         return TorchActor(model, name)
     warnings.warn(
@@ -59,27 +68,40 @@ class PolicyActor(TorchActor):
             self.n_arms = int(actions.n)
 
     def calls(self) -> list[Call]:
-        return [self._output, self._output_as_in_pettingzoo]
+        return [functools.partial(self._output, masked) for masked in (False, True)]
 
-    def _output_as_in_pettingzoo(self, policy: Any, features: torch.Tensor, state: Any) -> Output:
-        """Tianshou's `PettingZooEnv` puts the features beside a mask of the legal actions."""
-        mask = np.ones((len(features), policy.action_space.n), bool)
-        return self._output(policy, features, state, Batch(obs=features.numpy(), mask=mask))
+    def own_action(self, policy: Any, n_arms: int, features: Any, state: Any, draws: bool) -> Any:
+        """As a `Collector` acts, or as `compute_action` does if the user wrote that."""
+        policy.deterministic_eval, policy.is_within_training_step = not draws, False
+        masked = self._working[features.shape[1]][0]
+        result = policy(Batch(obs=_seen(policy, features, masked), info=Batch()), state=state)
+        actions, state = policy.map_action(to_numpy(result.act)), result.get("state", None)
+        if state is None and not policy.compute_action.__module__.startswith("tianshou"):
+            actions = np.array([*map(policy.compute_action, features)])
+        return as_the_game_gets(actions, policy.action_space, n_arms), state
 
-    def _output(self, policy: Any, features: torch.Tensor, state: Any, seen: Any = None) -> Output:
-        batch = Batch(obs=features.numpy() if seen is None else seen, info=Batch())
-        with torch.random.fork_rng(devices=[]):  # the policy also draws an action
+    def _output(self, masked: bool, policy: Any, features: torch.Tensor, state: Any) -> Output:
+        batch = Batch(obs=_seen(policy, features.numpy(), masked), info=Batch())
+        continuous = isinstance(policy.action_space, Box)
+        policy.deterministic_eval, policy.is_within_training_step = True, False
+        # A policy may draw an action in spite of that flag.
+        with torch.random.fork_rng(devices=[]), SteeredDraws() if continuous else nullcontext():
             result = policy(batch, state=state)
         chosen, state = result.get("dist", None), result.get("state", None)
         memory = {} if state is None else {"state": state}
         if isinstance(chosen, torch.distributions.Categorical):
             return {"logits": chosen.logits} | memory
-        actions = result.act
-        if chosen is not None:
-            squashed = "log_prob" in result  # SAC passes its Gaussian through tanh
-            actions = chosen.mode.tanh() if squashed else chosen.mode
-        if not isinstance(policy.action_space, Box):
-            return {"play": actions} | memory
-        actions = policy.map_action(as_numpy(actions))
+        if not continuous:
+            scores = result.get("logits", None)
+            best = result.act if chosen is None else chosen.mode
+            return {"play": best, "scores": scores if torch.is_tensor(scores) else 0} | memory
+        actions = policy.map_action(as_numpy(result.act))
         n_arms = arms_of(features.shape[1], actions.shape[1])
         return from_box(actions, policy.action_space, n_arms) | memory
+
+
+def _seen(policy: Any, features: np.ndarray, masked: int) -> Any:
+    """Tianshou's `PettingZooEnv` puts the features beside a mask of the legal actions."""
+    if not masked:
+        return features
+    return Batch(obs=features, mask=np.ones((len(features), policy.action_space.n), bool))

@@ -1,10 +1,11 @@
 """A torch module as an actor. The other libraries' adapters extend it."""
 
 import copy
+import functools
 import hashlib
 import itertools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 from baselines.actors.actor import Actor, Output, Unplayable
+from baselines.learned.playing.proof import compare
 from baselines.learned.threads import one_thread
-from coop_mab_env.core.features import Features
+from coop_mab_env.core.features import Features, n_features
 
 Call = Callable[[Any, torch.Tensor, Any], Output]
 """Runs a network on some features and a state."""
@@ -22,7 +24,10 @@ Call = Callable[[Any, torch.Tensor, Any], Output]
 class TorchActor(Actor):
     """It holds a copy, so training the network further changes nothing."""
 
+    function: Any
     prefers_messages = False  # a module once never got them, and must play as it did then
+    own_action: Any = None
+    """An `OwnWay` whose first arguments are the model and K. A bare module has only its call."""
 
     def __init__(self, network: Any, name: str) -> None:
         super().__init__(network := _snapshot(network, name), name)
@@ -71,12 +76,52 @@ class TorchActor(Actor):
         with one_thread():
             return torch.as_tensor(logits).softmax(dim=1).numpy(force=True)
 
-    @contextmanager
-    def repeatably(self) -> Iterator[Actor]:
-        """A module may keep a state of its own, and a noisy layer must draw the same each time."""
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(0)
-            yield copy.deepcopy(self, {id(self._working): self._working})
+    @property
+    def likely_width(self) -> int:
+        """The number of features that its spaces declare, or else that its first layer takes."""
+        if self.n_arms and self.message_size is not None:
+            return n_features(self.n_arms, self.message_size)
+        return next((w.shape[-1] for w in self.function.parameters() if w.ndim > 1), 0)
+
+    def twin(self) -> "TorchActor":
+        """A module may change as it runs."""
+        return copy.deepcopy(self, {id(self._working): self._working})
+
+    def prove(self, n_arms: int, width: int, deterministic: bool, owner: Any = None) -> None:
+        """Against the `owner` that acts through the network, if any, or else the network."""
+        if self.own_action is None:
+            return
+        # Both sides compute in the precision that the library uses, so that they round alike.
+        twin, network = self.twin(), self._networks[torch.float32]
+        twin._networks = dict.fromkeys((torch.float32, torch.float64), twin.function)
+        twin._working = {}
+        model = copy.deepcopy(network) if owner is None else _stand_in(owner)
+        with one_thread(), torch.no_grad():
+            own_way = functools.partial(twin.own_action, model, n_arms)
+            compare(twin, own_way, width, deterministic)
+
+    def prove_owner(self, owner: Any, agent: str, deterministic: bool) -> None:
+        """An algorithm may act otherwise than its network. It is not kept, so it is asked now."""
+
+
+def _stand_in(owner: Any) -> Any:
+    """A copy in evaluation mode, which shares what is large or cannot be copied."""
+    twin = object.__new__(type(owner))
+    memo = _without_optimisers(vars(owner).values()) | {id(owner): twin}
+    vars(twin).update(vars(owner))
+    for name, value in vars(owner).items():
+        if name not in ("env", "memory", "memories", "replay_buffer", "rollout_buffer"):
+            with suppress(Exception), _Detaching():
+                vars(twin)[name] = copy.deepcopy(value, memo)
+    for value in [*memo.values()]:
+        if isinstance(value, torch.nn.Module):
+            with suppress(Exception):
+                value.eval()
+    return twin
+
+
+def _without_optimisers(values: Any) -> dict[int, Any]:
+    return {id(value): None for value in values if isinstance(value, torch.optim.Optimizer)}
 
 
 def _snapshot(network: Any, name: str) -> Any:
@@ -87,9 +132,8 @@ def _snapshot(network: Any, name: str) -> Any:
             "Train it, or run it once and load its weights."
         )
     held = (value for module in network.modules() for value in vars(module).values())
-    memo = {id(value): None for value in held if isinstance(value, torch.optim.Optimizer)}
     with _Detaching():
-        network = copy.deepcopy(network, memo).cpu()
+        network = copy.deepcopy(network, _without_optimisers(held)).cpu()
     with suppress(NotImplementedError):  # an exported module keeps the mode of its export
         network.eval()
     if not all(weights.isfinite().all() for weights in network.parameters()):

@@ -1,10 +1,11 @@
 """TorchRL's and BenchMARL's modules as actors."""
 
 import functools
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import torch
-from gymnasium.spaces import Box
 from tensordict import TensorDict
 from tensordict.nn import (
     InteractionType,
@@ -12,22 +13,50 @@ from tensordict.nn import (
     TensorDictModuleBase,
     set_interaction_type,
 )
+from torch.distributions import Bernoulli, Categorical, Independent, OneHotCategorical
+from torchrl.modules import QValueModule
 from torchrl.modules.models.multiagent import MultiAgentNetBase
 
-from baselines.actors.actor import Output, Unplayable
+from baselines.actors.actor import Head, Output, Unplayable, row_values
+from baselines.actors.repeating import seeded
+from baselines.learned.playing.proof import as_rows
 from baselines.learned.playing.spaces import arms_of, from_box
 from baselines.learned.playing.torch_actor import Call, TorchActor
+from baselines.learned.playing.torchrl_keys import (
+    Key,
+    action_key,
+    as_key,
+    bounds_of,
+    distributions_of,
+    features_key,
+    first_state,
+    memory_keys,
+    writes,
+)
+from baselines.learned.playing.torchrl_proof import own_parts
 from coop_mab_env.faces.teams import EVERYONE_ELSE
 
-Key = tuple[str, ...]
+_WIDTHS_TRIED = range(9, 256)
 
 
 def torchrl_actors(network: Any, name: str) -> dict[str, TorchActor]:
-    """One actor for all, under "*", unless each agent has weights of its own."""
-    unshared = [part for part in _multi_agent_parts(network) if not part.share_params]
-    if not unshared:
-        return {EVERYONE_ELSE: TorchRLActor(network, name, None)}
-    return {f"agent_{v}": TorchRLActor(network, name, v) for v in range(unshared[0].n_agents)}
+    """One actor for all, under "*", unless each agent has weights or statistics of its own."""
+    parts = _multi_agent_parts(network)
+    if all(part.share_params for part in parts):
+        shared = TorchRLActor(network, name, None)
+        if not parts or not _seats_differ(shared.twin(), parts[0].n_agents):
+            return {EVERYONE_ELSE: shared}
+    return {f"agent_{v}": TorchRLActor(network, name, v) for v in range(parts[0].n_agents)}
+
+
+def _seats_differ(actor: TorchActor, n_agents: int) -> bool:
+    """Whether agents with the same features act differently, at the first width that it takes."""
+    for width in (actor.likely_width, *_WIDTHS_TRIED):
+        features = np.random.default_rng(0).random((16, width), np.float32).repeat(n_agents, axis=0)
+        with suppress(Exception), seeded(0):
+            seats = row_values(actor(features, None), len(features)).reshape(16, n_agents, -1)
+            return not np.allclose(seats, seats[:, :1], 0, 1e-4, equal_nan=True)
+    return False
 
 
 class TorchRLActor(TorchActor):
@@ -43,7 +72,7 @@ class TorchRLActor(TorchActor):
         self._n_agents = next((part.n_agents for part in _multi_agent_parts(network)), None)
         self._by_key = isinstance(network, TensorDictModuleBase)
         if self._by_key:
-            self._features_key = _features_key(network, name)
+            self._features_key = features_key(network, name)
 
     @property
     def fingerprint(self) -> Any:
@@ -60,67 +89,114 @@ class TorchRLActor(TorchActor):
         else:  # each row has a game, in which it sits in this agent's seat
             rows = torch.arange(n_rows)[:, None] + torch.arange(n_agents) - self._agent
         output = call(network, features[rows % n_rows], state)
-        for key in output.keys() - {"state"}:
-            part = torch.as_tensor(output[key])
+
+        def by_row(part: Any) -> torch.Tensor:
+            part = torch.as_tensor(part)
             if part.shape[:2] != rows.shape:
                 raise ValueError(f"it returns shape {tuple(part.shape)} for {tuple(rows.shape)}")
-            output[key] = (
-                part.flatten(0, 1)[:n_rows] if self._agent is None else part[:, self._agent]
-            )
-        return output
+            return part.flatten(0, 1)[:n_rows] if self._agent is None else part[:, self._agent]
+
+        heads = [head._replace(logits=by_row(head.logits)) for head in output.pop("heads", ())]
+        parts = {key: by_row(output[key]) for key in output.keys() - {"state"}}
+        return output | parts | {"heads": heads}
+
+    def own_action(self, network: Any, n_arms: int, features: Any, state: Any, draws: bool) -> Any:
+        """Each row is a game of its own, whose agents all have its features."""
+        call, dtype = self._working[features.shape[1]]
+        seen = torch.from_numpy(features).to(dtype)
+        seat: Any = slice(None)
+        if self._n_agents and call == 0:
+            seen, seat = seen[:, None].repeat(1, self._n_agents, 1), (seat, self._agent or 0)
+        if self._by_key:
+            data = self._inputs(network, seen, None) if state is None else state
+            data[self._features_key] = seen
+            parts, state = own_parts(network, data, seat, n_arms)
+            output = {} if "play" in parts else self._play(network, data, seen)
+        else:
+            output = self.output_of(network, seen, state)
+            parts = {key: output[key][seat] for key in output.keys() & {"message", "send"}}
+            state = output.get("state")
+        # If it stops short of an action, only the layout of the rows is left to prove.
+        if "logits" in output:
+            parts["play"] = torch.multinomial(output["logits"][seat].softmax(dim=1), 1)
+        elif "play" in output:
+            parts["play"] = output["play"][seat]
+        return as_rows(parts), state
+
+    def _inputs(self, network: Any, features: torch.Tensor, state: Any) -> TensorDict:
+        data = TensorDict({self._features_key: features}, features.shape[:1])
+        if memory_keys(network):
+            data["is_init"] = torch.full((len(features), 1), state is None)
+            data.update(first_state(network, features) if state is None else state)
+        return data
 
     def _keyed_output(self, network: Any, features: torch.Tensor, state: Any) -> Output:
-        data = TensorDict({self._features_key: features}, features.shape[:1])
-        if _memory_keys(network):
-            data["is_init"] = torch.full((len(features), 1), state is None)
-            data.update(_first_state(network, features) if state is None else state)
         with set_interaction_type(InteractionType.DETERMINISTIC):  # no draw, and no exploration
-            data = network(data)
-        written = {_key(key)[-1]: data.get(key) for key in network.out_keys}
-        output: Output = {key: written[key] for key in ("message", "send") if key in written}
-        if "next" in data:
-            output["state"] = data["next"]
-        return output | self._play(network, data, written, features.shape[-1])
+            data = network(self._inputs(network, features, state))
+        memory = {"state": data["next"]} if "next" in data else {}
+        return self._play(network, data, features) | memory
 
-    def _play(self, network: Any, data: Any, written: dict[str, Any], width: int) -> Output:
-        drawing = [m for m in network.modules() if isinstance(m, ProbabilisticTensorDictModule)]
-        distributions = [module.get_dist(data) for module in drawing]
-        for module, chosen in zip(drawing, distributions, strict=True):
-            for key, part in getattr(chosen, "dists", {module.out_keys[0]: chosen}).items():
-                if _key(key)[-1] not in ("message", "send") and hasattr(part, "logits"):
-                    return {"logits": part.logits}
-        if "action_value" in written:
-            return {"play": written["action_value"].argmax(dim=-1)}
-        for key in ("action", "play"):
-            if key in written:
-                return _from_actions(written[key], [*_specs(network), *distributions], width)
+    def _play(self, network: Any, data: Any, features: torch.Tensor) -> Output:
+        written = {as_key(key)[-1]: data.get(key) for key in network.out_keys}
+        drawing = (m for m in network.modules() if isinstance(m, ProbabilisticTensorDictModule))
+        chosen = {key: part for m in drawing for key, part in distributions_of(m, data).items()}
+        output: Output = {key: written[key] for key in ("message", "send") if key in written}
+        output["heads"] = []
+        for key in chosen:
+            if key[-1] in output and (heads := _heads(key[-1], chosen[key], data[key], features)):
+                output["heads"] += heads
+                del output[key[-1]]
+        action = action_key(network)
+        for key in [action] if action in chosen else chosen:
+            if key[-1] not in ("message", "send") and hasattr(chosen[key], "logits"):
+                return output | {"logits": chosen[key].logits}
+        kinds = {m.action_space for m in network.modules() if isinstance(m, QValueModule)}
+        if action and kinds & {"categorical", "one_hot"}:
+            best = data[action].reshape(*features.shape[:-1], -1)
+            return output | {"play": best.argmax(dim=-1) if best.shape[-1] > 1 else best[..., 0]}
+        if action:
+            return output | self._from_actions(network, action, data, chosen, features)
+        if "action_value" in written and written["action_value"].ndim == features.ndim:
+            return output | {"play": written["action_value"].argmax(dim=-1)}
         if "logits" in written:
-            return {"logits": written["logits"]}
+            return output | {"logits": written["logits"]}
         if "probs" in written:
-            return {"logits": written["probs"].log()}
+            return output | {"logits": written["probs"].log()}
         if len(written) == 1:
-            return {"logits": next(iter(written.values()))}
+            return output | {"logits": next(iter(written.values()))}
         raise Unplayable(
             f"The module {self.name} writes {list(written)}, and which of them is its choice "
             'cannot be known. Name that key "logits" or "action".'
         )
 
+    def _from_actions(self, network: Any, key: Key, data: Any, chosen: Any, seen: Any) -> Output:
+        """Arms or weights, mapped from the bounds of this key's spec, or else its distribution."""
+        actions = data[key]
+        sources = [getattr(m, "spec", None) for m in network.modules() if writes(m, key)]
+        for name, part in chosen.items():
+            if torch.equal(getattr(part, "deterministic_sample", data[name]), actions):
+                sources.append(part)
+        bounds = bounds_of(sources, key, actions)
+        if bounds is None:
+            return {"play": actions}
+        size = actions.shape[-1]
+        parts = from_box(actions.reshape(-1, size).numpy(), bounds, arms_of(seen.shape[-1], size))
+        return {name: part.reshape(*actions.shape[:-1], -1) for name, part in parts.items()}
 
-def _specs(network: Any) -> list[Any]:
-    specs: Any = (getattr(module, "spec", None) for module in network.modules())
-    return [leaf for spec in specs if hasattr(spec, "values") for leaf in spec.values(True, True)]
 
-
-def _from_actions(actions: torch.Tensor, descriptions: list[Any], width: int) -> Output:
-    """Arms or weights, mapped from the bounds of the first spec or distribution that has any."""
-    bounded = next((each for each in descriptions if hasattr(each, "low")), None)
-    if bounded is None or not actions.is_floating_point():
-        return {"play": actions}
-    size = actions.shape[-1]
-    ends = (torch.as_tensor(end) + torch.zeros(size) for end in (bounded.low, bounded.high))
-    low, high = (end.reshape(-1, size)[0].float().numpy() for end in ends)
-    parts = from_box(actions.reshape(-1, size).numpy(), Box(low, high), arms_of(width, size))
-    return {key: part.reshape(*actions.shape[:-1], -1) for key, part in parts.items()}
+def _heads(part: str, chosen: Any, sample: torch.Tensor, features: torch.Tensor) -> list[Head]:
+    """One for each coin or categorical choice that a row makes under this distribution."""
+    chosen = chosen.base_dist if isinstance(chosen, Independent) else chosen
+    if isinstance(chosen, Bernoulli):
+        logits = torch.stack([1 - chosen.probs, chosen.probs], dim=-1).log()
+    elif isinstance(chosen, Categorical | OneHotCategorical):
+        logits = chosen.logits
+    else:
+        return []
+    count = logits.shape[-1]
+    values = np.eye(count) if sample.shape == logits.shape else np.arange(count)[:, None]
+    each = logits.reshape(*features.shape[:-1], -1, count).unbind(dim=-2)
+    return [Head(part, one, values) for one in each]
 
 
 def _multi_agent_parts(network: Any) -> list[Any]:
@@ -131,42 +207,3 @@ def _multi_agent_parts(network: Any) -> list[Any]:
         if isinstance(module, MultiAgentNetBase | TensorDictModuleBase)
         and {"n_agents", "share_params"} <= vars(module).keys()
     ]
-
-
-def _key(key: Any) -> Key:
-    return (key,) if isinstance(key, str) else tuple(key)
-
-
-def _memory_keys(network: Any) -> set[Key]:
-    keys = {_key(key)[1:] for key in network.out_keys if _key(key)[0] == "next"}
-    keys |= {_key(key) for m in network.modules() for key in vars(m).get("rnn_keys", ())}
-    return keys and keys | {("is_init",)}
-
-
-def _first_state(network: Any, features: torch.Tensor) -> dict[Key, torch.Tensor]:
-    """TorchRL's recurrent modules make their own zeros, and BenchMARL's must be given them."""
-    return {
-        key: features.new_zeros(*features.shape[:-1], module.n_layers, module.hidden_size)
-        for module in network.modules()
-        for key in vars(module).get("rnn_keys", ())
-        if key != "is_init"
-    }
-
-
-def _features_key(network: Any, name: str) -> Key:
-    read = {*map(_key, network.in_keys)} - _memory_keys(network)
-    written = [*map(_key, network.out_keys)]
-    # A key under which the module writes others, as for a composite distribution, is no input.
-    keys = sorted(key for key in read if all(out[:-1][: len(key)] != key for out in written))
-    if len(keys) == 1:
-        return keys[0]
-    if ("state",) in keys:
-        raise ValueError(
-            f'The module {name} is centralised: it reads "state", the state of the whole game, '
-            "which no agent sees. Train an actor that reads only its own observation."
-        )
-    raise ValueError(
-        f"The module {name} reads the keys {keys!s:.200}, but it is played on one array of "
-        "features. Train it on FeatureWrapper's observation alone. If each group has an actor, "
-        'give them as a team, {"agent_0": actor, ...}.'
-    )

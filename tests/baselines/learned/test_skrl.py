@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
 import torch
@@ -5,19 +7,22 @@ from skrl.agents.torch.ppo import PPO
 from skrl.envs.wrappers.torch import wrap_env
 from skrl.models.torch import CategoricalMixin, Model
 from skrl.multi_agents.torch.ippo import IPPO
+from skrl.multi_agents.torch.mappo import MAPPO
+from skrl.resources.noises.torch import GaussianNoise
 from skrl.resources.preprocessors.torch import RunningStandardScaler
 from skrl.utils.model_instantiators.torch import (
     categorical_model,
     deterministic_model,
     gaussian_model,
     multicategorical_model,
+    multivariate_gaussian_model,
     shared_model,
 )
 
 from baselines import simulate, training_games
 from baselines.learned import as_policy
 from coop_mab_env import FeatureWrapper, parallel_env
-from tests.playing import GAME, assert_plays, shaken
+from tests.playing import GAME, assert_plays, assert_refused, shaken
 
 pytestmark = pytest.mark.slow
 
@@ -145,21 +150,25 @@ def test_an_agent_brings_its_normaliser():
         assert_plays(form, lambda features: probs(model, scaler(features)))
 
 
-@pytest.mark.parametrize("shared", [False, True])
-def test_a_multi_agent_learner_is_a_team(shared):
+def learner_of(models, kind=IPPO):
     env = wrapped(FeatureWrapper(parallel_env(**GAME)))
-    models = [built(categorical_model, seed=seed) for seed in range(4)]
-    models = models[:1] * 4 if shared else models
     # skrl 2.1 refuses its own defaults for these.
     options = [f"{kind}_preprocessor" for kind in ("observation", "state", "value")]
     options.append("learning_rate_scheduler")
-    learner = IPPO(
+    return kind(
         possible_agents=env.possible_agents,
         models={f"agent_{v}": {"policy": model} for v, model in enumerate(models)},
         observation_spaces=env.observation_spaces,
         action_spaces=env.action_spaces,
         cfg={f"{name}_kwargs": {agent: {} for agent in env.possible_agents} for name in options},
     )
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_multi_agent_learner_is_a_team(shared):
+    models = [built(categorical_model, seed=seed) for seed in range(4)]
+    models = models[:1] * 4 if shared else models
+    learner = learner_of(models)
     assert_plays(learner, lambda x: torch.cat([probs(m, x[[v]]) for v, m in enumerate(models)]))
     larger = parallel_env(**GAME | {"graph": "cycle:5"})
     if shared:
@@ -178,3 +187,66 @@ def test_what_cannot_be_played_is_named():
     ]:
         with pytest.raises(ValueError, match=cause):
             simulate(model, parallel_env(**GAME), runs=1)
+
+
+def agent_class(name):
+    return getattr(import_module(f"skrl.agents.torch.{name.lower().removesuffix('_rnn')}"), name)
+
+
+@pytest.mark.parametrize("name", ["A2C", "CEM", "PPO", "RPO", "TRPO", "PPO_RNN", "A2C_RNN"])
+def test_each_agent_with_a_distribution_passes_its_proof_and_is_left_as_it_was(name):
+    model = shaken(Recurrent()) if "RNN" in name else built(categorical_model)
+    agent = agent_class(name)(models={"policy": model}, **spaces())
+    agent.enable_training_mode(True, apply_to_models=True)
+    before = dict(vars(agent))
+    regrets = [simulate(form, parallel_env(**GAME), runs=1).regret for form in (agent, model)]
+    assert np.array_equal(*regrets)
+    assert (vars(agent), model.training) == (before, True)
+
+
+@pytest.mark.parametrize("name", ["DQN", "DDQN", "DDPG", "TD3", "SAC"])
+def test_an_agent_plays_without_its_exploration(name):
+    options = {} if "DQN" in name else {"action_type": "distribution"}
+    kind = multivariate_gaussian_model if name == "SAC" else deterministic_model
+    model = built(kind, options, output="sigmoid(ACTIONS)")
+    cfg = {} if name == "SAC" else {"exploration_scheduler": lambda *_: 0.5}
+    if name in ("DDPG", "TD3"):
+        cfg |= {
+            "exploration_noise": GaussianNoise,
+            "exploration_noise_kwargs": {"mean": 1, "std": 1},
+        }
+    models = {"policy" if options else "q_network": model}
+    agent = agent_class(name)(models=models, cfg=cfg, **spaces(**options))
+
+    def wanted(features):
+        values = model.compute({"observations": features}, "policy")[0]
+        return values if options else values.argmax(1)
+
+    assert_plays(agent, wanted, **options)
+    assert agent.cfg.exploration_scheduler if cfg else not agent.tracking_data
+
+
+def acting_otherwise(kind, change):
+    class Otherwise(kind):
+        def act(self, *args, **options):
+            actions, outputs = super().act(*args, **options)
+            return change(actions), outputs
+
+    return Otherwise
+
+
+def test_an_override_of_act_is_refused_unless_it_agrees():
+    def shifted(arms):
+        return (arms + 1) % 3
+
+    def last_shifted(arms):
+        return arms | {"agent_3": shifted(arms["agent_3"])}
+
+    model = built(categorical_model)
+    assert_refused(shaken(acting_otherwise(Recurrent, shifted)()))
+    assert_refused(acting_otherwise(PPO, shifted)(models={"policy": model}, **spaces()))
+    assert_refused(learner_of([model] * 4, acting_otherwise(IPPO, last_shifted)))
+    assert_plays(learner_of([model] * 4, acting_otherwise(MAPPO, dict)), lambda x: probs(model, x))
+    gaussian = built(gaussian_model, {"action_type": "distribution"})
+    gaussian.__class__ = acting_otherwise(type(gaussian), torch.sigmoid)
+    assert_refused(gaussian)
