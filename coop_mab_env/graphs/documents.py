@@ -1,11 +1,13 @@
 """GraphML, GEXF, GML and node-link JSON: read by networkx, and mended where it would misread."""
 
+import copy
 import io
 import json
 import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
+from xml.etree import ElementTree
 
 import networkx as nx
 
@@ -14,11 +16,13 @@ from coop_mab_env.graphs.links import Links
 from coop_mab_env.reading.sources import Refusal, parsed_as
 
 _GML_EXPONENT = re.compile(r'("[^"]*")|(?<=\s)([+-]?\d+)([eE][+-]?\d+)(?=[\s\]])')
+_ONE_WAY = ("directed", "true", "1")
 
 
 def parse_graphml(text: str, notes: list[str]) -> Links:
     n_nodes, n_links = _count_elements(text)
     with parsed_as("valid GraphML"), warnings.catch_warnings(action="ignore"):  # about ports
+        text = _with_one_kind_of_link(text, "edgedefault", "directed", notes)
         # networkx knows no default that holds for nodes and edges alike.
         text = re.sub(r"""(<key\b[^>]*\bfor=["'])all\b""", r"\1edge", text)
         graph = nx.parse_graphml(text.lstrip(), force_multigraph=True)
@@ -28,11 +32,42 @@ def parse_graphml(text: str, notes: list[str]) -> Links:
 def parse_gexf(text: str, notes: list[str]) -> Links:
     n_nodes, n_links = _count_elements(text)
     with parsed_as("valid GEXF"):
+        text = _with_one_kind_of_link(text, "defaultedgetype", "type", notes)
         # The versions differ in nothing that a plain graph uses, and networkx knows only some.
         text = re.sub(r'xmlns="[^"]*gexf[^"]*"', 'xmlns="http://www.gexf.net/1.2draft"', text)
         graph = nx.read_gexf(io.StringIO(text.lstrip()))
     graph = nx.MultiDiGraph(graph) if graph.is_directed() else nx.MultiGraph(graph)
     return _completed(graph, n_nodes, n_links, notes)
+
+
+def _with_one_kind_of_link(text: str, default: str, own: str, notes: list[str]) -> str:
+    """networkx refuses a link whose `own` attribute differs from the graph's `default`.
+
+    Where there are both kinds, each two-way link becomes two one-way links.
+    """
+    said = re.findall(rf"""<edge\b[^>]*?\s{own}\s*=\s*["'](\w+)""", text)
+    found = re.search(rf"""<graph\b[^>]*?\s{default}\s*=\s*["'](\w+)""", text)
+    usual = bool(found and found[1] in _ONE_WAY)
+    if all((kind in _ONE_WAY) == usual or kind == "mutual" for kind in set(said)):
+        return text
+    root = ElementTree.fromstring(text.lstrip())
+    lists = [element for element in root.iter() if element.find("{*}edge") is not None]
+    links = [(holder, edge) for holder in lists for edge in holder.findall("{*}edge")]
+    one_way = [edge.attrib.pop(own, "directed" * usual) in _ONE_WAY for _, edge in links]
+    for graph in root.iterfind(".//{*}graph"):
+        graph.set(default, "directed" if any(one_way) else "undirected")
+    for (holder, edge), alone in zip(links, one_way, strict=True) if any(one_way) else ():
+        if not alone and edge.get("source") != edge.get("target"):
+            holder.append(back := copy.deepcopy(edge))
+            back.attrib.update(source=edge.attrib["target"], target=edge.attrib["source"])
+    if any(one_way) and not all(one_way):
+        notes.append(f"{one_way.count(False):,} two-way link(s) listed in both directions")
+    # networkx looks for GEXF's namespace as the default one.
+    namespace = root.tag[1:].partition("}")[0] if root.tag[0] == "{" else ""
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(f"{{{namespace}}}")
+    root.attrib.update({"xmlns": namespace} if namespace else {})
+    return ElementTree.tostring(root, "unicode")
 
 
 def _count_elements(text: str) -> tuple[int, int]:
@@ -88,17 +123,21 @@ def node_link_graph(data: Any, notes: list[str], by_position: bool = False) -> n
         raise Refusal("node-link JSON needs a 'nodes' list and a 'links' or 'edges' list.")
     check_graph_size(len(data["nodes"]), 0)
     nodes = [node if isinstance(node, Mapping) else {"id": node} for node in data["nodes"]]
+    links = data.get("links") or data.get("edges") or []
+    directed = data.get("directed") or any(link.get("directed") is True for link in links)
     graph = nx.node_link_graph(
-        {**data, "multigraph": True, "nodes": nodes, "edges": []}, edges="edges"
+        {**data, "directed": directed, "multigraph": True, "nodes": nodes, "edges": []},
+        edges="edges",
     )
     if len(graph) < len(nodes):
         raise Refusal("two nodes have the same id. Give each its own.")
-    links = data.get("links") or data.get("edges") or []
     ends = [_named(link[end]) for link in links for end in ("source", "target")]
     node_of = _node_of_each_end(graph, ends, notes, by_position)
     for link, u, v in zip(links, ends[::2], ends[1::2], strict=True):
         kept = {name: link[name] for name in link if name not in ("source", "target", "key")}
         graph.add_edges_from([(node_of[u], node_of[v], kept)])
+        if directed and not link.get("directed", data.get("directed")) and u != v:
+            graph.add_edges_from([(node_of[v], node_of[u], kept)])
     return graph
 
 

@@ -156,7 +156,7 @@ def read_links(
         if directed and links.one_way_if_asked is not None:
             links.one_way = links.one_way_if_asked
         links.check(undirected or directed)
-        warn_of_lookalikes(file, links.nodes if dialect.labels is None else ())
+        warn_of_lookalikes(file.name, links.nodes if dialect.labels is None else ())
     except ValueError as error:
         raise ValueError(f"Cannot read the graph {file.name}: {error}") from None
     links.ends = links.ends.astype(np.int32)
@@ -165,13 +165,13 @@ def read_links(
     return links
 
 
-def warn_of_lookalikes(file: Path, nodes: Sequence[Hashable]) -> None:
+def warn_of_lookalikes(source: str, nodes: Sequence[Hashable]) -> None:
     first_spelling: dict[str, str] = {}
     for node in (node for node in nodes if isinstance(node, str) and len(node) > 2):
         folded = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
         if (other := first_spelling.setdefault(folded, node)) != node:
             warnings.warn(
-                f"In {file.name}, {other!r} and {node!r} are two nodes. If they are one, spell "
+                f"In {source}, {other!r} and {node!r} are two nodes. If they are one, spell "
                 "them alike; if not, labels='text' (--labels) silences this.",
                 stacklevel=1,
             )

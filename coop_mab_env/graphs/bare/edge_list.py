@@ -43,7 +43,13 @@ def edge_list_links(
     cells = np.column_stack([body.column(column) for column in columns])
     check_rows(body, cells, columns, names, dialect)
     preamble = "\n".join([*above, *(" ".join(grid.row(row)) for row in range(heading.n_rows))])
-    if has_two_sides(body, columns, preamble) if two_sides is None else two_sides:
+    if two_sides is None:
+        two_sides = has_two_sides(preamble)
+        if not two_sides and (doubt := doubt_of_two_sides(body, columns, preamble)):
+            raise ValueError(
+                f"{doubt} pass format='bipartite'; if not, format='edgelist' (--format)."
+            )
+    if two_sides:
         nodes, ends = nodes_of_two_sides(body, cells, dialect, notes)
     else:
         nodes, ends = nodes_of(body, cells, dialect, notes)
@@ -100,17 +106,22 @@ def check_rows(
         refuse(body.lines == body.lines[-1], f"opens with {last!r}. If it sums up, remove it.")
 
 
-def has_two_sides(body: Grid, columns: tuple[int, int], preamble: str) -> bool:
-    if re.search(r"(?m)^%\s*bip\b", preamble):  # KONECT
-        return True
+def has_two_sides(preamble: str) -> bool:
+    return bool(re.search(r"(?m)^%\s*bip\b", preamble))  # KONECT
+
+
+def doubt_of_two_sides(body: Grid, columns: tuple[int, int], preamble: str) -> str | None:
+    """The start of a message, if the two columns may number their nodes separately."""
     said = re.search(r"(?i)(?<!non-)\bbipartite", preamble) or _TWO_KINDS.search(preamble)
-    first, second = (body.keys(body.column(column)) for column in columns)
-    if said and body.is_numeric(columns[0]) and np.isin(first, second).any():
-        raise ValueError(
-            f"it says {said[0]!r}, and some numbers stand in both columns. If each column numbers "
-            "its own nodes, pass format='bipartite'; if not, format='edgelist' (--format)."
-        )
-    return False
+    if not (said and body.is_numeric(columns[0])):
+        return None
+    first, second = (body.keys(body.distinct(column)) for column in columns)
+    if not np.isin(first, second).any():
+        return None
+    return (
+        f"it says {said[0]!r}, and some numbers stand in both columns. If each column numbers "
+        "its own nodes,"
+    )
 
 
 def nodes_of_two_sides(

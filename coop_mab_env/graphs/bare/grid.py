@@ -93,6 +93,20 @@ class Grid:
         places = (self.start + column).clip(max=len(self.codes) - 1)
         return np.where(self.widths > column, self.codes[places], 0)
 
+    def distinct(self, column: int) -> Ints:
+        """The codes that stand in a column, in rising order."""
+        if column not in self._distinct:
+            self._distinct[column] = np.flatnonzero(np.bincount(self.column(column)))
+        return self._distinct[column]
+
+    @cached_property
+    def _distinct(self) -> dict[int, Ints]:
+        return {}
+
+    def places(self, column: int) -> Ints:
+        """Each row's place in `distinct`."""
+        return np.searchsorted(self.distinct(column), self.column(column))
+
     def cells_from(self, column: int) -> tuple[Ints, Ints]:
         """The row and the code of each cell from this column on."""
         counts = (self.widths - column).clip(min=0)

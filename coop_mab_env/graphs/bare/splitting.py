@@ -21,6 +21,8 @@ _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 10_000
 _NUMBERS = re.compile(r"\d+[\s,;|]+\d[\d\s,;|.]*")
 _INLINE_COMMENT = re.compile(r"\s#\s[^\"'}]*$")
+_WITHIN_A_CELL = re.compile(r'"[^"]*"|(?<=:\d\d)( ([AP]M|[A-Z]{3,4}|[+-][\d:]+|[A-Z]\w+/\w+)\b)+')
+"""Quoted text, and what follows a time of day, such as PM or a zone."""
 _ATTRIBUTES = re.compile(r"[\s,;]\"?(\{.*\})\"?\s*$")
 
 
@@ -40,7 +42,7 @@ class Lines:
 
 
 def split_text(
-    text: str, format: str | None, dialect: Dialect, notes: list[str], keep_indent: bool = False
+    text: str, format: str | None, dialect: Dialect, notes: list[str]
 ) -> tuple[Grid, Lines]:
     lines = _sort_lines(text, dialect)
     if not lines.data:
@@ -59,7 +61,9 @@ def split_text(
             grid = _grid(dict(sorted(lines.data.items())), delimiter)
     if not len(grid):
         raise ValueError(NO_NODE)
-    if dialect.link_columns is None and not keep_indent:  # a user counts columns as in the file
+    if (
+        dialect.link_columns is None and format != "contacts"
+    ):  # a user counts columns as in the file
         grid = grid.unindented()
     if delimiter == "," and format in (None, "edgelist", "bipartite"):
         _check_stray_commas(grid, lines.data)
@@ -110,7 +114,7 @@ def _delimiter(lines: dict[int, str]) -> str:
     """Each candidate splits lines from all over the file; the most graph-like result wins."""
     every = list(lines.values())
     sample = every[:_SAMPLE_LINES] + every[_SAMPLE_LINES :: len(every) // _SAMPLE_LINES + 1]
-    unquoted = [re.sub(r'"[^"]*"', "x", line).strip() for line in sample]
+    unquoted = [_WITHIN_A_CELL.sub("x", line).strip() for line in sample]
     lower_half = unquoted[len(unquoted) // 2 :]
     present = [
         mark

@@ -1,30 +1,33 @@
-"""The times in a column of a contact list: numbers, or ISO dates."""
+"""The times in the columns of a contact list: numbers, or dates."""
 
-import math
 import re
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
+from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.graphs.bare.cells import numbers_of
 from coop_mab_env.graphs.bare.dialect import Dialect
 from coop_mab_env.graphs.bare.grid import Grid
+from coop_mab_env.graphs.contacts import dates
+from coop_mab_env.graphs.contacts.dates import ANY_DATE, CLOCK, COMPACT_DATE, MIDNIGHT
 
-_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d?:\d\d")
-"""Also forms that are not read, so that their column is refused and no other passes for it."""
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-_CLOCK = re.compile(r"\d\d?:\d\d")
+_UNIX_TIMES = 10**8
+"""Seconds since 1970 have been above this since 1973."""
+_NANO = 10**9
 
 
-def with_dates_joined(text: str) -> str:
-    """Put ISO's T between a date and its time of day, so that the blank parts no cells."""
-    return re.sub(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d?:\d\d)", "T", text) if ":" in text else text
+class Times(NamedTuple):
+    ticks: np.ndarray
+    """Floats, or integers where floats would round the times."""
+    per_unit: int = 1
 
 
 def is_time(grid: Grid, code: int) -> bool:
-    return not np.isnan(grid.values[code]) or bool(_DATE.match(grid.words[code]))
+    return not np.isnan(grid.values[code]) or bool(ANY_DATE.match(grid.words[code]))
 
 
 def holds_times(body: Grid, column: int) -> bool:
@@ -34,52 +37,112 @@ def holds_times(body: Grid, column: int) -> bool:
 
 
 def holds_dates(body: Grid, column: int) -> bool:
-    return any(map(_DATE.match, body.words[body[:9].column(column)]))
+    words = body.words[body[:9].column(column)]
+    if all(map(COMPACT_DATE.fullmatch, words)):
+        return holds_only(body, column, COMPACT_DATE.pattern)
+    return any(map(ANY_DATE.match, words))
 
 
-def n_cells_of_time(body: Grid, column: int) -> int:
-    """A date may have its time of day in the next cell."""
-    beside = body.words[body[:9].column(column + 1)]
-    return 1 + (holds_dates(body, column) and any(map(_CLOCK.match, beside)))
+def holds_stamps(body: Grid, column: int) -> bool:
+    """Dates, or numbers as large as Unix times."""
+    spread = body[:: len(body) // 1000 + 1]
+    middle = np.median(body.values[spread.column(column)])
+    return holds_dates(body, column) or bool(middle > _UNIX_TIMES)
 
 
-def ranks_of(body: Grid, column: int) -> Floats:
-    """Numbers in the order of the column's times. ISO dates sort as text."""
+def holds_only(body: Grid, column: int, pattern: str) -> bool:
+    codes = body.distinct(column)
+    fits = re.compile(pattern).fullmatch
+    return bool(codes[-1]) and all(fits(body.words[code]) for code in codes if code)
+
+
+def has_clock(body: Grid, column: int) -> bool:
+    """Whether dates have a time of day. Spreadsheets and pandas give a bare date midnight."""
+    return holds_dates(body, column) and not holds_only(body, column, f"[^:]*?({MIDNIGHT})?")
+
+
+def cells_of_time(body: Grid, column: int) -> range:
+    """A date may be followed by its time of day, and that by AM or PM and by a zone."""
+    end = column + 1
+    if holds_dates(body, column):
+        is_clock = any(re.match(CLOCK, word) for word in body.words[body[:9].column(end)])
+        end += is_clock and holds_dates(body, end) and not has_clock(body, column)
+        for token in (
+            (dates.HALF_OF_DAY, dates.ZONE)
+            if ":" in body.words[body[:1].column(end - 1)[0]]
+            else ()
+        ):
+            end += holds_only(body, end, token)
+    return range(column, end)
+
+
+def times_in(
+    body: Grid, columns: Mapping[int, Hashable], dialect: Dialect, notes: list[str]
+) -> Times:
+    """A row of times for each column, all on one clock. `columns` maps them to pandas' labels."""
+    spelled = [_spelled(body, column) for column in columns]
+    dated = [holds_dates(body, column) for column in columns]
+    if len(set(dated)) > 1:
+        raise ValueError("only one of its start and its end is a date. Write both in one way.")
+    words = np.concatenate([words for words, _ in spelled])
+    firsts = np.cumsum([0, *(len(words) for words, _ in spelled)])
+    places = np.array([first + place for first, (_, place) in zip(firsts, spelled, strict=False)])
+    if dated[0]:
+        values = np.fromiter(map(dates.whole_seconds, words), float, len(words))
+    else:
+        values = np.concatenate([numbers_in(body, c, dialect, notes) for c in columns])
+    for (column, label), place in zip(columns.items(), places, strict=True):
+        if not (known := np.isfinite(values)[place]).all():
+            raise ValueError(
+                f"{body.quote(int(known.argmin()))} has no time in column {column + 1}"
+                + dates.remedy_for(words[place[known.argmin()]], words, repr(label))
+            )
+    times = _of_dates(words, values, notes) if dated[0] else _of_numbers(words, values)
+    return times._replace(ticks=times.ticks[places])
+
+
+def rough_times(body: Grid, column: int) -> Floats:
+    """Each row's time to the second, or NaN."""
     if not holds_dates(body, column):
         return body.values[body.column(column)]
-    return np.unique(_dates_in(body, column), return_inverse=True)[1].astype(float)
+    words, places = _spelled(body, column)
+    return np.fromiter(map(dates.whole_seconds, words), float, len(words))[places]
 
 
-def _dates_in(body: Grid, column: int) -> np.ndarray:
-    words = body.words[body.column(column)]
-    if n_cells_of_time(body, column) > 1:
-        words = words + "T" + body.words[body.column(column + 1)]
-    return words
+def numbers_in(body: Grid, column: int, dialect: Dialect, notes: list[str]) -> Floats:
+    """One for each distinct cell."""
+    # As between semicolons: beside 980, a time of 1.020 may well be a grouped integer.
+    wary = replace(body, delimiter=";")
+    return numbers_of(wary, body.distinct(column), dialect, f"column {column + 1}", notes)
 
 
-def times_in(body: Grid, column: int, dialect: Dialect, notes: list[str]) -> Floats:
-    if holds_dates(body, column) or all(map(_COMPACT.fullmatch, body.words[body.column(column)])):
-        words = _dates_in(body, column)
-        seconds = {word: _seconds(word) for word in set(words)}
-        times = np.fromiter(map(seconds.__getitem__, words), float)
-        notes.append("dates read as seconds")
-    else:
-        # As between semicolons: beside 980, a time of 1.020 may well be a grouped integer.
-        wary = replace(body, delimiter=";")
-        times = numbers_of(wary, body.column(column), dialect, f"column {column + 1}", notes)
-    if not (known := np.isfinite(times)).all():
-        raise ValueError(
-            f"{body.quote(int(known.argmin()))} has no time in column {column + 1}. Give numbers, "
-            "or dates such as 2024-03-31 17:05:00."
-        )
-    return times
+def _spelled(body: Grid, column: int) -> tuple[np.ndarray, Ints]:
+    """The distinct times as text, and each row's place among them."""
+    words, places = body.words[body.distinct(column)], body.places(column)
+    cells = cells_of_time(body, column)
+    if len(cells) > 1 and holds_dates(body, cells[1]):
+        words = np.array([re.sub(f"{MIDNIGHT}$", "", word) for word in words], object)
+    for cell in cells[1:]:
+        pairs, places = np.unique(places * len(body.words) + body.column(cell), return_inverse=True)
+        words = words[pairs // len(body.words)] + " " + body.words[pairs % len(body.words)]
+    return words, places
 
 
-def _seconds(word: str) -> float:
-    """A date without a time zone counts as UTC, so that it is the same on every machine."""
-    iso = word.removesuffix(" UTC").replace("/", "-")
-    try:
-        moment = datetime.fromisoformat(re.sub(r"T(\d:)", r"T0\1", iso))
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+def _of_numbers(words: np.ndarray, values: np.ndarray) -> Times:
+    """A float holds 15 digits, and Unix times in microseconds or nanoseconds have more."""
+    largest = abs(values).max()
+    if 2**53 <= largest < 2**62 and all(map(str.isdecimal, words)):
+        return Times(words.astype(np.int64))
+    fine = _UNIX_TIMES < largest < 2**62 / _NANO and max(map(len, words)) > 16
+    if fine and all(re.fullmatch(r"\d+(\.\d{0,9})?", word) for word in words):
+        return Times(np.fromiter((int(Decimal(word).scaleb(9)) for word in words), np.int64), _NANO)
+    return Times(values)
+
+
+def _of_dates(words: np.ndarray, seconds: np.ndarray, notes: list[str]) -> Times:
+    notes.append("dates read as seconds")
+    dates.check_zones(words)
+    fractions = np.fromiter(map(dates.nanoseconds, words), np.int64, len(words))
+    if fractions.any() and abs(seconds).max() < 2**62 / _NANO:
+        return Times(seconds.astype(np.int64) * _NANO + fractions, _NANO)
+    return Times(seconds + fractions / _NANO)

@@ -44,6 +44,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*is ignored")
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=12)
 @given(st.integers(0, 999), st.sampled_from(" \t,;|"), st.booleans(), st.booleans(), st.booleans())
@@ -107,6 +108,7 @@ def test_what_is_unclear_or_too_large_is_refused(tmp_path, text, message):
         read(tmp_path, text)
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing settles")
 @pytest.mark.parametrize(
     ("text", "length", "edges", "n_rounds"),
     [
@@ -173,3 +175,48 @@ def test_each_direction_keeps_its_own_delay_and_the_refusal_names_the_flag(tmp_p
     assert sorted(graph.edges(data="delay")) == [(0, 1, 4), (1, 0, 7), (1, 2, 2)]
     with pytest.raises(ValueError, match=r"directed=True \(--directed\)"):
         parallel_env(file)
+
+
+def graphml(default, two_way, one_way):
+    return (
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+        '<key id="d" for="edge" attr.name="ms" attr.type="int"/>'
+        f'<graph edgedefault="{default}"><node id="1"/><node id="2"/><node id="3"/>'
+        f'<edge id="e" source="1" target="2" {two_way}><data key="d">4</data></edge>'
+        f'<edge source="2" target="3" {one_way}><data key="d">7</data></edge></graph></graphml>'
+    )
+
+
+def gexf(default, two_way, one_way):
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?><gexf xmlns="http://gexf.net/1.3" version="1.3">'
+        f'<graph defaultedgetype="{default}"><nodes><node id="1"/><node id="2"/><node id="3"/>'
+        f'</nodes><edges><edge id="0" source="1" target="2" weight="4" {two_way}/>'
+        f'<edge id="1" source="2" target="3" weight="7" {one_way}/></edges></graph></gexf>'
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "delay"),
+    [
+        (graphml("undirected", "", 'directed="true"'), "ms"),
+        (graphml("undirected", "", "directed='1'"), "ms"),
+        (graphml("directed", 'directed="false"', ""), "ms"),
+        (gexf("undirected", "", 'type="directed"'), "weight"),
+        (gexf("directed", 'type="undirected"', ""), "weight"),
+        (gexf("mutual", 'type="mutual"', 'type="directed"'), "weight"),
+        (
+            '{"nodes": [1, 2, 3], "edges": [{"source": 1, "target": 2, "ms": 4}, '
+            '{"source": 2, "target": 3, "ms": 7, "directed": true}]}',
+            "ms",
+        ),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_document_may_hold_both_kinds_of_link(tmp_path, text, delay):
+    (file := tmp_path / "g.txt").write_text(text)
+    graph = parallel_env(file, directed=True, delay=delay).seat("agent_0").graph
+    assert sorted(graph.edges(data="delay")) == [(0, 1, 4), (1, 0, 4), (1, 2, 7)]
+    assert parallel_env(read_graph(file, undirected=True)).edges == [(0, 1), (1, 2)]
+    with pytest.raises(ValueError, match="has no link back .1 one-way in all"):
+        read_graph(file)
