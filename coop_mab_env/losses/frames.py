@@ -51,9 +51,11 @@ def _widened(frame: Any) -> Widened | None:
     arms = [c for c in table.numeric if c >= n_index and not (keys and c in keys.columns)]
     for arm in (arm for arm in arms if is_counter(table, arm)):
         raise ValueError(f"{table.title(arm)} counts the rows. Drop it, or make it the index.")
+    long_tables.check_not_melted(table, arms, keys)
     if keys is None:
         timeless = [arm for arm in arms if not long_tables.is_time(table, arm)]
         if (column := long_tables.hidden_agents(table, timeless, n_index)) is not None:
+            long_tables.check_not_melted(table, [arm for arm in timeless if arm != column], None)
             raise ValueError(f"each round has a row for each {table.name(column)!r}. {_LAYOUT}")
         if n_index == 1 and long_tables.repeats_as_agents(table, 0):
             warnings.warn(

@@ -13,6 +13,7 @@ from coop_mab_env.losses.files.columns import Columns
 from coop_mab_env.losses.files.layout import find_layout
 from coop_mab_env.losses.files.logs import check_not_a_log
 from coop_mab_env.losses.files.numbers import NumberReader
+from coop_mab_env.losses.files.titles import check_rows_above
 from coop_mab_env.losses.table import LossTable, Rescale, check_table_shape, to_losses
 from coop_mab_env.reading.sources import ARRAY_MARK, ZIP_MARK, checked_file, first_bytes, unpacked
 from coop_mab_env.reading.text import SPACES, chosen_columns, detect_encoding, encoding_notes
@@ -103,6 +104,7 @@ def _read(file: Path, options: _Options, notes: list[str]) -> LossTable:
     rows = cells.without_comments(rows)
     sample = list(islice(rows, cells.SAMPLE_ROWS))
     layout = find_layout(sample, options.header, delimiter == SPACES, options.rescale is not None)
+    check_rows_above(sample, layout, options.header)
     if options.arm_columns is not None:
         chosen = chosen_columns("arm_columns", options.arm_columns, layout.names, layout.width)
         layout = replace(layout, numeric=sorted(chosen))
@@ -163,9 +165,9 @@ def _arms_and_keys(
         if words := [column for column in chosen if column in columns.labels]:
             raise ValueError(f"{columns.title(words[0])} holds no numbers. Leave it out.")
     keys = None
-    if options.agent_column is not None or not chosen:
+    if options.agent_column is not None or len(chosen) < 2:
         keys = long_tables.find_keys(columns, options.agent_column, chosen)
-    if not chosen:
+    if len(chosen) < 2:
         check_not_a_log(columns, keys)
     n_index = n_index if options.index_columns is None else options.index_columns
     arms = chosen or [
@@ -175,4 +177,5 @@ def _arms_and_keys(
         arms = find_arms(columns, arms, options.rescale)
         if keys is None and arms:
             long_tables.check_not_long(columns, arms, n_index)
+    long_tables.check_not_melted(columns, arms, keys)
     return arms, keys

@@ -122,7 +122,8 @@ def without_comments(rows: Iterator[Row]) -> Iterator[Row]:
         if not cells:
             continue
         # A spreadsheet's errors, such as #N/A, are holes.
-        if cells[0].startswith("#") and not re.match(r"#[A-Z/0]+[!?]|#N/A", cells[0]):
+        is_hole = re.match(r"#[A-Z/0]+[!?]|#N/[ADB]\b|#NV$", cells[0])
+        if cells[0].startswith("#") and not is_hole:
             comment = number, cells
             continue
         if on_top and comment and len(comment[1]) - (comment[1][0] == "#") == len(cells):

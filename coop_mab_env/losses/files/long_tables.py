@@ -2,7 +2,9 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from coop_mab_env.reading.text import chosen_columns
 AGENT_NAME = re.compile(r"(?i)(agent|node|player|client)[\W_]?(id|idx|index|name)?")
 ARM_NAME = re.compile(r"(?i)(arm|action)[\W_]?(id|idx|index|name)?")
 _CLOCK_NAME = re.compile(r"(?i)hour|minute|second|quarter|episode|run|trial")
+_NUMBERED = re.compile(r"(\D*)(\d+)")
 
 
 @dataclass(frozen=True)
@@ -85,8 +88,22 @@ def repeats_as_agents(table: Columns, column: int) -> bool:
     return len(counts) > 1 and counts.min() == counts.max() > 1 and is_regular(groups)
 
 
+def check_not_melted(table: Columns, arms: list[int], keys: Keys | None) -> None:
+    """One column of losses is too few, unless another column says which arm each row is about."""
+    if len(arms) != 1 or (keys and keys.arm is not None):
+        return
+    taken = [*arms, *(keys.columns if keys else ())]
+    for column in (c for c in range(table.width) if c not in taken and not is_time(table, c)):
+        if table.holds_ids(column) and 1 < len(table.groups(column)[0]) < len(table.lines):
+            raise ValueError(
+                f"it has losses only in {table.title(arms[0])}. If {table.title(column)} names the "
+                "arm of each row, call it 'arm'. Or pivot the table to a column for each arm."
+            )
+
+
 def check_not_long(table: Columns, arms: list[int], n_index: int = 0) -> None:
     if (column := hidden_agents(table, arms, n_index)) is not None:
+        check_not_melted(table, [arm for arm in arms if arm != column], None)
         raise ValueError(
             f"each round has a row for each value of {table.title(column)}. If those are "
             "agents, pass agent_column= (--agent-column); if each row is a round, "
@@ -131,7 +148,7 @@ def widened(
         round_of[order] = np.arange(len(series)) - np.searchsorted(series[order], series[order])
         rounds = [str(number + 1) for number in range(round_of.max() + 1)]
     else:
-        rounds, round_of = table.groups(keys.round)
+        rounds, round_of = _in_time_order(table, keys.round, series)
     shape = len(rounds), len(agents), len(arms)
     places = round_of * shape[1] * shape[2] + series
     order = np.argsort(places, kind="stable")
@@ -153,12 +170,31 @@ def widened(
     return wide, agents, None if keys.arm is None else arms
 
 
+def _in_time_order(table: Columns, column: int, series: Ints) -> tuple[list[str], Ints]:
+    """Numbers and dates with the year first are sorted. Others must stand in their order."""
+    names, places = _in_natural_order(table, column)
+    if column not in table.labels or all(map(_NUMBERED.fullmatch, names)):
+        return names, places
+    for parse in (float, datetime.fromisoformat):
+        with suppress(ValueError, TypeError):
+            times = [parse(name.replace("/", "-")) for name in names]
+            order = sorted(range(len(names)), key=times.__getitem__)
+            return [names[place] for place in order], np.argsort(order)[places]
+    by_series = np.argsort(series, kind="stable")
+    if ((np.diff(places[by_series]) < 0) & (np.diff(series[by_series]) == 0)).any():
+        raise ValueError(
+            f"its rows are not in the order of {table.title(column)}, and times such as "
+            f"{names[0]!r} cannot be sorted. Sort the rows, or write dates with the year first."
+        )
+    return names, places
+
+
 def _in_natural_order(table: Columns, column: int | None) -> tuple[list[str], Ints]:
     """agent_2 comes before agent_10. Names that are not numbered keep the file's order."""
     if column is None:
         return [""], np.zeros(len(table.lines), np.int64)
     names, places = table.groups(column)
-    numbered = [re.fullmatch(r"(\D*)(\d+)", name) for name in names]
+    numbered = [*map(_NUMBERED.fullmatch, names)]
     if not all(numbered) or len({found[1] for found in numbered if found}) > 1:
         return names, places
     order = np.argsort([int(found[2]) for found in numbered if found], kind="stable")

@@ -1,3 +1,4 @@
+import warnings
 import zipfile
 
 import numpy as np
@@ -133,3 +134,69 @@ def test_words_above_a_spaced_table_are_a_title_only_over_a_header(tmp_path, tex
     table = read(tmp_path, text, header=header)
     assert table.arm_names == names
     assert table.values.tolist() == [[0.5, 1, 0], [0, 1, 1], [1, 0, 0]]
+
+
+ROUNDS = "0.3,0.4\n0.3,0.1\n0.5,0.1\n"
+
+
+@pytest.mark.parametrize(
+    ("top", "row"),
+    [
+        ("tea,coffee\n0.2,timeout\ntimeout,timeout\n", 2),
+        ("tea,coffee\n1,stuck\nlost,stuck\n", 2),
+        ("tea,coffee\nerror,timeout\n", 2),
+        ("tea,coffee\nstuck,stuck\n", 2),
+        ("tea,coffee\ncrashed\n", 2),
+        ("failed,failed\n", 1),
+        ("tea,coffee\n#NV,0.2\n", 2),
+    ],
+)
+def test_a_damaged_round_on_top_is_no_title_or_header(tmp_path, top, row):
+    with pytest.raises(ValueError, match=rf"row {row}\b"):
+        read(tmp_path, top + ROUNDS)
+
+
+def test_a_dated_round_of_words_is_no_header(tmp_path):
+    with pytest.raises(ValueError, match="row 2 .* damaged round"):
+        read(tmp_path, "day,a,b\n2024-01-01,shut,late\n2024-01-02,0,1\n2024-01-03,1,0\n")
+
+
+def test_titles_still_read_and_a_second_header_gets_a_warning(tmp_path):
+    for top in ("Error\n", "version,0.1\n", "Exported,2024\n", "Study,Spring\n\n"):
+        with warnings.catch_warnings(action="error"):
+            table = read(tmp_path, f"{top}tea,coffee\n{ROUNDS}")
+        assert (table.arm_names, len(table.values)) == (("tea", "coffee"), 3)
+    with pytest.warns(UserWarning, match=r"Row 1 .* \(tea, coffee\) could name the arms"):
+        assert len(read(tmp_path, f"tea,coffee\nms,ms\n{ROUNDS}").values) == 3
+
+
+MELTED = "round,variable,value\n1,a,0.1\n2,a,0.3\n1,b,0.2\n2,b,0.4\n"
+
+
+def test_a_melted_table_is_refused_with_a_remedy_that_works(tmp_path):
+    with pytest.raises(ValueError, match=r"column 2 \('variable'\) names the arm .* call it 'arm'"):
+        read(tmp_path, MELTED)
+    with pytest.raises(ValueError, match="call it 'arm'"):
+        LossTable(pd.read_csv(tmp_path / "t.csv"))
+    for options in ({}, {"arm_columns": ["value"]}):
+        table = read(tmp_path, MELTED.replace("variable", "arm"), **options)
+        assert table.values.tolist() == [[0.1, 0.2], [0.3, 0.4]]
+
+
+@given(
+    st.permutations([(t, agent) for t in (2, 9, 10) for agent in (0, 1)]),
+    st.sampled_from(["{}", "{}.5", "2024-01-{:02}", "day {}"]),
+    st.sampled_from([{}, {"agent_column": "agent", "arm_columns": ["a", "b"]}]),
+)
+def test_the_rows_of_a_long_table_may_come_in_any_order(tmp_path, rows, form, options):
+    lines = (f"{form.format(t)},{agent},{t / 10},{agent}\n" for t, agent in rows)
+    if form == "{}.5" and not options:
+        options = {"arm_columns": ["a", "b"], "agent_column": "agent"}
+    table = read(tmp_path, "date,agent,a,b\n" + "".join(lines), **options)
+    assert table.values.tolist() == [[[t, 0], [t, 1]] for t in (0.2, 0.9, 1)]
+
+
+def test_rounds_that_cannot_be_sorted_must_be_in_order(tmp_path):
+    text = "date,agent,a,b\n1/2/24,0,0,1\n2/2/24,0,1,0\n2/2/24,1,1,0\n1/2/24,1,0,1\n"
+    with pytest.raises(ValueError, match="cannot be sorted"):
+        read(tmp_path, text)
