@@ -40,7 +40,7 @@ if __name__ == "__main__":
     entries = standings(read_folder(Path(folder)))
     pool, names = [entry.agent_scores for entry in entries], entries[0].scenarios
     truth, rng = np.array([*map(truths, pool)]), np.random.default_rng(1)
-    covers = ("Worst score covered", "Worst agent covered", "Typical score covered")
+    covers = ("Worst score covered", "Worst agent on average covered", "Typical score covered")
     ends = "Worst score's mean error", "The true leader alone in rank 1", "Least covered"
     print_head("Runs", *covers, *ends)
     for runs in (FEWEST_RUNS, 40 if suite == 2 else 20):

@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
@@ -27,7 +26,9 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(version("coop-mab-env"))
+        from coop_mab_env import __version__
+
+        print(__version__)
         raise typer.Exit
 
 

@@ -103,9 +103,9 @@ def _side_of_the_time(signs: Signs, first: Reading, last: Reading, nodes_first: 
     by_nodes = sign(lambda reading: signs.overlap(*reading.ends) > least)
     if by_stamps := sign(lambda reading: signs.holds_stamps(reading.time)):
         return by_stamps * (by_stamps != -by_nodes)
-    by_order = sign(lambda reading: signs.rises(reading.time))
     if nodes_first:
-        return -(by_nodes + by_order <= 0)
+        return -(by_nodes <= 0)
+    by_order = sign(lambda reading: signs.rises(reading.time))
     if by_nodes < 0:  # in a short file, a few small times may pass for nodes by chance
         return -(by_order - sign(lambda reading: signs.n_loops(*reading.ends)) < 0)
     return int(
