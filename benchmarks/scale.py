@@ -18,7 +18,7 @@ from timing import median_seconds, print_head, print_row
 from baselines import center_partition, simulate
 from baselines.policies.catalog import CLASSIC_POLICIES
 from baselines.theory.independence import independence_number
-from coop_mab_env import parallel_env, read_graph, read_losses
+from coop_mab_env import parallel_env, read_contacts, read_graph, read_losses
 from coop_mab_env.graphs.limits import MAX_LINKS
 
 
@@ -105,8 +105,27 @@ def graph_files() -> None:
             print_row(f"{n_links:,} links{kind}", *cells)
 
 
+def contact_lists() -> None:
+    print_head("1,000,000 contacts", "Seconds", "Peak MB")
+    rng = np.random.default_rng(0)
+    times, (u, v) = np.sort(rng.integers(10**7, size=10**6)), rng.integers(100, size=(2, 10**6))
+    dates = np.strings.replace(np.datetime_as_string(times.astype("M8[s]")), "T", " ")
+    lists = {
+        "Time first, no header": ("", (times // 20 * 20, u, v)),
+        "Unix times last, with weights": ("", (u, v, 1 + u % 3, times + 10**9)),
+        "Dates, with a header": ("time source target", (dates, u, v)),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, (header, columns) in lists.items():
+            file = Path(folder, "contacts.txt")
+            np.savetxt(file, np.column_stack(columns), "%s", header=header, comments="")
+            seconds, peak = alone(partial(read_contacts, file, 3600))
+            print_row(kind, f"{seconds:.1f}", f"{peak:,.0f}")
+
+
 if __name__ == "__main__":
     policies()
     graph_theory()
     loss_tables()
     graph_files()
+    contact_lists()

@@ -84,17 +84,19 @@ def numbers_of(grid: Grid, cells: Ints, dialect: Dialect, what: str, notes: list
     codes = np.flatnonzero(np.bincount(cells.ravel()))
     codes = codes[~np.isnan(grid.values[codes])]
     words = grid.words[codes]
-    if dialect.decimal != "," and grid.delimiter != ";" and not any("," in w for w in words):
+    joined = "".join(words)
+    may_group = "." in joined and (dialect.decimal == "," or grid.delimiter == ";")
+    if "," not in joined and not may_group:
         return grid.values[cells]
     decimal = dialect.decimal or _decimal_mark(words.tolist(), grid.delimiter, what)
     grouping = ".,"[decimal == "."]
     values = grid.values.copy()
-    for code, word in zip(codes, words, strict=True):
+    for code, word in zip(codes.tolist(), words.tolist(), strict=True):
         if grouping in word or word.count(decimal) > 1:
             if not GROUPED_BY[grouping].fullmatch(word):
                 raise ValueError(f"{what} has {word!r} among numbers with {decimal!r}. Correct it.")
             values[code] = float(word.replace(grouping, "").replace(",", "."))
-    if any("," in word for word in words):
+    if "," in joined:
         notes.append(f"{what} read with {decimal!r} as its decimal mark")
     return values[cells]
 

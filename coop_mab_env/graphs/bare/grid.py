@@ -139,6 +139,8 @@ def _clean(cell: str) -> str:
 
 
 def _value(word: str) -> float:
+    if word.isdecimal():
+        return float(word)
     if not NUMBER.fullmatch(word):
         return math.nan
     try:

@@ -65,9 +65,9 @@ class Signs:
 
     def describes(self, column: int, other: int) -> bool:
         """Whether each value of `other` has one value in `column`, as a pupil has one class."""
-        value_of = np.empty(len(self.body.words), np.int64)
-        value_of[self.body.column(other)] = self.body.column(column)
-        return bool((value_of[self.body.column(other)] == self.body.column(column)).all())
+        value_of, values = np.empty(len(self.body.words), np.int64), self._sample.column(column)
+        value_of[self._sample.column(other)] = values
+        return bool((value_of[self._sample.column(other)] == values).all())
 
     def describe(self, pair: tuple[int, int], nodes: tuple[int, int]) -> bool:
         """Whether a pair of columns after the nodes says something about each of them."""

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -133,10 +133,17 @@ def _of_numbers(words: np.ndarray, values: np.ndarray) -> Times:
     largest = abs(values).max()
     if 2**53 <= largest < 2**62 and all(map(str.isdecimal, words)):
         return Times(words.astype(np.int64))
-    fine = _UNIX_TIMES < largest < 2**62 / _NANO and max(map(len, words)) > 16
-    if fine and all(re.fullmatch(r"\d+(\.\d{0,9})?", word) for word in words):
-        return Times(np.fromiter((int(Decimal(word).scaleb(9)) for word in words), np.int64), _NANO)
+    if _UNIX_TIMES < largest < 2**62 / _NANO and max(map(len, words)) > 16:
+        with suppress(ValueError):  # in another notation, floats will have to do
+            return Times(np.fromiter(map(_in_billionths, words), np.int64, len(words)), _NANO)
     return Times(values)
+
+
+def _in_billionths(word: str) -> int:
+    whole, _, fraction = word.partition(".")
+    if len(fraction) > 9:
+        raise ValueError(word)
+    return int(whole + fraction.ljust(9, "0"))
 
 
 def _of_dates(words: np.ndarray, seconds: np.ndarray, notes: list[str]) -> Times:
