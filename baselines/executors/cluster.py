@@ -1,5 +1,6 @@
 """The executor that sends tasks to a Dask scheduler."""
 
+import uuid
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
@@ -23,7 +24,7 @@ class Cluster:
         self._dask = checks.import_extra("distributed", "cluster", "A Dask scheduler")
         self._address = address
         self._client: Any = None
-        self._packer = Packer()
+        self._packer, self._id = Packer(), uuid.uuid4().hex
         self._large: dict[int, Any] = {}
         self._fetching = ThreadPoolExecutor(4)
 
@@ -34,7 +35,8 @@ class Cluster:
     def _send(self, parts: list[bytes], ours: bool) -> Future:
         future: Future = Future()
         shipped = map(self._shipped, parts)
-        remote = self._client.submit(_run, coop_mab_env.__version__, ours, *shipped, pure=False)
+        sender = None if ours else self._id
+        remote = self._client.submit(_run, coop_mab_env.__version__, sender, *shipped, pure=False)
         remote.add_done_callback(lambda _: self._fetching.submit(self._fetch, remote, future))
         return future
 
@@ -94,10 +96,15 @@ class Cluster:
             self._client.close()
 
 
-def _run(version: str, ours: bool, *parts: bytes) -> Reply:
+def _run(version: str, sender: str | None, *parts: bytes) -> Reply:
+    """Outside code gets a new process for each sender, which holds nothing of earlier sweeps."""
     if version != coop_mab_env.__version__:
         found = coop_mab_env.__version__
         return Reply(ValueError(f"A worker has coop-mab-env {found}. Install {version} on it."))
-    if ours:
+    if sender is None:
         return answer(parts)
-    return vars(this_thread).setdefault("child", Child()).call(list(parts))
+    child = vars(this_thread).setdefault("child", Child())
+    if getattr(this_thread, "sender", None) != sender:
+        child.close()
+        this_thread.sender = sender
+    return child.call(list(parts))
