@@ -23,8 +23,10 @@ from baselines.saving import write_atomically
 _MOST_FILES = 1000
 _CHECKSUM_BYTES = 32
 _HERE = Path(__file__).parent
-# Read at import, so that an upgrade under a running process cannot rename its code.
-_COMPILER = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_HERE.glob("*.py"))))).hexdigest()
+# No digest sees how these files extend numba. They are read at import, so that an upgrade under a
+# running process cannot rename its code.
+_SOURCES = sorted([*_HERE.glob("*.py"), *_HERE.parent.glob("toolkit/kernels/*.py")])
+_COMPILER = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()
 
 
 def folders() -> list[Path]:

@@ -1,6 +1,5 @@
 """Find or make the machine code for a `jit` class, and store its objects where that code reads."""
 
-import functools
 import hashlib
 import threading
 import uuid
@@ -10,7 +9,6 @@ from typing import Any, NamedTuple
 
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.typing.templates import builtin_registry
 
 from baselines.compiler import cache, inbox, linking
 from baselines.compiler.attributes import Unsupported, stored
@@ -19,7 +17,7 @@ from baselines.compiler.failures import CompileError
 from baselines.compiler.instances import Instance, types_within
 from baselines.compiler.program import Program, StartAgain
 from baselines.compiler.store import Store
-from baselines.errors import is_users
+from baselines.compiler.unseen import unseen
 from coop_mab_env.core.messages import ACTION_KEYS
 
 
@@ -77,8 +75,7 @@ class Compiler:
         found = self.dependencies
         described = [self._caller.digest, found.digest, *map(self._spelled, types_within(kind))]
         key = hashlib.sha256(repr(described).encode()).hexdigest()
-        # What the digest cannot describe is known by its identity, and only in this process.
-        local = (*map(id, found.opaque), *_users_extensions())
+        local = unseen(found)
         with global_compiler_lock:
             known = _known.get((key, local)) or (None if local else self._loaded(key))
             if known is None:
@@ -87,7 +84,7 @@ class Compiler:
         attributes.assigned = {
             c: dict(w) for c, w in zip(found.classes, known.widened, strict=True)
         }
-        return self._code_in(known.library, attributes.type_of_all(policies))
+        return _code_in(known.library, attributes.type_of_all(policies), found, local)
 
     def _loaded(self, key: str) -> _Compiled | None:
         saved = cache.load(key)
@@ -112,12 +109,7 @@ class Compiler:
         _known[(key, local) if shared else object()] = _Compiled(library, widened, found)
         if shared and portable and not local:
             cache.save(key, (library.serialize_using_object_code(), widened))
-        return self._code_in(library, kind)
-
-    def _code_in(self, library: Any, kind: Instance) -> Code:
-        found = self.dependencies
-        keys = ACTION_KEYS if found.opaque else found.strings.intersection(ACTION_KEYS)
-        return Code(library.get_pointer_to_function(library.name), kind, keys)
+        return _code_in(library, kind, found, local)
 
     def _spelled(self, kind: Any) -> Any:
         """One of `types_within`, without what differs from process to process."""
@@ -129,6 +121,11 @@ class Compiler:
         if isinstance(kind, types.BaseTuple):
             return len(kind), getattr(kind, "fields", None)
         return type(kind).__name__ if isinstance(kind, types.List | types.Optional) else str(kind)
+
+
+def _code_in(library: Any, kind: Instance, found: Dependencies, local: tuple[Any, ...]) -> Code:
+    keys = ACTION_KEYS if local else found.strings.intersection(ACTION_KEYS)
+    return Code(library.get_pointer_to_function(library.name), kind, keys)
 
 
 def _may_keep_arrays(kind: Instance) -> bool:
@@ -145,14 +142,3 @@ def _names_users_code(widened: list[dict[str, Any]]) -> bool:
     kinds = Instance | types.Dispatcher | types.BaseNamedTuple | types.EnumMember
     parts = (part for each in widened for held in each.values() for part in types_within(held))
     return any(isinstance(part, kinds) for part in parts)
-
-
-def _users_extensions() -> list[Any]:
-    """What a user has taught numba by `overload`, which any compiled code may come to call."""
-    registry = builtin_registry
-    templates = (*registry.functions, *registry.attributes)
-    taught = (getattr(template, "_overload_func", None) for template in templates)
-    return [f for f in taught if f and _file_is_users(f.__code__.co_filename)]
-
-
-_file_is_users = functools.cache(is_users)

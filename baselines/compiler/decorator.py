@@ -9,7 +9,7 @@ from coop_mab_env import checks
 T = TypeVar("T", bound=type)
 _MARK = "__jit__"
 """The attribute that marks a class. Its value is `verify`."""
-_NO_BEHAVIOUR = {
+NO_BEHAVIOUR = {
     *("__module__", "__qualname__", "__doc__", "__annotations__", "__annotate_func__"),
     *("__dict__", "__weakref__", "__firstlineno__", "__static_attributes__", "__slotnames__"),
     *("__abstractmethods__", "_abc_impl", "__parameters__", "_is_protocol", "__subclasshook__"),
@@ -59,6 +59,6 @@ def acting_alike(factory: Any) -> list[type]:
     found = []
     for cls in factory.__mro__ if isinstance(factory, type) else ():
         found.append(cls)
-        if vars(cls).keys() - _NO_BEHAVIOUR - {_MARK}:
+        if vars(cls).keys() - NO_BEHAVIOUR - {_MARK}:
             break
     return found

@@ -7,21 +7,28 @@ import dis
 import functools
 import hashlib
 import inspect
+import pickle
 import sys
+from abc import ABC, ABCMeta
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
-from enum import Enum
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any
+from enum import Enum, EnumType
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any, Generic, Protocol
 
 import numpy as np
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 from baselines.errors import is_users
 
 _LIBRARIES = {"llvmlite", "networkx", "numba", "numpy", "scipy", "torch"}
-_PLAIN_DATA = (type(None), int, float, complex, str, bytes, range, slice, np.generic, np.dtype)
-_NAMESPACES = (SimpleNamespace, Namespace)
+_PLAIN_DATA = (type(None), type(...), int, float, complex, str, bytes, range, slice, np.dtype)
+_HOLDERS = {object, tuple, list, SimpleNamespace, *Namespace.__mro__, ModuleType, type}
+_HOLDERS |= {ABC, ABCMeta, EnumType, Generic, Protocol, type(Protocol)}
+"""The libraries' classes that hide nothing. Their objects hold only attributes and items."""
+OUR_PACKAGES = ("baselines.", "coop_mab_env.")
 _MAX_DEPTH = 4
 MISSING: Any = object()
 
@@ -41,6 +48,41 @@ def is_library(thing: Any) -> bool:
 def is_ours(thing: Any) -> bool:
     """Whether a class or function is defined in this package."""
     return str(thing.__module__).startswith("baselines.")
+
+
+def public_name(thing: Any) -> str | None:
+    """The name under which a module offers this very class or function, if one does."""
+    name = getattr(thing, "__name__", None) if callable(thing) else None
+    for home in (getattr(thing, "__module__", None), "numpy", "numpy.random", "scipy.special"):
+        if isinstance(name, str) and getattr(sys.modules.get(home or ""), name, None) is thing:
+            return f"{home}.{name}"
+    return None
+
+
+def njit_options(helper: Any) -> str | None:
+    """All that the decorator of an `njit` function was told. None for anything else."""
+    if type(helper) is not CPUDispatcher or helper._compiler.pipeline_class is not Compiler:
+        return None
+    declared = [] if helper._can_compile else helper.nopython_signatures
+    return f"njit {helper.targetoptions} {helper.locals} {declared}"
+
+
+def array_text(array: Any) -> str:
+    return f"{array.dtype}{array.shape}{array.strides}{hashlib.sha256(array.tobytes()).hexdigest()}"
+
+
+def code_text(code: CodeType) -> str:
+    """Without its constants, and without its place in a file."""
+    arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
+    names = code.co_names, code.co_varnames, code.co_freevars
+    return repr([arguments, code.co_code, code.co_exceptiontable, names])
+
+
+def fingerprint(value: Any) -> bytes | None:
+    """Of data that can be pickled."""
+    with suppress(Exception):
+        return None if callable(value) else hashlib.sha256(pickle.dumps(value)).digest()
+    return None
 
 
 def function_of(member: Any) -> FunctionType | None:
@@ -77,6 +119,12 @@ class Dependencies:
         """The scope, name and value of each global that it reads."""
         self.opaque: list[Any] = []
         """Objects whose content the digest does not cover."""
+        self.marks: list[Any] = []
+        """For each of those, what shows a change within this process."""
+        self.helpers: list[Any] = []
+        """The user's `njit` functions."""
+        self.library_names: set[str] = set()
+        """Of the libraries' functions that it holds as globals."""
         self.mutable = False
         """Whether a value can change though no global is set anew, as an array's entries can."""
         self.classes: list[type] = []
@@ -112,7 +160,7 @@ class Dependencies:
             now.add_class(cls)
         for function in self.roots:
             now.add_function(function)
-        return now.digest == self.digest
+        return (now.digest, {*now.marks}) == (self.digest, {*self.marks})
 
     def add_class(self, cls: type) -> None:
         """Take in those of its methods that are named, including what they override."""
@@ -129,7 +177,8 @@ class Dependencies:
     def _methods(self) -> Iterator[tuple[Any, FunctionType]]:
         for number, cls in enumerate(self.classes):
             for depth, base in enumerate(cls.__mro__):
-                for name in () if is_library(base) else sorted(self.names & vars(base).keys()):
+                theirs = is_library(base) and public_name(base)  # not one made for the user
+                for name in () if theirs else sorted(self.names & vars(base).keys()):
                     if function := function_of(member := vars(base)[name]):
                         yield (number, depth, name, type(member).__name__), function
 
@@ -169,7 +218,7 @@ class Dependencies:
         self._functions[function] = self._text(values, function, 0), called
 
     def _text(self, value: Any, within: FunctionType, depth: int) -> str:
-        """Describe a value that the function `within` names."""
+        """Describe a value that the function `within` names. What is not listed here is opaque."""
 
         def text(part: Any, deeper: int = 0) -> str:
             return self._text(part, within, depth + deeper)
@@ -180,56 +229,57 @@ class Dependencies:
             return repr(value)
         if isinstance(value, Enum):
             return f"member {text(value.value)}"
-        if isinstance(value, np.ndarray):
-            self.mutable = True
-            content = hashlib.sha256(value.tobytes()).hexdigest()
-            return f"{value.dtype}{value.shape}{value.strides}{content}"
+        if isinstance(value, np.ndarray | np.generic) and is_library(type(value)):
+            self.mutable |= isinstance(value, np.ndarray)
+            return f"{type(value).__name__} {array_text(value)}"
         if type(value) in (tuple, list, frozenset):
             items = sorted(value, key=repr) if isinstance(value, frozenset) else value
             return f"{type(value).__name__}({', '.join(map(text, items))})"
         if isinstance(value, CodeType):
-            arguments = value.co_argcount, value.co_kwonlyargcount, value.co_flags
-            code = value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames
-            return repr([arguments, code, text(value.co_consts)])
+            return code_text(value) + text(value.co_consts)
+        if isinstance(value, ModuleType) and is_library(value):
+            return value.__name__
+        name = public_name(value)
+        if name and is_library(type(value) if isinstance(value, np.ufunc) else value):
+            self.library_names.add(value.__name__)
+            return name
         if (function := function_of(value)) and not is_library(function):
-            self._functions[within][1].append(function)
-            self._read(function)
-            return f"function {getattr(value, 'targetoptions', '')} {getattr(value, 'locals', '')}"
-        named = inspect.isroutine(value) or isinstance(value, type | ModuleType | np.ufunc)
-        if named and is_library(type(value) if isinstance(value, np.ufunc) else value):
-            return f"{getattr(value, '__module__', '')}.{value.__name__}"
-        foreign = is_library(type(value)) and not (named or isinstance(value, _NAMESPACES))
-        if foreign or depth > _MAX_DEPTH:
-            self.opaque.append(value)
-            return type(value).__name__
-        self.mutable = True
-        self._names_known.setdefault(within, len(self.names))
-        names = _perhaps_members(value, self.names | {"_fields"})
-        members = {name: _member(value, name) for name in sorted(names)}
-        found = [(name, text(part, 1)) for name, part in members.items() if part is not MISSING]
-        return repr([found, text(tuple(value)) if isinstance(value, tuple | list) else ""])
+            options = njit_options(value)
+            if options or is_ours(function) or type(value) in (FunctionType, MethodType):
+                self.helpers += [value] if options and not is_ours(function) else []
+                self._functions[within][1].append(function)
+                self._read(function)
+                return f"function {options}"
+        elif _is_holder(value) and depth <= _MAX_DEPTH:
+            self.mutable = True
+            self._names_known.setdefault(within, len(self.names))
+            found = [(n, text(part, 1)) for n, part in _members(value, self.names | {"_fields"})]
+            return repr([found, text(tuple(value)) if isinstance(value, tuple | list) else ""])
+        self.opaque.append(value)
+        self.marks.append(mark := fingerprint(value) or id(value))
+        self.mutable |= isinstance(mark, bytes)
+        return type(value).__name__
 
 
-def _perhaps_members(owner: Any, names: set[str]) -> set[str]:
-    """Rule most of them out at once, since `_member` is slow."""
-    if isinstance(owner, ModuleType) and (
-        type(owner) is not ModuleType or "__getattr__" in vars(owner)
-    ):
-        return names
+def _is_holder(value: Any) -> bool:
+    """Whether its attributes can be listed, and with its items are all there is to it."""
+    return all(
+        base in _HOLDERS if is_library(base) else "__getattr__" not in vars(base)
+        for base in type(value).__mro__
+    )
+
+
+def _members(owner: Any, names: set[str]) -> Iterator[tuple[str, Any]]:
+    """Those among `names` that are the user's, as compiling would read them."""
     classes = [*type(owner).__mro__, *(owner.__mro__ if isinstance(owner, type) else ())]
-    scopes = [*map(vars, classes)]
-    with suppress(AttributeError):
-        scopes.append(object.__getattribute__(owner, "__dict__"))
-    return set().union(*(names & scope.keys() for scope in scopes))
-
-
-def _member(owner: Any, name: str) -> Any:
-    found = inspect.getattr_static(owner, name, MISSING)
-    computed = hasattr(found, "__get__") and not isinstance(owner, type)
-    if isinstance(owner, ModuleType) or (computed and not inspect.isroutine(found)):
+    scopes = [getattr(owner, "__dict__", {}), *(vars(c) for c in classes if not is_library(c))]
+    if not any("__getattr__" in scope or "__getattribute__" in scope for scope in scopes):
+        names = set().union(*(names & scope.keys() for scope in scopes))
+    for name in sorted(names):
         with suppress(Exception):  # a property that compiled code may never read
-            return getattr(owner, name)
-    return found
+            member = getattr(owner, name)
+            if not (isinstance(owner, type) and inspect.isdatadescriptor(member)):  # only a field
+                yield name, member
 
 
 def code_within(code: CodeType) -> Iterator[CodeType]:

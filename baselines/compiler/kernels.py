@@ -1,16 +1,17 @@
 """Compile functions of arrays and numbers, and keep them in the cache."""
 
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba import extending
-from numba.core import caching, compiler
+from numba import extending, types
+from numba.core import bytecode, caching, compiler
 
 from baselines.compiler import cache
-from baselines.compiler.dependencies import Dependencies
+from baselines.compiler.dependencies import Dependencies, is_ours
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,6 +19,16 @@ JIT_DISABLED = bool(numba.config.DISABLE_JIT)
 # The package's kernels seldom allocate, so they count no references and check no index.
 # No fastmath: all paths must round alike, or their arms would drift apart.
 KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+
+# numba names machine code by its function, its types and a serial number, and takes code of one
+# name for the same. But a type's name may omit its fields, and each process counts from 1, so code
+# that two processes had cached could share a name. Random numbers keep all such names apart.
+bytecode.FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(63), None)
+
+_SPELLED_WHOLE = (
+    *(types.Number, types.Boolean, types.NoneType, types.Omitted, types.UnicodeType, types.Array),
+    *(types.BaseTuple, types.List, types.Optional, types.Record, types.NumPyRandomGeneratorType),
+)
 
 # numba's annotations take an intrinsic's typing context for an argument of the call.
 intrinsic: Callable[..., Any] = extending.intrinsic
@@ -61,10 +72,11 @@ def for_types(dispatcher: Any, *argument_types: Any) -> Callable[..., Any]:
     return dispatcher.overloads[argument_types].entry_point
 
 
-def spelled(kind: Any) -> Any:
-    """A type with the names of its fields, whose order the compiled code depends on."""
-    parts = getattr(kind, "types", ())
-    return str(kind), getattr(kind, "fields", ()), [spelled(part) for part in parts]
+def _parts(kinds: Any) -> Iterator[Any]:
+    for kind in kinds:
+        yield kind
+        inner = (getattr(kind, name) for name in ("dtype", "type") if hasattr(kind, name))
+        yield from _parts(getattr(kind, "types", inner))
 
 
 class _KernelCache(caching.NullCache):
@@ -72,9 +84,15 @@ class _KernelCache(caching.NullCache):
         self._digest = digest
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        saved = cache.load([self._digest, *map(spelled, sig)])
+        saved = cache.load(self._key(sig))
         return saved and compiler.CompileResult._rebuild(target_context, *saved)
 
     def save_overload(self, sig: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
-            cache.save([self._digest, *map(spelled, sig)], result._reduce())
+        # The name of any other type, such as a function's, does not say all that was compiled in.
+        whole = all(isinstance(part, _SPELLED_WHOLE) or is_ours(type(part)) for part in _parts(sig))
+        if whole and not result.library.has_dynamic_globals:
+            cache.save(self._key(sig), result._reduce())
+
+    def _key(self, sig: Any) -> list[Any]:
+        """The code depends on the order of a type's fields, which its name omits."""
+        return [self._digest, *((str(part), getattr(part, "fields", ())) for part in _parts(sig))]

@@ -1,7 +1,6 @@
 """Run a policy's functions through numba, with the passes that it needs for ordinary Python."""
 
 import inspect
-import uuid
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +19,7 @@ from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import cached_dispatcher, renamed
 from baselines.compiler.rewriting import Rewriter, return_actions
 from baselines.compiler.super_call import teach_numba_super
+from baselines.compiler.unseen import unseen
 
 teach_numba_super()
 _OPTIONS = {"boundscheck": True, "error_model": "numpy"}
@@ -85,9 +85,11 @@ class Program:
 
     def from_python(self, function: Any) -> Callable[..., Any]:
         """`function` compiled for whatever Python calls it with."""
-        digest = uuid.uuid4().hex if self._dependencies.opaque else self._dependencies.digest
-        self.kernel_digest = digest
-        dispatcher = cached_dispatcher(function, digest, **self._options)
+        self.kernel_digest = digest = self._dependencies.digest
+        if unseen(self._dependencies):
+            dispatcher = numba.njit(**self._options)(function)
+        else:
+            dispatcher = cached_dispatcher(function, digest, **self._options)
 
         def call(*args: Any, **kwargs: Any) -> Any:
             try:

@@ -7,9 +7,11 @@ from typing import Any
 
 import cloudpickle
 
+from baselines.compiler.contents import BLIND, content_digest
 from baselines.compiler.decorator import acting_alike
 from baselines.compiler.dependencies import Dependencies
 from baselines.compiler.proof.surroundings import fingerprints, named_values
+from baselines.compiler.unseen import unseen
 from coop_mab_env import Adversary, LossTable
 from coop_mab_env.core.game import Game
 
@@ -53,10 +55,12 @@ class Claim:
 
     @property
     def is_proved(self) -> bool:
-        """Not if the class's code, or a value that it names, has changed since."""
+        """Not if the class's code, or a value that it names, has changed since or may have."""
         if self.key not in _proved or self.key in _refuted:
             return False
         dependencies, surroundings = _proved[self.key]
+        if BLIND in self.surroundings or unseen(dependencies):
+            return False
         return surroundings.items() <= self.surroundings.items() and dependencies.is_current()
 
     def refute(self) -> None:
@@ -70,7 +74,10 @@ class Claim:
 
 
 def surroundings_of(policy: type) -> dict[str, bytes]:
-    return fingerprints(named_values(policy))
+    """The parts stand beside the whole, for a class that changes one of them itself."""
+    whole = content_digest(acting_alike(policy)[-1])
+    title = BLIND if whole.startswith(BLIND) else "the whole class"
+    return fingerprints(named_values(policy)) | {title: whole.encode()}
 
 
 def _losses_of(adversary: Adversary) -> Any:

@@ -1,12 +1,16 @@
 """Fingerprint the values outside a policy that its code names."""
 
-import hashlib
-import pickle
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from baselines.compiler.dependencies import Dependencies, function_of, is_library, operands
+from baselines.compiler.dependencies import (
+    Dependencies,
+    fingerprint,
+    function_of,
+    is_library,
+    operands,
+)
 
 
 def named_values(target: Any) -> dict[str, Any]:
@@ -32,9 +36,4 @@ def named_values(target: Any) -> dict[str, Any]:
 
 def fingerprints(values: Mapping[str, Any]) -> dict[str, bytes]:
     """Of those that are data."""
-    found = {}
-    for name, value in values.items():
-        if not callable(value):
-            with suppress(Exception):  # a module, or an open file
-                found[name] = hashlib.sha256(pickle.dumps(value)).digest()
-    return found
+    return {name: mark for name, value in values.items() if (mark := fingerprint(value))}
