@@ -7,16 +7,15 @@ change: `sweeps/replay.py` decides whether its stored runs still hold.
 import hashlib
 import numbers
 import os
-import types
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from baselines.compiler.dependencies import Dependencies
+from baselines.compiler.contents import content_digest
 from baselines.policies.catalog import builtin_name
-from coop_mab_env import Adversary, Lie, LossTable, Schedule
+from baselines.teams.policy_file import SourcePolicy
+from coop_mab_env import Adversary, LossTable, Schedule
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.schedules import is_builtin_schedule
 from coop_mab_env.losses import is_builtin_adversary
@@ -24,6 +23,8 @@ from coop_mab_env.losses.synthetic import ADVERSARIES
 
 _ADVERSARY_NAMES: dict[type, str] = {kind: name for name, kind in ADVERSARIES.items()}
 _MAX_DEPTH = 20
+_UNKNOWN = hashlib.sha256(b"[[]]").hexdigest()
+"""It stands for any value that is not listed in `_plain_form`. Stored keys hold this very text."""
 
 
 def digest(*values: Any) -> str:
@@ -33,8 +34,22 @@ def digest(*values: Any) -> str:
     return whole.hexdigest()[:20]
 
 
+def identifies(*values: Any) -> bool:
+    """Whether `digest` sees all of these values."""
+    return _plain_form(_UNKNOWN) not in _pieces(values, 0)
+
+
+def sign_of(*values: Any) -> str:
+    """Of anyone's code and data. It may be `BLIND`."""
+
+    def with_its_text(part: Any) -> Any:
+        return [part.fingerprint, part.target] if type(part) is SourcePolicy else part
+
+    return content_digest(values, with_its_text)
+
+
 def _pieces(value: Any, depth: int) -> Iterator[Any]:
-    plain = _plain_form(value) if depth < _MAX_DEPTH else ""
+    plain = _plain_form(value if depth < _MAX_DEPTH else _UNKNOWN)
     if isinstance(plain, str | bytes | memoryview):
         yield plain
         return
@@ -70,24 +85,4 @@ def _plain_form(value: Any) -> Any:
         return ["table", value.values]
     if isinstance(value, Adversary) and is_builtin_adversary(value):
         return [_ADVERSARY_NAMES.get(type(value), type(value).__name__), vars(value)]
-    return builtin_name(value) or _sign_of(value)
-
-
-def _sign_of(value: Any) -> Any:
-    if not isinstance(value, type) and _has_fingerprint(value):
-        return value.fingerprint
-    methods = ["links", "forge"] if isinstance(value, Schedule | Lie) else ["losses", "means"]
-    dependencies = Dependencies("__init__", "__call__", "act", "reset", *methods)
-    with suppress(Exception):  # whatever it misses, a replay still sees
-        if isinstance(value, types.FunctionType):
-            dependencies.add_function(value)
-        else:
-            dependencies.add_class(value if isinstance(value, type) else type(value))
-    return [
-        dependencies.digest,
-        vars(value) if isinstance(value, Adversary | Schedule | Lie) else None,
-    ]
-
-
-def _has_fingerprint(value: Any) -> bool:
-    return hasattr(value if isinstance(value, Schedule | Lie) else type(value), "fingerprint")
+    return (isinstance(value, type) and builtin_name(value)) or [_UNKNOWN, None]

@@ -8,14 +8,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from baselines.compiler.contents import BLIND
 from baselines.engine.jobs import Job, Proof, run_seeds
 from baselines.experiments.store.describe import describe
-from baselines.experiments.store.keys import digest
+from baselines.experiments.store.keys import digest, identifies, sign_of
 from baselines.experiments.sweeps.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
 from baselines.teams.policy_file import forget_policy_files
 from baselines.teams.resolve import policy_file
 from baselines.teams.team import Team
+from coop_mab_env import __version__
 from coop_mab_env.core.game import Game
 from coop_mab_env.faces.teams import Roster
 
@@ -115,7 +119,7 @@ class Cell:
     key: str
     """Where its runs are stored."""
     code: str | None
-    """A sign of the outside code that it runs. None if the key alone tells what was played."""
+    """A sign of all that it plays, which may be `BLIND`. None if the key alone tells that."""
 
     @property
     def name(self) -> str:
@@ -160,7 +164,7 @@ def make_plan(
     forget_policy_files()
     builder = GameBuilder(base)
     cells: list[Cell] = []
-    teams: dict[tuple[int, int], tuple[Team, str]] = {}
+    teams: dict[tuple[int, int], tuple[Team, str | None, str]] = {}
     values_a_run = 0
     left_out: dict[str, tuple[Team, Game]] = {}
     for setting in settings:
@@ -171,9 +175,13 @@ def make_plan(
         except ValueError as error:
             raise ValueError(f"With {describe(columns)}: {error}" if columns else error) from None
         game_key = builder.key(game, columns)
+        parts = [game.adversary, game.links, game.lie]
+        outside = [part for part in parts if not identifies(part)]
+        signs = [sign_of(*outside)] if outside else []
         for contender in contenders:
             known = id(contender), game.n_agents
-            team, team_key = teams[known] = teams.get(known) or _checked_team(contender, game)
+            teams[known] = teams.get(known) or _checked_team(contender, game)
+            team, team_key, team_sign = teams[known]
             if kind == "benchmark" and not team.plays(game.n_arms):
                 left_out[contender.label] = team, game
                 continue
@@ -181,12 +189,13 @@ def make_plan(
             seeds = run_seeds(seed, runs, values_a_run, len(cells) + 1, seeds_from + seed_offset)
             job = Job(team, game, checked.pad_inbox, seeds, proof)
             job.check()
-            if job.task.ours and len(team.groups) == 1:
+            if team_key and not outside:
                 key, code = digest(game_key, team_key, seeds[0], True), None
             else:
                 key = digest(game_key, contender.label, seeds[0], job.pad_inbox, columns)
-                losses, *rules = map(builder.digest_of, [game.adversary, *game.outside.values()])
-                code = digest(team_key, losses, job.pad_inbox, *rules)
+                blind = [sign for sign in (team_sign, *signs) if sign.startswith(BLIND)]
+                played = game_key, seeds[0], job.pad_inbox, team_sign, signs
+                code = blind[0] if blind else digest(REVISION, __version__, np.__version__, played)
             cells.append(Cell(columns, contender.label, job, game_key, key, code))
     for label in left_out.keys() - {cell.label for cell in cells}:
         team, game = left_out[label]
@@ -194,8 +203,12 @@ def make_plan(
     return Plan(kind, {**config, "runs": int(runs), "seed": int(seed)}, cells)
 
 
-def _checked_team(contender: Contender, game: Game) -> tuple[Team, str]:
+def _checked_team(contender: Contender, game: Game) -> tuple[Team, str | None, str]:
+    """The team, its key if it is one built-in policy with plain parameters, and its sign."""
     team = Team.of(contender.policy, contender.params, game.n_agents)
     team.check_parameters(game)
-    seating = [(g.factory, g.agents if len(team.groups) > 1 else "*") for g in team.groups]
-    return team, digest(REVISION, seating, *(group.params for group in team.groups))
+    first, *others = team.groups
+    keyed = REVISION, [(first.factory, "*")], first.params
+    if not others and identifies(keyed):
+        return team, digest(*keyed), digest(*keyed)
+    return team, None, sign_of([(g.factory, g.params, others and g.agents) for g in team.groups])

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.compiler.contents import BLIND
 from baselines.engine.jobs import Job
 from baselines.engine.result import Run
 from baselines.errors import explain
@@ -72,15 +73,15 @@ def _replays(
     earlier_code: Mapping[str, Any],
     skipped: set[str],
 ) -> Iterator[tuple[Any, Task]]:
-    """After a sign of change every run; else one a cell, in a large sweep while time allows."""
-    changed = [cell for cell in cells if cell.code != earlier_code.get(cell.key)]
-    for label in dict.fromkeys(cell.label for cell in changed):
-        logger.info("The code of %r may have changed. Replaying its stored runs.", label)
+    """Every run, unless the sign shows no change. Then one a cell, while time allows."""
+    doubts = {cell.key: _doubt(cell, earlier_code.get(cell.key)) for cell in cells}
+    for doubt in filter(None, dict.fromkeys(doubts.values())):
+        logger.info("%s Replaying its stored runs.", doubt)
     needed: list[tuple[Cell, range, int]] = []
     others: list[tuple[Cell, range, int]] = []
     seen: set[tuple[str, str, Any]] = set()
     for cell in cells:
-        if cell.code != earlier_code.get(cell.key):
+        if doubts[cell.key]:
             needed += [(cell, part, len(part)) for part in stored[cell.key]]
             continue
         part = stored[cell.key][0]
@@ -95,6 +96,12 @@ def _replays(
             return
         if cell.label not in skipped:
             yield (cell.key, part, n_runs), cell.job_of(part[:n_runs]).task
+
+
+def _doubt(cell: Cell, earlier_code: Any) -> str:
+    if cell.code and cell.code.startswith(BLIND):
+        return f"The check for changes to {cell.label!r} is {cell.code}."
+    return "" if cell.code == earlier_code else f"The code of {cell.label!r} may have changed."
 
 
 def _repeats(job: Job, played: list[Run]) -> bool:

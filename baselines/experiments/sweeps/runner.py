@@ -47,8 +47,8 @@ def run_plan(
         cells = list({cell.key: cell for cell in plan.cells}.values())
         held = {cell.key: parts.sound_parts(folder, cell.key) for cell in cells}
         code = {cell["key"]: cell.get("code") for cell in earlier["cells"]}
-        cells = [cell for cell in cells if cell.label not in plan.failures]
         held = reusable(folder, cells, held, code, executor)
+        cells = [cell for cell in cells if cell.label not in plan.failures]
         games = {cell.game_key: cell.job.game for cell in plan.cells}
         manifest = store.adopt(folder, plan.manifest(), games, earlier)
         if plan.kind == "benchmark":
