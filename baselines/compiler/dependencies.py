@@ -23,7 +23,7 @@ from numba.core.registry import CPUDispatcher
 
 from baselines.errors import is_users
 
-_LIBRARIES = {"llvmlite", "networkx", "numba", "numpy", "scipy", "torch"}
+_LIBRARIES = {"llvmlite", "networkx", "numba", "numpy", "pandas", "scipy", "torch"}
 _PLAIN_DATA = (type(None), type(...), int, float, complex, str, bytes, range, slice, np.dtype)
 _HOLDERS = {object, tuple, list, SimpleNamespace, *Namespace.__mro__, ModuleType, type}
 _HOLDERS |= {ABC, ABCMeta, EnumType, Generic, Protocol, type(Protocol)}

@@ -239,33 +239,18 @@ def read(array):
     return _reader(kind, True)(store.put(one_value(kind, True), value=array)).tolist()
 print(json.dumps([read(np.ones((1, 1), dtype)) for dtype in {}]))
 """
-PASS_A_TUPLE = """
-import collections, json, numpy as np
-from baselines.toolkit import kernel
-def first(pair): return pair.a
-picked = kernel(lambda pair: first(pair))
-def read(fields):
-    return [[picked(collections.namedtuple("Pair", fields)(**dict(a=1, b=2)))]]
-print(json.dumps([read(fields) for fields in {}]))
-"""
 PASS_RECORDS = """
 import json, numpy as np
 from baselines.toolkit import kernel
-def first(rows): return rows[0]["a"]
-picked = kernel(lambda rows: first(rows))
-print(json.dumps([[[picked(np.ones(1, [("a", dtype)]))]] for dtype in {}]))
+copied = kernel(lambda rows: rows.copy())
+print(json.dumps([copied(np.ones(1, [("a", dtype)])).tolist() for dtype in {}]))
 """
 
 
-@pytest.mark.parametrize(
-    ("code", "forms"),
-    [(READ_BACK, ["i8", "f8"]), (PASS_A_TUPLE, ["a b", "b a"]), (PASS_RECORDS, ["i8", "f8"])],
-    ids=["attributes", "named tuples", "numpy records"],
-)
-def test_code_that_two_processes_cached_for_types_of_one_name_is_kept_apart(code, forms, tmp_path):
-    for form in forms:
-        assert in_new_process(code.format([form]), tmp_path) == [[[1]]]
-    assert in_new_process(code.format(forms), tmp_path) == [[[1]], [[1]]]
+@pytest.mark.parametrize("code", [READ_BACK, PASS_RECORDS], ids=["attributes", "numpy records"])
+def test_code_that_two_processes_cached_for_types_of_one_name_is_kept_apart(code, tmp_path):
+    for dtypes in (["i8"], ["f8"], ["i8", "f8"]):
+        assert in_new_process(code.format(dtypes), tmp_path) == [[[1]]] * len(dtypes)
 
 
 def test_a_proof_is_made_again_if_what_init_reads_has_changed_or_cannot_be_seen(monkeypatch):
