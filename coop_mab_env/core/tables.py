@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -31,6 +32,9 @@ def flag_table(name: str, values: Any, network: Network) -> Bools:
     if table.ndim != 2 or table.shape[1] != n_columns or not len(table):
         raise ValueError(f"{name} is an array of shape {table.shape}. {wanted}")
     checks.within_memory_limit(f"The table {name}", table.size, "Give it fewer rounds.")
+    if table.dtype == object:  # pandas' nullable types, or columns of several types
+        with suppress(TypeError, ValueError):
+            table = np.where(table == 1, 1, np.where(table == 0, 0, -1).astype(np.int8))
     if not checks.are_flags(table):
         raise ValueError(
             f"The array {name} holds other values than true and false, or 1 and 0. For chances, "

@@ -16,7 +16,10 @@ from coop_mab_env.graphs.links import Links
 from coop_mab_env.reading.sources import Refusal, parsed_as
 
 _GML_EXPONENT = re.compile(r'("[^"]*")|(?<=\s)([+-]?\d+)([eE][+-]?\d+)(?=[\s\]])')
-_ONE_WAY = ("directed", "true", "1")
+_IS_ONE_WAY = {
+    **dict.fromkeys(["directed", "true", "1"], True),
+    **dict.fromkeys(["undirected", "mutual", "false", "0"], False),
+}
 
 
 def parse_graphml(text: str, notes: list[str]) -> Links:
@@ -45,15 +48,17 @@ def _with_one_kind_of_link(text: str, default: str, own: str, notes: list[str]) 
 
     Where there are both kinds, each two-way link becomes two one-way links.
     """
-    said = re.findall(rf"""<edge\b[^>]*?\s{own}\s*=\s*["'](\w+)""", text)
-    found = re.search(rf"""<graph\b[^>]*?\s{default}\s*=\s*["'](\w+)""", text)
-    usual = bool(found and found[1] in _ONE_WAY)
-    if all((kind in _ONE_WAY) == usual or kind == "mutual" for kind in set(said)):
+    said = {*re.findall(rf"""<edge\b[^>]*?\s{own}\s*=\s*["'](\w+)""", text)} - {"mutual"}
+    defaults = re.findall(rf"""<graph\b[^>]*?\s{default}\s*=\s*["'](\w+)""", text)
+    usual = defaults[:1] == ["directed"]
+    if all(_is_one_way(kind, usual) == usual for kind in (*said, *defaults)):
         return text
     root = ElementTree.fromstring(text.lstrip())
-    lists = [element for element in root.iter() if element.find("{*}edge") is not None]
-    links = [(holder, edge) for holder in lists for edge in holder.findall("{*}edge")]
-    one_way = [edge.attrib.pop(own, "directed" * usual) in _ONE_WAY for _, edge in links]
+    links = [(holder, edge) for holder in root.iter() for edge in holder.findall("{*}edge")]
+    one_way = [
+        _is_one_way(edge.attrib.pop(own, None), _is_one_way(holder.get(default), usual))
+        for holder, edge in links
+    ]
     for graph in root.iterfind(".//{*}graph"):
         graph.set(default, "directed" if any(one_way) else "undirected")
     for (holder, edge), alone in zip(links, one_way, strict=True) if any(one_way) else ():
@@ -68,6 +73,10 @@ def _with_one_kind_of_link(text: str, default: str, own: str, notes: list[str]) 
         element.tag = element.tag.removeprefix(f"{{{namespace}}}")
     root.attrib.update({"xmlns": namespace} if namespace else {})
     return ElementTree.tostring(root, "unicode")
+
+
+def _is_one_way(said: object, otherwise: bool) -> bool:
+    return _IS_ONE_WAY.get(str(said).lower(), otherwise)
 
 
 def _count_elements(text: str) -> tuple[int, int]:
@@ -124,7 +133,11 @@ def node_link_graph(data: Any, notes: list[str], by_position: bool = False) -> n
     check_graph_size(len(data["nodes"]), 0)
     nodes = [node if isinstance(node, Mapping) else {"id": node} for node in data["nodes"]]
     links = data.get("links") or data.get("edges") or []
-    directed = data.get("directed") or any(link.get("directed") is True for link in links)
+    usual = bool(data.get("directed"))
+    # In networkx's own files, "directed" on a link is an attribute like any other.
+    said = (None if "multigraph" in data else link.get("directed") for link in links)
+    one_way = [_is_one_way(kind, usual) for kind in said]
+    directed = usual or any(one_way)
     graph = nx.node_link_graph(
         {**data, "directed": directed, "multigraph": True, "nodes": nodes, "edges": []},
         edges="edges",
@@ -133,10 +146,10 @@ def node_link_graph(data: Any, notes: list[str], by_position: bool = False) -> n
         raise Refusal("two nodes have the same id. Give each its own.")
     ends = [_named(link[end]) for link in links for end in ("source", "target")]
     node_of = _node_of_each_end(graph, ends, notes, by_position)
-    for link, u, v in zip(links, ends[::2], ends[1::2], strict=True):
+    for link, u, v, alone in zip(links, ends[::2], ends[1::2], one_way, strict=True):
         kept = {name: link[name] for name in link if name not in ("source", "target", "key")}
         graph.add_edges_from([(node_of[u], node_of[v], kept)])
-        if directed and not link.get("directed", data.get("directed")) and u != v:
+        if directed and not alone and u != v:
             graph.add_edges_from([(node_of[v], node_of[u], kept)])
     return graph
 

@@ -33,6 +33,8 @@ class Grid:
     lines: Ints
     """Each row's line in the file."""
     delimiter: str
+    apart: frozenset[int] = frozenset()
+    """Columns with a role of their own, which never continue a time in the column before."""
 
     @classmethod
     def of(cls, rows: Iterable[Row], delimiter: str) -> "Grid":

@@ -63,7 +63,8 @@ def spans_in(table: Table, reading: Reading, dialect: Dialect) -> Times:
         if not (is_length := abs(lengths) * times.per_unit < 2**61).all():
             raise ValueError(
                 f"{body.quote(int(is_length.argmin()))} has no duration in {table.title(column)}. "
-                "Give a number in the unit of the times, or in seconds if those are dates."
+                "Give a number in the unit of the times, or in seconds if those are dates. A "
+                "DataFrame may also hold what pd.to_timedelta returns."
             )
         (starts,) = times.ticks
         if starts.dtype.kind == "i":

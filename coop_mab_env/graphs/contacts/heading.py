@@ -79,7 +79,7 @@ def _check_headings(grid: Grid, top: int, body: Grid) -> None:
 
 def _konect_names(preamble: str, body: Grid) -> list[str]:
     """KONECT's first line declares rows of two nodes, a weight and a time."""
-    if not (declared := _KONECT.search(preamble)):
+    if not (declared := _KONECT.search(preamble)) or holds_stamps(body, 0) > holds_stamps(body, 1):
         return []
     if declared[1] == "dynamic":
         raise ValueError(

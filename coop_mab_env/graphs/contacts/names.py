@@ -6,17 +6,20 @@ from itertools import pairwise
 
 from coop_mab_env.graphs.bare.heading import end_columns
 
+_NO_NODES = r"(?!.*\b(id|node|station|name|from|to|\d+)\b)"
 _ROLES = {
-    "duration": r"(.* )?(durations?|dur|lasts|lasted)( .*)?|((call|contact) )?length",
+    "duration": r".*duration.*|(.* )?(dur|lasts|lasted)( .*)?|((call|contact) )?length",
     "end": (
-        r"(?!.*\b(id|node|station|name|from|to|\d+)\b)"
-        r"(.* )?(end(ed|s)?|stop(ped)?|finish(ed)?|terminus|until)( .*)?"
+        rf"{_NO_NODES}(.* )?(end(ed|s)?|stop(ped)?|finish(ed)?|terminus|until)( .*)?"
         r"|(end|stop)time|tend|(time|date|t) (off|out|to)|last (seen|time.*|date|contact)"
     ),
-    "start": r"(.* )?(start(ed|s)?|begin|onset)( .*)?|(start|begin)time|tstart|first seen",
+    "start": (
+        rf"{_NO_NODES}(.* )?(start(ed|s)?|begin|onset)( .*)?|(start|begin)time|tstart|first seen"
+    ),
+    "detail": r"time ?zone|tz( .*)?|(utc|gmt) offset|am ?pm|[mun]s(ec)?|(milli|micro|nano)s\w*",
     "the time": r"t|ts|time|time ?(stamp|step)|unix ?(ts|time)?|round|step",
     "time": r"(.* )?(time|timestamp|date|datetime|day|hour|seconds|epoch|when)( .*)?",
-    "unit": r"year|month|week|hours|min(ute)?s?|sec(ond)?s?|[mun]s(ec)?|(milli|micro|nano)s\w*",
+    "unit": r"year|month|week|hours|min(ute)?s?|sec(ond)?s?",
     "row": r"|unnamed \d+|((row|edge|link|contact|event|record) ?)?(id|index|idx|no|nr|number)|row",
     "direction": r"(is )?directed|direction",
     "weight": (
@@ -24,6 +27,10 @@ _ROLES = {
         r"|w|wt|value|sign|dist|freq"
     ),
 }
+NODE_NAME = re.compile(
+    r"(?i)(.*(id|node|user|person|agent|vertex|tag|name|calle|sender|recipient).*|[ijpnuvw]?[\W_]?.)"
+)
+"""A name that surely means nodes if it comes in a pair, as user1 and user2 do."""
 TIMES = ("start", "the time", "time")
 LASTING = ("end", "duration")
 
@@ -42,7 +49,7 @@ def named_pairs(names: list[str]) -> list[tuple[int, int]]:
         (column, column + 1)
         for column, (one, other) in enumerate(pairwise(map(str.lower, names)))
         if (one[:-1] == other[:-1] != "v" and one[-1:] + other[-1:] in ("12", "ab", "ij", "uv"))
-        or {one, other} in ({"caller", "callee"}, {"sender", "recipient"})
+        or {one, other} in ({"caller", "callee"}, {"sender", "recipient"}, {"v", "w"})
     ]
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise, permutations
 from typing import NamedTuple
 
 from coop_mab_env.graphs.contacts.signs import Signs
-from coop_mab_env.graphs.contacts.times import cells_of_time, holds_dates, holds_times
+from coop_mab_env.graphs.contacts.times import cells_of_time, holds_times, holds_written_dates
 
 Pair = tuple[int, int]
 _MOST_COLUMNS = 12
@@ -42,7 +42,7 @@ def read_by_values(
     inner = {cell for column in columns for cell in cells_of_time(body, column)[1:]}
     columns = [column for column in columns if column not in inner]
     columns[_MOST_COLUMNS:] = filter(signs.holds_stamps, columns[_MOST_COLUMNS:])
-    undated = [c for c in columns if body.is_numeric(c) or not holds_dates(body, c)]
+    undated = [c for c in columns if not holds_written_dates(body, c)]
     readings, usual = [], []
     for column in [c for c in columns if holds_times(body, c)] if time is None else [time]:
         others = [c for c in undated if c != column]

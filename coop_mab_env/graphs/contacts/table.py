@@ -12,13 +12,13 @@ from coop_mab_env import checks
 from coop_mab_env.graphs.bare.dialect import Dialect
 from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.splitting import split_text
-from coop_mab_env.graphs.contacts.dates import with_dates_joined
 from coop_mab_env.graphs.contacts.heading import find_body
 from coop_mab_env.graphs.contacts.names import only_numbers_columns, role_of
 from coop_mab_env.graphs.contacts.signs import Signs
 from coop_mab_env.graphs.contacts.times import holds_only
 from coop_mab_env.graphs.files import decoded
 from coop_mab_env.graphs.limits import MAX_FILE_BYTES, check_graph_size
+from coop_mab_env.reading.dates import with_dates_joined
 from coop_mab_env.reading.sources import ARRAY_MARK, ZIP_MARK, first_bytes, unpacked
 from coop_mab_env.reading.text import chosen_columns
 
@@ -40,6 +40,8 @@ class Table:
     """What the description will say."""
     doubts: list[str] = field(default_factory=list)
     """What the warnings will say."""
+    spans: frozenset[int] = frozenset()
+    """A DataFrame's columns of timedeltas."""
 
     @cached_property
     def signs(self) -> Signs:
@@ -65,7 +67,9 @@ class Table:
     def column_of_directions(self) -> int | None:
         """Gephi's column Type says of each row whether it is directed."""
         typed = (column for column, name in enumerate(self.names) if name.lower() == "type")
-        return next((c for c in typed if holds_only(self.body, c, "(?i)(un)?directed")), None)
+        return next(
+            (c for c in typed if holds_only(self.body, c, "(?i)(un)?directed|mutual")), None
+        )
 
     def name(self, column: int) -> str:
         """Empty also where the header only numbers the columns."""
@@ -118,8 +122,9 @@ def table_of_frame(frame: Any, options: Mapping[str, Any]) -> Table:
     if not len(frame) or len(columns) < 3:
         raise ValueError(_NO_ROWS)
     labels = [*frame.columns, *("time" if level.name is None else level.name for level in kept)]
+    spans = frozenset(c for c, column in enumerate(columns) if column.dtype.kind == "m")
     grid = Grid.of(enumerate(map(list, zip(*map(_words, columns), strict=True)), 1), ",")
-    return Table(grid, [*map(str, labels)], labels=labels)
+    return Table(grid, [*map(str, labels)], labels=labels, spans=spans)
 
 
 def _words(column: Any) -> np.ndarray:
@@ -127,4 +132,5 @@ def _words(column: Any) -> np.ndarray:
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
     codes, values = (column.map(str) if column.dtype == object else column).factorize()
-    return np.array([*map(str, values), "NA"], object)[codes]
+    shortest = values.to_numpy() if values.dtype.kind == "f" else values  # 0.7 as a float32 too
+    return np.array([*map(str, shortest), "NA"], object)[codes]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from coop_mab_env.graphs.contacts.dates import CLOCK, HALF_OF_DAY, MONTH, ZONE
 from coop_mab_env.graphs.contacts.names import LASTING, TIMES
 from coop_mab_env.graphs.contacts.readings import Reading
 from coop_mab_env.graphs.contacts.table import Table
@@ -15,6 +14,7 @@ from coop_mab_env.graphs.contacts.times import (
     holds_stamps,
     holds_times,
 )
+from coop_mab_env.reading.dates import CLOCK, COMPACT_DATE, HALF_OF_DAY, MONTH, ZONE
 
 _SWITCHES = r"(?i)[+-]|up|down|on|off|add(ed)?|(remove|delete)d?|(dis)?connect(ed)?"
 _MOST_CALLS = 6
@@ -67,7 +67,11 @@ def tell_of_columns(table: Table, reading: Reading, time_was_given: bool) -> Non
     ]
     table.notes.append(", ".join([*said, f"nodes in columns {u + 1} and {v + 1}"]))
     # A time under a name that we do not know may be anything, such as a weight.
-    is_strange = table.name(reading.time) and table.role(reading.time) not in (*TIMES, "unit")
+    is_strange = table.name(reading.time) and table.role(reading.time) not in (
+        *TIMES,
+        "unit",
+        "detail",
+    )
     if not reading.is_certain or (
         is_strange and not time_was_given and not holds_stamps(body, reading.time)
     ):
@@ -95,10 +99,18 @@ def tell_of_columns(table: Table, reading: Reading, time_was_given: bool) -> Non
 def _may_last(table: Table, reading: Reading, column: int) -> str | None:
     """The rest of a warning, if an ignored column may say how long the contacts last."""
     body, role = table.body, table.role(column)
-    if (reading.end, reading.duration) != (None, None) or not holds_times(body, column):
+    if (reading.end, reading.duration) != (None, None):
         return None
-    if role in LASTING:
+    role = "duration" if column in table.spans else role
+    is_weak = (
+        role is None
+        and table.name(column)
+        and not (table.signs.has_many_rows or holds_stamps(body, column))
+    )
+    if role in LASTING and not holds_only(body, column, r"\D*"):
         roles = [role]
+    elif not holds_times(body, column) or is_weak:
+        return None
     elif role in (None, "time") and table.signs.follows(column, reading.time):
         roles = ["end"] if holds_stamps(body, column) else [*LASTING]
     elif not table.name(column) and column > reading.time and table.signs.varies(column):
@@ -127,18 +139,28 @@ def _may_matter(table: Table, time: int, column: int, time_was_given: bool) -> s
         return "so a row with a negative weight counts as a contact. If it is none, remove it."
     if role == "direction":
         return "so it sets no direction. With directed=True, a contact leads from its first node."
-    if not table.signs.varies(column):
-        return None
-    is_dated = holds_dates(body, time)
-    is_timed = has_clock(body, time) or len(cells_of_time(body, time)) > 1
-    is_whole = is_timed if is_dated else holds_stamps(body, time)
-    is_named_so = role in (*TIMES, "unit") and (is_dated or not time_was_given)
-    is_coarse_part = is_named_so or holds_only(body, column, f"{CLOCK}|{MONTH}")
-    if (is_coarse_part and not is_whole) or holds_only(body, column, f"{HALF_OF_DAY}|{ZONE}"):
-        return "and may be a part of the time. If so, join the two in a pandas DataFrame."
-    if holds_only(body, column, _SWITCHES):
+    if _may_be_part_of(table, time, column, time_was_given):
+        return "and may be the time, or a part of it. If a part, join them in a pandas DataFrame."
+    if table.signs.varies(column) and holds_only(body, column, _SWITCHES):
         return (
             "so every row counts as a contact. If the rows switch links on and off, pair them into "
             "a start and an end, and pass end_column=."
         )
     return None
+
+
+def _may_be_part_of(table: Table, time: int, column: int, time_was_given: bool) -> bool:
+    body, role, varies = table.body, table.role(column), table.signs.varies(column)
+    if varies and (role == "detail" or holds_only(body, column, f"{HALF_OF_DAY}|{ZONE}")):
+        return True
+    if holds_dates(body, time):
+        is_timed = has_clock(body, time) or len(cells_of_time(body, time)) > 1
+        is_part = role in (*TIMES, "unit") or holds_only(body, column, CLOCK)
+        return varies and is_part and not is_timed
+    if holds_stamps(body, time) or table.signs.keeps_time(time, column):
+        return False
+    # Beside a date such as 20240331, a time of 115900 may well mean 11:59.
+    if holds_only(body, column, COMPACT_DATE.pattern) or holds_only(body, column, MONTH):
+        return True
+    is_named_so = role in (*TIMES, "unit") or holds_stamps(body, column)
+    return varies and is_named_so and not time_was_given

@@ -12,8 +12,8 @@ from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.graphs.bare.cells import numbers_of
 from coop_mab_env.graphs.bare.dialect import Dialect
 from coop_mab_env.graphs.bare.grid import Grid
-from coop_mab_env.graphs.contacts import dates
-from coop_mab_env.graphs.contacts.dates import ANY_DATE, CLOCK, COMPACT_DATE, MIDNIGHT
+from coop_mab_env.reading import dates
+from coop_mab_env.reading.dates import ANY_DATE, CLOCK, COMPACT_DATE, MIDNIGHT
 
 _UNIX_TIMES = 10**8
 """Seconds since 1970 have been above this since 1973."""
@@ -43,6 +43,11 @@ def holds_dates(body: Grid, column: int) -> bool:
     return any(map(ANY_DATE.match, words))
 
 
+def holds_written_dates(body: Grid, column: int) -> bool:
+    """Dates that cannot be the numbers of nodes, as 20240331 can."""
+    return holds_dates(body, column) and not body[:9].is_numeric(column)
+
+
 def holds_stamps(body: Grid, column: int) -> bool:
     """Dates, or numbers as large as Unix times."""
     spread = body[:: len(body) // 1000 + 1]
@@ -66,13 +71,14 @@ def cells_of_time(body: Grid, column: int) -> range:
     end = column + 1
     if holds_dates(body, column):
         is_clock = any(re.match(CLOCK, word) for word in body.words[body[:9].column(end)])
-        end += is_clock and holds_dates(body, end) and not has_clock(body, column)
+        is_clock = is_clock and end not in body.apart and holds_dates(body, end)
+        end += is_clock and not has_clock(body, column)
         for token in (
             (dates.HALF_OF_DAY, dates.ZONE)
             if ":" in body.words[body[:1].column(end - 1)[0]]
             else ()
         ):
-            end += holds_only(body, end, token)
+            end += end not in body.apart and holds_only(body, end, token)
     return range(column, end)
 
 
@@ -95,7 +101,7 @@ def times_in(
         if not (known := np.isfinite(values)[place]).all():
             raise ValueError(
                 f"{body.quote(int(known.argmin()))} has no time in column {column + 1}"
-                + dates.remedy_for(words[place[known.argmin()]], words, repr(label))
+                + dates.remedy_for(words[place[known.argmin()]], words[np.unique(place)], label)
             )
     times = _of_dates(words, values, notes) if dated[0] else _of_numbers(words, values)
     return times._replace(ticks=times.ticks[places])

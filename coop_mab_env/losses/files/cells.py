@@ -122,7 +122,7 @@ def without_comments(rows: Iterator[Row]) -> Iterator[Row]:
         if not cells:
             continue
         # A spreadsheet's errors, such as #N/A, are holes.
-        is_hole = re.match(r"#[A-Z/0]+[!?]|#N/[ADB]\b|#NV$", cells[0])
+        is_hole = re.match(r"#[^\sa-z]+[!?]|#N/[ADB]\b|#NV$|#Н/Д", cells[0])
         if cells[0].startswith("#") and not is_hole:
             comment = number, cells
             continue

@@ -4,7 +4,6 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.losses.files.arms import TIME_NAME
 from coop_mab_env.losses.files.cells import is_date
 from coop_mab_env.losses.files.columns import Columns, is_whole
+from coop_mab_env.reading import dates
 from coop_mab_env.reading.text import chosen_columns
 
 AGENT_NAME = re.compile(r"(?i)(agent|node|player|client)[\W_]?(id|idx|index|name)?")
@@ -90,6 +90,8 @@ def repeats_as_agents(table: Columns, column: int) -> bool:
 
 def check_not_melted(table: Columns, arms: list[int], keys: Keys | None) -> None:
     """One column of losses is too few, unless another column says which arm each row is about."""
+    if [table.name(arm) for arm in arms] == ["variable", "value"]:  # as pandas calls them
+        arms = arms[1:]
     if len(arms) != 1 or (keys and keys.arm is not None):
         return
     taken = [*arms, *(keys.columns if keys else ())]
@@ -175,11 +177,11 @@ def _in_time_order(table: Columns, column: int, series: Ints) -> tuple[list[str]
     names, places = _in_natural_order(table, column)
     if column not in table.labels or all(map(_NUMBERED.fullmatch, names)):
         return names, places
-    for parse in (float, datetime.fromisoformat):
-        with suppress(ValueError, TypeError):
-            times = [parse(name.replace("/", "-")) for name in names]
-            order = sorted(range(len(names)), key=times.__getitem__)
-            return [names[place] for place in order], np.argsort(order)[places]
+    for parse in (float, _moment_of):
+        with suppress(ValueError):
+            if np.isfinite(times := [*map(parse, names)]).all():
+                order = np.argsort(times, kind="stable")
+                return [names[place] for place in order], np.argsort(order)[places]
     by_series = np.argsort(series, kind="stable")
     if ((np.diff(places[by_series]) < 0) & (np.diff(series[by_series]) == 0)).any():
         raise ValueError(
@@ -187,6 +189,11 @@ def _in_time_order(table: Columns, column: int, series: Ints) -> tuple[list[str]
             f"{names[0]!r} cannot be sorted. Sort the rows, or write dates with the year first."
         )
     return names, places
+
+
+def _moment_of(date: str) -> float:
+    first_day = re.sub(r"^(\d{4})([-/])(\d\d?)$", r"\1\2\3\g<2>01", date)  # of a month
+    return dates.whole_seconds(first_day) + dates.nanoseconds(date) / 1e9
 
 
 def _in_natural_order(table: Columns, column: int | None) -> tuple[list[str], Ints]:

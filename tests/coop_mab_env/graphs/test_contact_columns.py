@@ -63,6 +63,9 @@ def read(tmp_path, monkeypatch):
         ("% sym posweighted", lambda n, t, u, v: [u, v, n % 7 + 1, t], r"3 \(weight\)"),
         ("", lambda n, t, u, v: [t, u, v, f"C{u % 2}", f"C{v % 2}"], "column 4, column 5"),
         ("# sorted by time", lambda n, t, u, v: [t, u, v], None),
+        ("v,w,t", lambda n, t, u, v: [u, v, t], None),
+        ("time,start_node,end_node", lambda n, t, u, v: [t, u, v], None),
+        ("u,v,called,minutes", lambda n, t, u, v: [u, v, UNIX + t, n % 7], r"4 \(minutes\)"),
         ("X1,X2,X3", lambda n, t, u, v: [t, u, v], None),
         (",0,1,2", lambda n, t, u, v: [n, u, v, t], "column 1"),
         ("time,from,to\ns,id,id", lambda n, t, u, v: [t, u, v], None),
@@ -99,6 +102,24 @@ SIGHTINGS = [(100 + 20 * (n % 20), 1 + n // 20, RNG.randrange(10, 40)) for n in 
             MEETINGS,
             "an end",
         ),
+        (
+            "u,v,called,talk_time",
+            lambda n, t, u, v: [u, v, UNIX + t, n * 7 % 30],
+            MEETINGS,
+            "talk_time or called",
+        ),
+        (
+            "% sym posweighted",
+            lambda n, t, u, v: [u, v, UNIX + t, n * 7 % 30],
+            MEETINGS,
+            "time or weight",
+        ),
+        (
+            "time,who,whom,age1,age2",
+            lambda n, t, u, v: [t, u, v, u + 9, v + 9],
+            MEETINGS,
+            "which two columns",
+        ),
         ("u,v,id", lambda n, t, u, v: [u, v, t], MEETINGS, "no times"),
     ],
 )
@@ -118,11 +139,14 @@ def test_a_refusal_prints_calls_that_run_and_one_is_right(read, header, cells, m
         ("time,to,weight\n1,a,3\n2,b,1\n", "no two columns may hold nodes"),
         (f"% sym dynamic\n1 2 +1 {UNIX}\n1 2 -1 {UNIX + 60}\n", "adds a link or removes one"),
         ("user_id,item_id,time\n0,0,5\n0,1,9\n", "numbers its own nodes"),
+        ("node,src,node,dst,ts,duration\n82,81,1074478845,91\n", "6 names, and its rows only 4"),
+        ("time,u,v\n20240301115959.5,a,b\n", "year first"),
+        ("time,u,v\n20240301115959500,a,b\n", "year first"),
         ("later,a,b\n20,a,b\n40,b,c\n", "row 1 .* a contact without a time"),
         ("month,day,u,v\n1,30,a,b\n1,31,b,c\n2,1,a,c\n2,30,a,b\n", "may be day or month"),
         ("date,u,v,time\n2020-01-01,a,b,09:00\n2020-01-01,b,c,10:00\n", "time"),
         ("a b 2020-03-29 01:00 CET\nb c 2020-03-29 03:00 CEST\n", r"zones \(CEST, CET\)"),
-        ("a,b,2020-10-25 02:30 Europe/Paris\n", "no clear date"),
+        ("a,b,2020-10-25 02:30 Europe/Paris\n", "clocks change then"),
     ],
 )
 def test_a_list_that_has_no_sound_reading_is_refused(read, text, cause):
@@ -152,7 +176,11 @@ def test_a_default_reads_with_a_warning_that_shows_the_first_row(read):
         ("source,target,type,time", lambda n, t, u, v: [u, v, "Directed", t], {}, "directed=True"),
         ("u,v,time,direction", lambda n, t, u, v: [u, v, t, "in"], {}, "sets no direction"),
         ("time,u,v,state", lambda n, t, u, v: [t, u, v, ["up", "down"][n % 2]], {}, "switch"),
-        ("seconds,day,u,v", lambda n, t, u, v: [t, n // 9, u, v], {}, "part of the time"),
+        ("time,usec,u,v", lambda n, t, u, v: [UNIX + t, n, u, v], {}, "a part of it"),
+        ("date,time,u,v", lambda n, t, u, v: [20240301, t, u, v], {}, "a part of it"),
+        ("time,u,v,tripduration", lambda n, t, u, v: [t, u, v, "5s"], {}, "duration_column=4"),
+        ("time,end,u,v", lambda n, t, u, v: [t, "" if n < 9 else t + 5, u, v], {}, "end_column=2"),
+        ("seconds,day,u,v", lambda n, t, u, v: [t, n // 9, u, v], {}, "a part of it"),
     ],
 )
 def test_what_goes_unused_and_may_matter_gets_a_warning(read, header, cells, options, doubt):
@@ -166,7 +194,7 @@ def test_declared_sides_and_directions_hold_whatever_names_the_columns(read):
     assert read(text, 1, time_column=4, link_columns=(1, 2))[0] == {
         *[(0, "left 1", "right 1"), (1, "left 1", "right 2"), (2, "left 2", "right 1")]
     }
-    text = "source,target,type,time\na,b,Undirected,0\nb,c,Directed,1\n"
+    text = "source,target,type,time\na,b,Mutual,0\nb,c,Directed,1\n"
     assert read(text, 1, directed=True)[0] == {(0, "a", "b"), (0, "b", "a"), (1, "b", "c")}
 
 
@@ -198,13 +226,31 @@ def test_every_token_of_a_time_counts(read, form, mark, time_first):
     assert "ignored" not in description
 
 
+def test_a_column_with_a_role_of_its_own_is_no_part_of_a_time(read):
+    text = "time,from,to\n2024-01-01 10:00,AM,JB\n2024-01-01 11:00,PM,JB\n"
+    assert read(text, 3600)[0] == {(0, "AM", "JB"), (1, "JB", "PM")}
+    text = "date,duration,u,v\n2024-01-01,00:30,a,b\n2024-01-02,00:10,b,c\n"
+    assert read(text, 86400)[0] == {(0, "a", "b"), (1, "b", "c")}
+    with pytest.raises(ValueError, match="holds ends"):
+        read("u,v,end_time,duration\na,b,100,60\n", duration_column="duration")
+
+
+def test_a_frames_types_count(read):
+    frame = pd.DataFrame({"time": np.float32([0, 0.7, 1.4]), "u": [*"abc"], "v": "d"})
+    found, _, (doubt,) = read(frame.assign(stay=pd.Timedelta(seconds=5)), 0.7)
+    assert found == {(0, "a", "d"), (1, "b", "d"), (2, "c", "d")}
+    assert "duration_column='stay'" in doubt
+
+
 def test_a_clock_beside_a_full_time_is_not_joined_to_it(read):
     text = "DateTime,time,u,v\n2020-01-01 09:00,09:00,a,b\n2020-01-02 10:00,10:00,b,c\n"
     for options in ({}, {"time_column": "DateTime"}):
         assert read(text, 3600, **options)[0] == {(0, "a", "b"), (25, "b", "c")}
 
 
-@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%d %b %Y %H:%M", "%d.%m.%Y %H:%M"])
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y %H:%M", "%d %b %Y %H:%M", "%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p"]
+)
 def test_the_line_of_pandas_in_a_refusal_reads_the_list(read, form):
     days = [datetime(2019, 12, day, 9, 15) for day in (24, 26)]
     with pytest.raises(ValueError, match="year first") as refusal:

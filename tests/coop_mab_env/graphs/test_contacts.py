@@ -202,6 +202,8 @@ def gexf(default, two_way, one_way):
         (graphml("undirected", "", 'directed="true"'), "ms"),
         (graphml("undirected", "", "directed='1'"), "ms"),
         (graphml("directed", 'directed="false"', ""), "ms"),
+        (graphml("directed", 'directed="False"', 'directed="True"'), "ms"),
+        (gexf("directed", 'type="undirected"', 'type="Directed"'), "weight"),
         (gexf("undirected", "", 'type="directed"'), "weight"),
         (gexf("directed", 'type="undirected"', ""), "weight"),
         (gexf("mutual", 'type="mutual"', 'type="directed"'), "weight"),

@@ -148,6 +148,8 @@ ROUNDS = "0.3,0.4\n0.3,0.1\n0.5,0.1\n"
         ("tea,coffee\nstuck,stuck\n", 2),
         ("tea,coffee\ncrashed\n", 2),
         ("failed,failed\n", 1),
+        ("0.2;0.3\n", 1),
+        ("tea,coffee\n#¡DIV/0!,0.2\n", 2),
         ("tea,coffee\n#NV,0.2\n", 2),
     ],
 )
@@ -162,7 +164,7 @@ def test_a_dated_round_of_words_is_no_header(tmp_path):
 
 
 def test_titles_still_read_and_a_second_header_gets_a_warning(tmp_path):
-    for top in ("Error\n", "version,0.1\n", "Exported,2024\n", "Study,Spring\n\n"):
+    for top in ("Error\n", "version,0.1\n", "Exported,2024\n", "1,Spring\n", "Results\nError\n"):
         with warnings.catch_warnings(action="error"):
             table = read(tmp_path, f"{top}tea,coffee\n{ROUNDS}")
         assert (table.arm_names, len(table.values)) == (("tea", "coffee"), 3)
@@ -178,6 +180,8 @@ def test_a_melted_table_is_refused_with_a_remedy_that_works(tmp_path):
         read(tmp_path, MELTED)
     with pytest.raises(ValueError, match="call it 'arm'"):
         LossTable(pd.read_csv(tmp_path / "t.csv"))
+    with pytest.raises(ValueError, match="call it 'arm'"):
+        LossTable(pd.DataFrame([[0.1, 0.2], [0.3, 0.4], [0.5, 0.6]]).melt())
     for options in ({}, {"arm_columns": ["value"]}):
         table = read(tmp_path, MELTED.replace("variable", "arm"), **options)
         assert table.values.tolist() == [[0.1, 0.2], [0.3, 0.4]]
@@ -185,7 +189,7 @@ def test_a_melted_table_is_refused_with_a_remedy_that_works(tmp_path):
 
 @given(
     st.permutations([(t, agent) for t in (2, 9, 10) for agent in (0, 1)]),
-    st.sampled_from(["{}", "{}.5", "2024-01-{:02}", "day {}"]),
+    st.sampled_from(["{}", "{}.5", "2024/1/{}", "2024-{:02}", "2024-01-01 {:02}:00 PM", "day {}"]),
     st.sampled_from([{}, {"agent_column": "agent", "arm_columns": ["a", "b"]}]),
 )
 def test_the_rows_of_a_long_table_may_come_in_any_order(tmp_path, rows, form, options):

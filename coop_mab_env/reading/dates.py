@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from collections.abc import Hashable
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
@@ -18,10 +19,10 @@ MIDNIGHT = r"[T ]0?0:00(?::00(?:\.0+)?)?"
 HALF_OF_DAY = r"(?i:[ap]\.?m\.?)"
 _OFFSET = r"(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?"
 _ZONE_NAME = (
-    r"Z|UTC|GMT|MSK|(?:SG|HK|WA|EA|BR)T|(?:[WCEM]ES?|(?:[ABCEHIJKMNP]|A[CEKW]|NZ|SA)[SD])T"
+    r"Z|UTC|GMT|MSK|(?:SG|HK|WA|EA|BR|[ECMP])T|(?:[WCEM]ES?|(?:[ABCEHIJKMNP]|A[CEKW]|NZ|SA)[SD])T"
     r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+"
 )
-ZONE = rf"{_ZONE_NAME}|(?:UTC|GMT){_OFFSET}|[+-](?:0\d|1[0-4]):?(?:00|30|45)|[+-]0\d"
+ZONE = rf"{_ZONE_NAME}|(?:UTC|GMT){_OFFSET}|[+-](?:0\d|1[0-4]):?(?:00|30|45)"
 """In a cell of its own, where -12 is more likely a weight than an offset."""
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:19|20)\d\d\b"
 _WITH_A_MONTH = (
@@ -29,14 +30,14 @@ _WITH_A_MONTH = (
     rf"(?:{_YEAR}(?:,? {CLOCK})?|{CLOCK}(?:(?: [A-Z]+)? {_YEAR})?)"
 )
 """Such as 24 Dec 2019 09:15, or Tue Dec 24 09:15:00 UTC 2019."""
+_DIGITS_OF_A_DAY = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 ANY_DATE = re.compile(
+    rf"{_DIGITS_OF_A_DAY}([01]\d|2[0-3])([0-5]\d){{2}}(\.\d+|\d{{3}})$|"
     r"\d{4}[-/]\d\d?[-/]\d|\d{4}\.\d\d\.\d\d|\d{8}T\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
     rf"|\d\d?[-/]?{MONTH}[-/]?\d\d|{_WITH_A_MONTH}|{CLOCK}(?:$|[ Z+-]|{HALF_OF_DAY})"
 )
 """Also forms that are not read, so that their column is refused and no other passes for it."""
-COMPACT_DATE = re.compile(
-    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?"
-)
+COMPACT_DATE = re.compile(rf"{_DIGITS_OF_A_DAY}(([01]\d|2[0-3])([0-5]\d){{0,2}})?")
 _YEAR_FIRST = re.compile(
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     rf"(?:[T ]+(?P<clock>{CLOCK}) ?(?P<half>{HALF_OF_DAY})?)? ?(?P<zone>{_OFFSET}|{_ZONE_NAME})?"
@@ -69,7 +70,9 @@ def nanoseconds(word: str) -> int:
 
 
 def _moment(word: str) -> datetime:
-    if len(word) > 8 and word.isdecimal():
+    if len(word) > 8 and word[:9].isdecimal():
+        if len(word) > 14:
+            raise ValueError(word)
         word = f"{word[:8]}T{word[8:]}"
     if " " not in word[11:] and "M" not in word.upper():
         with suppress(ValueError):  # the usual case, which needs no pattern
@@ -115,28 +118,35 @@ def check_zones(words: np.ndarray) -> None:
         )
 
 
-def remedy_for(word: str, words: np.ndarray, label: str) -> str:
+def remedy_for(word: str, words: np.ndarray, label: Hashable) -> str:
     """The end of a refusal of `word`, with a line of pandas for each format that fits `words`."""
-    import pandas as pd
-
-    sample = pd.Series(words[:: len(words) // 10_000 + 1])
-    with warnings.catch_warnings(action="ignore"):
-        guesses = {
-            pd.tseries.api.guess_datetime_format(word, day_first) for day_first in (False, True)
-        }
-        forms = sorted(
-            form
-            for form in guesses - {None}
-            if pd.to_datetime(sample, format=form, errors="coerce", utc=True).notna().all()
-        )
+    forms = _formats_of(word, words)
     if not (forms or ANY_DATE.match(word)):
         return ". Give numbers, or dates such as 2024-03-31 17:05:00."
+    if "/" in word and _YEAR_FIRST.fullmatch(word) and word[-1].isalpha():
+        return f" that is certain: {word!r:.60} is unknown, or clocks change then. Give an offset."
     lines = (
-        f"frame[{label}] = pd.to_datetime(frame[{label}], format={form!r}, utc=True)"
-        for form in forms or ["..."]
+        f"frame[{label!r}] = pd.to_datetime(frame[{label!r}], format={form!r}, utc=True)"
+        for form in forms or ["FORMAT"]
     )
+    how = " (with header=None, if it has no header)" * isinstance(label, int)
+    first = "Work out its FORMAT, in the codes of strftime. " * (not forms)
     return (
-        f" that can be read: {word!r:.60} is no clear date with the year first, such as 2024-03-31 "
-        "17:05:00. Load the list with pandas, and pass the DataFrame to read_contacts after "
-        + ", or after ".join(lines)
+        f" that can be read: {word!r:.60} is no date with the year first, such as 2024-03-31 "
+        f"17:05:00. {first}Load the list with pandas{how}, and pass the DataFrame to "
+        f"read_contacts after {', or after '.join(lines)}"
     )
+
+
+def _formats_of(word: str, words: np.ndarray) -> list[str]:
+    import pandas as pd
+
+    # pandas guesses no format for a year of two digits, or for a bare time of day.
+    longer = re.sub(r"^(\d\d?[-/.]\w+[-/.])(\d\d)\b", r"\g<1>20\2", word)
+    sample, forms = pd.Series(words[:: len(words) // 10_000 + 1]), {"%H:%M", "%H:%M:%S"}
+    with warnings.catch_warnings(action="ignore"):
+        for day_first in (False, True):
+            if form := pd.tseries.api.guess_datetime_format(longer, day_first):
+                forms |= {form, form.replace("%Y", "%y")}
+        parsed = {form: pd.to_datetime(sample, "coerce", format=form, utc=True) for form in forms}
+    return sorted(form for form, times in parsed.items() if times.notna().all())
