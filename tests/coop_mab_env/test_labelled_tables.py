@@ -32,6 +32,14 @@ def arrivals(graph=CITIES, **options):
     return [[inbox["mask"].tolist() for inbox in inboxes.values()] for inboxes in rounds]
 
 
+def test_the_nullable_types_of_pandas_hold_flags_too():
+    frame = pd.DataFrame(TABLE, columns=[*CITIES]).astype({"Oslo": "boolean", "Bern": "Int64"})
+    assert arrivals(awake=frame) == arrivals(awake=TABLE)
+    frame.loc[0, "Oslo"] = pd.NA
+    with pytest.raises(ValueError, match="other values than true and false"):
+        arrivals(awake=frame)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", NAMES)
 @given(st.data())

@@ -68,7 +68,11 @@ def read_by_values(
         better = rivals  # nothing speaks for the first two
     if len(chosen) > 1 or better:
         raise _ambiguity(signs, list(dict.fromkeys([*chosen, *better])))
-    is_plain = bool(ends) or signs.are_alike(*default.ends)
+    # A column with a handful of values may hold a few observers, whatever the others share.
+    is_timed = (
+        time is not None or signs.holds_stamps(default.time) or signs.n_values(default.time) > 5
+    )
+    is_plain = bool(ends) or (is_timed and signs.are_alike(*default.ends))
     return default._replace(rivals=rivals, is_certain=is_plain and not rivals)
 
 
@@ -84,7 +88,7 @@ def _sifted(signs: Signs, readings: list[Reading]) -> list[Reading]:
     most = max(signs.overlap(*r.ends) * (not signs.often_equal(*r.ends)) for r in readings)
     if signs.has_many_rows and most > 0.3:
         keep(lambda reading: 4 * signs.overlap(*reading.ends) >= most)
-    keep(lambda r: not any(signs.keeps_time(column, r.time) for column in r.ends))
+    keep(lambda r: not any(signs.keeps_time(c, r.time) and signs.n_values(c) > 2 for c in r.ends))
     stamps = {reading.time for reading in readings if signs.holds_stamps(reading.time)}
     if stamps:
         keep(lambda r: r.time in stamps or signs.may_be_times(r.time, r.ends[0], stamps))
@@ -102,6 +106,10 @@ def _side_of_the_time(signs: Signs, first: Reading, last: Reading, nodes_first: 
     least = max(0.05, 2 * min(signs.overlap(*reading.ends) for reading in (first, last)))
     by_nodes = sign(lambda reading: signs.overlap(*reading.ends) > least)
     if by_stamps := sign(lambda reading: signs.holds_stamps(reading.time)):
+        if by_stamps < 0 and not (
+            signs.never_repeats(first.time) or signs.keeps_time(first.time, last.time)
+        ):
+            return -1
         return by_stamps * (by_stamps != -by_nodes)
     if nodes_first:
         return -(by_nodes <= 0)

@@ -81,7 +81,7 @@ class Signs:
     def keeps_time(self, column: int, stamps: int) -> bool:
         """Whether a column counts the same seconds as dates or Unix times, from its own start."""
         gaps = self._numbers(stamps) - self._numbers(column)
-        return self.holds_stamps(stamps) and self.n_values(column) > 2 and bool(np.ptp(gaps) == 0)
+        return self.holds_stamps(stamps) and self.varies(column) and bool(np.ptp(gaps) == 0)
 
     def may_be_times(self, column: int, nodes: int, stamps: Collection[int]) -> bool:
         """Whether small numbers may be the times, though the columns `stamps` hold dates."""
@@ -104,4 +104,5 @@ class Signs:
             return True
         n_observers, n_seen, n_times = map(self.n_values, (observer, seen, time))
         seldom_repeats = n_times > max(2 * n_observers, n_seen, len(self.body) / 2)
-        return self.has_many_rows and seldom_repeats and n_observers <= n_seen
+        are_few = self.has_many_rows and n_observers <= n_seen
+        return are_few and seldom_repeats and self.overlap(seen, time) < 0.3
