@@ -45,10 +45,6 @@ class Actor:
         self.function, self.name = function, name
         self.takes_state = _takes_state(function)
 
-    @property
-    def fingerprint(self) -> Any:
-        return self.function
-
     def __call__(self, features: Features, state: Any) -> Output:
         return self.output_of(self.function, features, state)
 

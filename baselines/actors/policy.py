@@ -69,10 +69,6 @@ class FeaturePolicy:
     def __repr__(self) -> str:
         return f"FeaturePolicy({self.name!r})"
 
-    @property
-    def fingerprint(self) -> Any:
-        return [self.actor.fingerprint, self.scaling, self.deterministic]
-
     def plays(self, n_arms: int) -> bool:
         return self._fitting.message_size(n_arms) is not None
 

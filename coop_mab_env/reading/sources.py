@@ -27,8 +27,13 @@ class Refusal(ValueError):
     """A sound file that we do not take, as opposed to a library's complaint."""
 
 
+def user_path(path: str | os.PathLike) -> Path:
+    """With ~ for a home folder. `Path.expanduser` would fail on Excel's lock file, ~$book.csv."""
+    return Path(os.path.expanduser(path))
+
+
 def checked_file(path: str | os.PathLike, kind: str, max_bytes: int) -> Path:
-    file = Path(path).expanduser()
+    file = user_path(path)
     if not file.is_file():
         cause = "is a folder" if file.is_dir() else "does not exist"
         raise ValueError(f"The {kind} {str(path)!r} {cause}. Check the path.")

@@ -84,3 +84,9 @@ def test_an_archive_of_several_files_is_refused(tmp_path):
         archive.add(tmp_path / "g.zip")
     with pytest.raises(ValueError, match="tar archive"):
         read_graph(tmp_path / "g.tar.gz")
+
+
+def test_a_name_that_opens_with_a_tilde_needs_no_such_user(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~$open.csv").write_text("a,b\n0,1\n1,0\n")
+    assert read_losses("~$open.csv").values.shape == (2, 2)

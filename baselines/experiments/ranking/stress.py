@@ -15,6 +15,7 @@ from baselines.experiments.ranking.search.measuring import measure
 from baselines.saving import write_keeping_old
 from baselines.teams.team import Team
 from coop_mab_env import Segments
+from coop_mab_env.reading.sources import user_path
 
 DEFAULT_BUDGET = 1000
 
@@ -46,7 +47,7 @@ class WorstCase:
 
     def save(self, file: str | os.PathLike, about: str = "") -> Path | None:
         """Write the adversary as JSON. An earlier file is kept, under the name that is returned."""
-        return write_keeping_old(Path(file).expanduser(), self.adversary.to_json(about).encode())
+        return write_keeping_old(user_path(file), self.adversary.to_json(about).encode())
 
 
 def stress(

@@ -9,6 +9,7 @@ from baselines.experiments.report.ranking import add_ranking, board_title
 from baselines.experiments.report.reproduction import add_reproduction
 from baselines.experiments.report.summary import add_configuration, add_sweep, add_warnings
 from baselines.experiments.store.results import Stored, read_folder, study_folders
+from coop_mab_env.reading.sources import user_path
 
 
 def write_report(stored: Stored) -> Path:
@@ -29,7 +30,7 @@ def write_report(stored: Stored) -> Path:
 
 
 def report_folder(folder: str | os.PathLike) -> Path:
-    path = Path(folder).expanduser()
+    path = user_path(folder)
     if studies := study_folders(path):
         return _write_reproduction(path, [read_folder(study) for study in studies])
     return write_report(read_folder(path))

@@ -13,6 +13,7 @@ from baselines.engine.result import Result, Run
 from baselines.experiments.store import layout
 from baselines.experiments.store.parts import read_part, stored_parts
 from coop_mab_env.arrays import Floats
+from coop_mab_env.reading.sources import user_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +177,7 @@ def load_results(folder: str | os.PathLike) -> pd.DataFrame:
     Args:
         folder: A results folder.
     """
-    path = Path(folder).expanduser()
+    path = user_path(folder)
     if studies := study_folders(path):
         frames = [_frame(study).assign(study=study.name) for study in studies]
         return pd.concat(frames, ignore_index=True)

@@ -17,6 +17,7 @@ from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import MAX_ROUNDS, Settings
 from coop_mab_env.faces.parallel import ENV_ID
 from coop_mab_env.losses.synthetic import ADVERSARIES
+from coop_mab_env.reading.sources import user_path
 
 
 class GameBuilder:
@@ -59,13 +60,13 @@ class GameBuilder:
             return value
         text = str(value)
         if (file := policy_file(text)) and file.endswith(".py") and name != "awake":
-            return rule_from_file(name, self._base / Path(file).expanduser(), text[len(file) + 1 :])
+            return rule_from_file(name, self._base / user_path(file), text[len(file) + 1 :])
         if text.endswith(".py"):
             raise ValueError(f"{name} is {text}. Name the class too, as {text}:MyClass.")
         if name == "lie" or text.startswith("markov:") or not Path(text).suffix[1:2].isalpha():
             return value
         try:
-            table = read_losses(self._base / Path(text).expanduser())
+            table = read_losses(self._base / user_path(text))
         except ValueError as error:
             raise ValueError(
                 f"{name} is read as a loss table of 0 and 1 would be. {error}"
@@ -148,11 +149,11 @@ class GameBuilder:
         for key, kinds in (("encoding", str), ("sheet", str | int)):
             if options.get(key) is not None and not isinstance(options[key], kinds):
                 raise ValueError(f"The {key} of {what} is {options[key]!r:.60}. Name it in quotes.")
-        return {"path": self._base / Path(file).expanduser(), **options}
+        return {"path": self._base / user_path(file), **options}
 
     def _located(self, value: Any, names_a_file: Callable[[Any], bool]) -> Any:
         if not isinstance(value, str | Path):
             return value
-        path = self._base / Path(value).expanduser()
+        path = self._base / user_path(value)
         built_in = str(value).partition(":")[0] in graphs.FAMILIES or value in ADVERSARIES
         return path if names_a_file(value) or (not built_in and path.is_file()) else value

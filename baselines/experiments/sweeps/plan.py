@@ -22,6 +22,7 @@ from baselines.teams.team import Team
 from coop_mab_env import __version__
 from coop_mab_env.core.game import Game
 from coop_mab_env.faces.teams import Roster
+from coop_mab_env.reading.sources import user_path
 
 MAX_CELLS = 20_000
 _SEAT = re.compile(r"\*|agent_(0|[1-9]\d*)")
@@ -78,7 +79,7 @@ def _under(base: Path, policy: Any) -> Any:
         team = {agent: _under(base, member) for agent, member in policy.items()}
         return Roster(team, policy.name) if isinstance(policy, Roster) else team
     if isinstance(policy, str) and (file := policy_file(policy)):
-        return f"{base / Path(file).expanduser()}{policy.removeprefix(file)}"
+        return f"{base / user_path(file)}{policy.removeprefix(file)}"
     return policy
 
 

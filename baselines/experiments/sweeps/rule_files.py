@@ -21,5 +21,4 @@ def _built(argument: str, source: SourcePolicy) -> Any:
     """It is copied and pickled as its file's text, so that a worker needs no shared disk."""
     rule = checks.built(argument, source.target)  # type: ignore[arg-type]
     rule.__reduce_ex__ = lambda protocol: (_built, (argument, source))
-    rule.fingerprint = source.fingerprint
     return rule

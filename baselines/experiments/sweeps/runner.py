@@ -24,6 +24,7 @@ from baselines.experiments.sweeps.plan import Cell, Plan
 from baselines.experiments.sweeps.replay import reusable
 from baselines.experiments.sweeps.resuming import continued
 from baselines.progress import progress_bar
+from coop_mab_env.reading.sources import user_path
 
 _SLOW_SECONDS = 5
 
@@ -39,7 +40,7 @@ def run_plan(
 ) -> Stored:
     """Only this process writes, so workers need no shared disk."""
     n_workers = worker_count(jobs)
-    folder = Path(out).expanduser()
+    folder = user_path(out)
     executor: Executor = Processes(n_workers) if scheduler is None else Cluster(scheduler)
     with closing(executor), store.locked(folder):
         earlier = store.earlier_manifest(folder)

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
@@ -41,15 +40,6 @@ class TorchActor(Actor):
     def calls(self) -> list[Call]:
         """The ways to run the network, in the order in which they are tried."""
         return [self.output_of]
-
-    @property
-    def fingerprint(self) -> Any:
-        """Of the weights, since a file also holds the time at which it was saved."""
-        tensors = [
-            t for t in self._networks[torch.float32].state_dict().values() if torch.is_tensor(t)
-        ]
-        weights = b"".join(tensor.double().numpy().tobytes() for tensor in tensors)
-        return hashlib.sha256(weights).hexdigest()
 
     def __call__(self, features: Features, state: Any) -> Output:
         if features.shape[1] in self._working:

@@ -74,10 +74,6 @@ class TorchRLActor(TorchActor):
         if self._by_key:
             self._features_key = features_key(network, name)
 
-    @property
-    def fingerprint(self) -> Any:
-        return super().fingerprint if self._agent is None else [super().fingerprint, self._agent]
-
     def calls(self) -> list[Call]:
         call = self._keyed_output if self._by_key else self.output_of
         return [functools.partial(self._with_agent_axis, call), call] if self._n_agents else [call]

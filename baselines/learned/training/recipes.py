@@ -22,6 +22,7 @@ from coop_mab_env import checks
 from coop_mab_env.faces.signatures import GameArguments, lists_game_arguments
 from coop_mab_env.graphs import load_graph
 from coop_mab_env.losses import load_adversary
+from coop_mab_env.reading.sources import user_path
 
 DEFAULT_STEPS = 600_000
 _HORIZON = 200
@@ -108,7 +109,7 @@ _RECIPES: dict[str, Callable[..., Any]] = {"ppo": _train_ppo, "robust": _train_r
 
 
 def _model_path(out: str | os.PathLike) -> Path:
-    path = Path(out).expanduser()
+    path = user_path(out)
     if path.suffix.lower() != ".zip":
         raise ValueError(f"A model is saved as a .zip file, so name it {path}.zip.")
     check_writable(path)
