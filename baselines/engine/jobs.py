@@ -182,6 +182,8 @@ def _other_parameters(team: Team) -> set[tuple[str, bytes]]:
     for name, value in (pair for group in team.groups for pair in group.params.items()):
         if isinstance(value, nx.Graph):  # which keeps the views that are read from it
             value = value.graph, [*value.nodes(data=True)], [*value.edges(data=True)]
+        elif hasattr(value, "tocoo"):  # a sparse array keeps what it finds out about itself
+            value = [value.data]
         if not isinstance(value, np.ndarray):
             found |= fingerprints({f"the parameter {name}": value}).items()
     return found

@@ -31,8 +31,9 @@ def play_changed(team: Team, env: Any, seed: int) -> Run:
 
 def _run(team: Team, env: Any, seed: int) -> Run:
     game, names = env.unwrapped.game, env.unwrapped.possible_agents
-    regrets, curve = method_of(env, "regret"), []
+    curve, regrets = [], None
     for _ in pausing_at(curve_rounds(game.horizon), env, team, seed):
+        regrets = regrets or method_of(env, "regret")  # only now, since `reset` may build the game
         regret = np.fromiter(map(regrets().__getitem__, names), float)
         curve.append(honest_columns(regret, game.liars).mean())
     return Run(regret, np.array(curve), method_of(env, "communication")()["messages"])
@@ -40,9 +41,9 @@ def _run(team: Team, env: Any, seed: int) -> Run:
 
 def pausing_at(rounds: Ints, env: Any, team: Team, seed: int) -> Iterator[None]:
     """Play an episode, and yield after each of `rounds`. A wrapper may end it before the last."""
-    inner, in_turns = env.unwrapped, isinstance(env, AECEnv)
-    before = _shape(inner.game)
+    before, in_turns = _shape(env.unwrapped.game), isinstance(env, AECEnv)
     started = env.reset(seed=seed)
+    inner = env.unwrapped
     episode, policies, over = inner._started(), team.seated(env), False
     observations: Any = None if in_turns else started[0]
     steps = 0  # the clock of a subclass whose `step` never calls the game's
@@ -59,7 +60,7 @@ def pausing_at(rounds: Ints, env: Any, team: Team, seed: int) -> Iterator[None]:
             over = all(ended[agent] or cut[agent] for agent in ended) or not env.agents
             if inner._episodes is not episode:
                 break
-        if inner._episodes is not episode or _shape(inner.game) != before:
+        if env.unwrapped._episodes is not episode or _shape(inner.game) != before:
             raise ValueError(
                 f"The environment with {change_in(env)} resets itself in an episode, or changes "
                 "its horizon, its liars or its messages' size after it is built, so its runs do "

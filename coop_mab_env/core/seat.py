@@ -74,7 +74,8 @@ class Seat:
     def graph(self) -> nx.Graph:
         """The whole graph, frozen, on the agents' indices; every edge has a `delay`.
 
-        Attributes that you set on it, such as weights, belong to this seat alone.
+        Attributes that you set on it, such as weights, belong to this seat alone. So each seat has
+        another object, and a cache for the whole team needs a key such as `tuple(graph.edges)`.
         """
         first = vars(self).get("_graph_of")  # the seats of one batched policy share theirs
         return self.network.links.graph if first is None else first.graph

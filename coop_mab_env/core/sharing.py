@@ -19,36 +19,52 @@ def frozen(array: np.ndarray) -> np.ndarray:
 
 
 def with_own_attributes(shared: Any) -> nx.Graph:
-    """A frozen graph like `shared`, whose attributes it copies node by node, as they are read.
+    """A frozen graph like `shared`, whose attributes it copies one by one, as they are read.
 
-    An agent that looks only at its neighbours thus does not pay for the whole graph.
+    An agent thus pays only for the attributes that it looks at, and nothing for a walk.
     """
-    graph, edges = type(shared)(), {}  # type: ignore[var-annotated]
-    graph._node = _CopiedWhenRead(shared._node, edges, tuple)
-    graph._adj = _CopiedWhenRead(shared._adj, edges, tuple if shared.is_directed() else sorted)
+    graph, nodes, edges = type(shared)(), {}, {}  # type: ignore[var-annotated]
+    graph._node = _View(shared._node, _own_copy, nodes)
+    graph._adj = _View(shared._adj, _neighbours, edges, tuple if shared.is_directed() else sorted)
     if shared.is_directed():
-        graph._pred = _CopiedWhenRead(shared._pred, edges, reversed)
+        graph._pred = _View(shared._pred, _neighbours, edges, reversed)
     return nx.freeze(graph)
 
 
-class _CopiedWhenRead(Mapping):
-    """networkx's `{node: {neighbour: attributes}}`. Both ends of an edge must find the same dict,
-    so `edges` keeps each under its ends, as `order` arranges them."""
+class _View(Mapping):
+    """The keys of `shared`, each with the value `read(key, shared[key], *extra)`."""
 
-    def __init__(self, shared: dict, edges: dict, order: Callable[..., Any]) -> None:
-        self._shared, self._edges, self._order = shared, edges, order
-        self._own: dict[int, dict] = {}
+    __slots__ = ("_extra", "_read", "_shared")
 
-    def __getitem__(self, node: int) -> dict:
-        if node not in self._own:
-            self._own[node] = {
-                other: self._edges.setdefault(tuple(self._order((node, other))), dict(attributes))
-                for other, attributes in self._shared[node].items()
-            }
-        return self._own[node]
+    def __init__(self, shared: dict, read: Callable[..., Any], *extra: Any) -> None:
+        self._shared, self._read, self._extra = shared, read, extra
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._read(key, self._shared[key], *self._extra)
+
+    def __contains__(self, key: Any) -> bool:
+        return key in self._shared
 
     def __iter__(self) -> Iterator[int]:
         return iter(self._shared)
 
     def __len__(self) -> int:
         return len(self._shared)
+
+    def copy(self) -> dict:
+        return dict(self)
+
+
+def _neighbours(node: int, row: dict, edges: dict, order: Callable[..., Any]) -> Mapping:
+    return _View(row, _edge, node, edges, order)
+
+
+def _edge(other: int, attributes: dict, node: int, edges: dict, order: Callable[..., Any]) -> dict:
+    """Both ends must find the same dict, so it is kept under the ends as `order` arranges them."""
+    return _own_copy(tuple(order((node, other))), attributes, edges)
+
+
+def _own_copy(key: Any, attributes: dict, copies: dict) -> dict:
+    if key not in copies:
+        copies[key] = dict(attributes)
+    return copies[key]

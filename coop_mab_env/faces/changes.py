@@ -1,9 +1,11 @@
 """Find what a wrapper, a subclass or a patch changes in a game, and play it on a copy."""
 
 import copy
+import io
 import threading
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from coop_mab_env.faces.parallel import unwrapped
@@ -65,14 +67,28 @@ def on_a_copy(env: Any) -> Iterator[None]:
         try:
             for layer, attributes in zip(layers, originals, strict=True):
                 for name, value in attributes.items():
-                    with suppress(Exception):  # an open file or a lock stays shared
-                        vars(layer)[name] = copy.deepcopy(value, tried := dict(memo))
-                        memo = tried
+                    vars(layer)[name] = _copied(f"{type(layer).__name__}.{name}", value, memo)
             yield
         finally:
             for layer, attributes in zip(layers, originals, strict=True):
                 vars(layer).clear()
                 vars(layer).update(attributes)
+
+
+def _copied(name: str, value: Any, memo: dict[int, Any]) -> Any:
+    known = set(memo)
+    try:
+        return copy.deepcopy(value, memo)
+    except Exception as error:
+        for half_copied in memo.keys() - known:
+            del memo[half_copied]
+        if not (isinstance(value, io.IOBase) or hasattr(value, "acquire")):  # a file or a lock
+            warnings.warn(
+                f"{name} cannot be copied ({error}), so all runs share it. If it changes the "
+                "game, set it afresh in reset.",
+                stacklevel=1,
+            )
+        return value
 
 
 def _layers(env: Any) -> list[Any]:

@@ -203,3 +203,54 @@ def test_all_else_honours_the_change_or_names_it(change):
     assert make_team(Greedy, env)["agent_0"].rate == 1 / 6
     assert f"{type(env).__name__}.seat" in regret_bounds(env).dftrl_unmet[0]
     assert regret_bounds(FeatureWrapper(parallel_env(**GAME))).dftrl_unmet == ()
+
+
+def looped(env, seed):
+    observations, _ = env.reset(seed=int(seed))
+    team = make_team(Greedy, env)
+    while env.agents:
+        observations = env.step({a: team[a].act(observations[a]) for a in env.agents})[0]
+    return [*env.regret().values()]
+
+
+class Battery:
+    def __init__(self):
+        self.left = 10
+
+
+@pytest.mark.parametrize("n_lists", range(6))
+def test_every_attribute_of_a_wrapper_starts_afresh_in_each_run(n_lists):
+    class Flat(BaseParallelWrapper):
+        def __init__(self):
+            super().__init__(parallel_env(**GAME))
+            vars(self).update({f"log{n}": [] for n in range(n_lists)}, battery=Battery())
+
+        def step(self, actions):
+            self.battery.left -= 1
+            return self.env.step(actions if self.battery.left > 0 else dict.fromkeys(actions, 0))
+
+    result = simulate(Greedy, env := Flat(), runs=3)
+    assert result.regret.tolist() == [looped(Flat(), seed) for seed in result.seeds]
+    assert env.battery.left == 10
+
+
+def test_state_that_cannot_be_copied_gets_a_warning():
+    env = parallel_env(**GAME)
+    env.step, env.battery = CHANGES["step"](env.step), Battery()
+    env.battery.lock = threading.Lock()
+    with pytest.warns(UserWarning, match="battery cannot be copied"):
+        simulate(Greedy, env, runs=1)
+
+
+@pytest.mark.parametrize("played_before", [False, True])
+def test_a_wrapper_may_build_a_new_game_in_reset(played_before):
+    class Fresh(BaseParallelWrapper):
+        def reset(self, seed=None, options=None):
+            self.env = parallel_env(**GAME, losses="phases")
+            return self.env.reset(seed=seed)
+
+    env = Fresh(parallel_env(**GAME))
+    if played_before:
+        looped(env, 5)
+    result = simulate(Greedy, env, runs=2)
+    assert result.regret.tolist() == [looped(env, seed) for seed in result.seeds]

@@ -226,3 +226,28 @@ def test_an_adversary_that_changes_its_rounds_is_judged_on_the_right_means():
     while env.agents:
         env.step(dict.fromkeys(env.agents, 0))
     assert env.regret()["agent_0"] == 1
+
+
+def test_agents_that_walk_the_graph_do_not_each_copy_its_attributes():
+    env = parallel_env(nx.barabasi_albert_graph(200, 3, seed=0), pad_inbox=False)
+    env.reset(seed=0)
+    tracemalloc.start()
+    seats = [env.seat(agent) for agent in env.agents]
+    assert all(nx.is_connected(seat.graph) for seat in seats)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 3e6
+
+
+@pytest.mark.filterwarnings("error")
+def test_reading_a_sparse_parameter_is_no_change():
+    class Reads:
+        def __init__(self, seat, mixing):
+            self.arm = int(mixing.sum()) % 2
+
+        def act(self, observation):
+            return self.arm
+
+    mixing = nx.to_scipy_sparse_array(nx.path_graph(3)).tocoo().tocsr()
+    vars(mixing).pop("_has_canonical_format", None)
+    assert simulate(Reads, parallel_env(horizon=3), runs=2, mixing=mixing).path == "stepped"
