@@ -38,6 +38,8 @@ class Actor:
     """These are None where only a call can show them. With a size and no K, it plays any K."""
     trusted = False
     """Whether it is the package's own network, which needs no trial."""
+    n_repeats = 300
+    """The small calls that must agree. A model that explores in 2% passes with a chance of 0.2%."""
     prefers_messages = True
     """Whether it gets the messages when it runs both with and without them."""
 

@@ -43,15 +43,25 @@ def check_repeats(actor: Actor, width: int) -> None:
             first, second = (_played(twin, episode, seed) for seed in (0, 1))
         except Exception:  # if both fail, the check of the rows says how
             continue
-        if np.allclose(first, second, 0, 1e-5, equal_nan=True):
+        if np.allclose(first, second, 0, 1e-5, equal_nan=True) and _stays(twin, episode[0, :3]):
             return
         raise Unplayable(
             f"The model {actor.name} gives two answers for the same features, so a seed would not "
             "repeat its runs. It is random, as with dropout or noisy layers left in training "
-            "mode, or with quantiles that it samples, or else it keeps a memory of its own. Call "
-            "eval() before you trace, export or wrap it. Or give baselines.from_features a "
-            'function that draws no random numbers, and returns any memory as "state".'
+            "mode, with exploration, or with quantiles that it samples, or else it keeps a memory "
+            "of its own. Call eval() before you trace, export or wrap it. Or give "
+            "baselines.from_features a function that draws no random numbers, and returns any "
+            'memory as "state".'
         )
+
+
+def _stays(actor: Actor, features: Features) -> bool:
+    """Many small calls show a model that is only seldom random, as an epsilon-greedy one is."""
+    with seeded(0), np.errstate(all="ignore"):
+        calls = [
+            row_values(actor(features.copy(), None), len(features)) for _ in range(actor.n_repeats)
+        ]
+    return np.allclose(calls, calls[0], 0, 1e-5, equal_nan=True)
 
 
 def _played(actor: Actor, episode: Features, seed: int) -> np.ndarray:

@@ -117,7 +117,8 @@ def _proved(scaling: Scaling, layer: Any) -> Scaling:
         raise ValueError(
             f"This {name} has statistics for each agent or each copy of the game, in shape "
             f"{shape}, but one policy treats all its agents alike. Make "
-            "a team, in which agent v's policy has normalize=lambda x: (x - mean[v]) / std[v]."
+            "a team, in which agent v's policy has normalize=lambda x: (x - mean[v]) / std[v], "
+            "with mean and std as numpy arrays."
         )
     scaling = Scaling(mean, deviation, scaling.clip)
     features = np.random.default_rng(0).random((8, *shape), np.float32)

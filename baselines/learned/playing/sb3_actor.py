@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from gymnasium.spaces import Box
 from stable_baselines3.common.policies import BasePolicy
@@ -26,10 +25,8 @@ def sb3_actor(network: Any, name: str) -> TorchActor:
 class _Predicting(TorchActor):
     def own_action(self, model: Any, n_arms: int, features: Any, state: Any, draws: bool) -> Any:
         """`predict` is how both an algorithm and its policy act."""
-        starts = np.full(len(features), state is None)
-        actions, state = model.predict(
-            features, state=state, episode_start=starts, deterministic=not draws
-        )
+        memory = {} if state is None else {"state": state}  # an override need not take one
+        actions, state = model.predict(features, deterministic=not draws, **memory)
         return as_the_game_gets(actions, model.action_space, n_arms), state
 
     def prove_owner(self, owner: Any, agent: str, deterministic: bool) -> None:

@@ -119,6 +119,7 @@ def _agents_action(agent: Any, inputs: dict[str, Any], uid: str | None) -> tuple
         return dict.fromkeys(agent.possible_agents, value) if uid else value
 
     agent.training, agent._exploration_noise, agent.cfg.exploration_scheduler = False, None, None
+    agent.cfg.mixed_precision = False  # it only saves time, and would round the comparison
     agent._observation_preprocessor = agent._state_preprocessor = for_each(torch.nn.Identity())
     agent._rnn, agent._rnn_final_states = "rnn" in inputs, {}
     agent._rnn_initial_states = {"policy": inputs.get("rnn")}

@@ -18,6 +18,7 @@ from coop_mab_env.core.features import Features, n_features
 
 Call = Callable[[Any, torch.Tensor, Any], Output]
 """Runs a network on some features and a state."""
+_LIBRARIES = {"torch", "stable_baselines3", "sb3_contrib", "tianshou", "baselines"}
 
 
 class TorchActor(Actor):
@@ -72,6 +73,13 @@ class TorchActor(Actor):
         if self.n_arms and self.message_size is not None:
             return n_features(self.n_arms, self.message_size)
         return next((w.shape[-1] for w in self.function.parameters() if w.ndim > 1), 0)
+
+    @property
+    def n_repeats(self) -> int:  # type: ignore[override]
+        """A library's classes explore only when asked to, so few calls will do for them."""
+        homes = {type(module).__module__.partition(".")[0] for module in self.function.modules()}
+        is_traced = hasattr(self.function, "graph")
+        return 1 if homes <= _LIBRARIES and not is_traced else Actor.n_repeats
 
     def twin(self) -> "TorchActor":
         """A module may change as it runs."""

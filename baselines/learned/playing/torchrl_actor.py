@@ -27,10 +27,12 @@ from baselines.learned.playing.torchrl_keys import (
     action_key,
     as_key,
     bounds_of,
+    check_is_last,
     distributions_of,
     features_key,
     first_state,
     memory_keys,
+    spec_of,
     writes,
 )
 from baselines.learned.playing.torchrl_proof import own_parts
@@ -145,6 +147,8 @@ class TorchRLActor(TorchActor):
         action = action_key(network)
         for key in [action] if action in chosen else chosen:
             if key[-1] not in ("message", "send") and hasattr(chosen[key], "logits"):
+                if not action:
+                    check_is_last(network, data, key, chosen[key].logits, self.name)
                 return output | {"logits": chosen[key].logits}
         kinds = {m.action_space for m in network.modules() if isinstance(m, QValueModule)}
         if action and kinds & {"categorical", "one_hot"}:
@@ -155,6 +159,8 @@ class TorchRLActor(TorchActor):
         if "action_value" in written and written["action_value"].ndim == features.ndim:
             return output | {"play": written["action_value"].argmax(dim=-1)}
         if "logits" in written:
+            key = next(key for key in map(as_key, network.out_keys) if key[-1] == "logits")
+            check_is_last(network, data, key, written["logits"], self.name)
             return output | {"logits": written["logits"]}
         if "probs" in written:
             return output | {"logits": written["probs"].log()}
@@ -168,7 +174,7 @@ class TorchRLActor(TorchActor):
     def _from_actions(self, network: Any, key: Key, data: Any, chosen: Any, seen: Any) -> Output:
         """Arms or weights, mapped from the bounds of this key's spec, or else its distribution."""
         actions = data[key]
-        sources = [getattr(m, "spec", None) for m in network.modules() if writes(m, key)]
+        sources = [spec_of(m, key) for m in network.modules() if writes(m, key)]
         for name, part in chosen.items():
             if torch.equal(getattr(part, "deterministic_sample", data[name]), actions):
                 sources.append(part)

@@ -1,13 +1,12 @@
 """Find the features, the memory and the action among a TorchRL module's keys."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import torch
 from gymnasium.spaces import Box
-from tensordict.nn import (
-    ProbabilisticTensorDictModule,
-)
-from torchrl.modules import QValueModule
+from tensordict.nn import ProbabilisticTensorDictModule
+from torchrl.modules import QValueModule, TanhModule
 
 from baselines.actors.actor import Unplayable
 from baselines.actors.scaling import common_row
@@ -42,6 +41,38 @@ def distributions_of(module: Any, data: Any) -> dict[Key, Any]:
     chosen = module.get_dist(data)
     parts = getattr(chosen, "dists", {module.out_keys[0]: chosen})
     return {as_key(key): part for key, part in parts.items()}
+
+
+def spec_of(module: Any, key: Key) -> Any:
+    """What a module that writes `key` declares about it. `TanhModule` keeps its bounds apart."""
+    if isinstance(module, TanhModule):
+        low, high = (getattr(module, f"{'_'.join(key)}_{end}") for end in ("low", "high"))
+        return SimpleNamespace(low=low, high=high)
+    return getattr(module, "spec", None)
+
+
+def check_is_last(network: Any, data: Any, key: Key, logits: torch.Tensor, name: str) -> None:
+    """Refuse a module that makes another choice out of the one under `key`."""
+    for module in network.modules():
+        if hasattr(module, "in_keys") and key in map(as_key, module.in_keys):
+            for later in (
+                k for k in map(as_key, module.out_keys) if k[-1] not in ("message", "send")
+            ):
+                value = data.get(later, None)
+                if later != key and torch.is_tensor(value) and _is_another_choice(value, logits):
+                    raise Unplayable(
+                        f"The module {name} goes on to make {later[-1]!r} out of {key[-1]!r}. Name "
+                        'the key of its choice "action", or end with the logits.'
+                    )
+
+
+def _is_another_choice(value: torch.Tensor, logits: torch.Tensor) -> bool:
+    if not value.is_floating_point():
+        return True
+    probs = logits.softmax(dim=-1)
+    return value.shape == logits.shape and not any(
+        torch.allclose(each.to(probs), probs, atol=1e-4) for each in (value, value.softmax(dim=-1))
+    )
 
 
 def bounds_of(sources: list[Any], key: Key, actions: torch.Tensor) -> Box | None:

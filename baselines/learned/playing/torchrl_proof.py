@@ -18,6 +18,7 @@ from baselines.learned.playing.torchrl_keys import (
     as_key,
     bounds_of,
     distributions_of,
+    spec_of,
     writes,
 )
 
@@ -34,7 +35,7 @@ def own_parts(network: Any, data: Any, seat: Any, n_arms: int) -> tuple[dict[str
             for name, part in distributions_of(module, written).items():
                 versions.append((written[name].clone(), part))
         if writes(module, key):
-            versions.append((written[key].clone(), getattr(module, "spec", None)))
+            versions.append((written[key].clone(), spec_of(module, key)))
 
     with ExitStack() as hooks, set_interaction_type(InteractionType.DETERMINISTIC):
         for module in network.modules():

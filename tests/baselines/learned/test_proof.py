@@ -307,3 +307,25 @@ def test_a_normaliser_that_does_more_than_its_statistics_is_refused():
     for normaliser in (Squashing(games()), Doubling(seat)):
         with pytest.raises(ValueError, match="does more to the features"):
             as_policy(nn.Linear(13, 3), normalize=normaliser)
+
+
+def test_a_model_that_is_only_seldom_random_is_refused():
+    own = np.random.default_rng(1)
+
+    class Exploring(nn.Linear):
+        def forward(self, features):
+            return super().forward(features) * (torch.rand(1) > 0.05)
+
+    assert_refused(Exploring(13, 3), RANDOM)
+    for draw in (random.random, own.random):
+        assert_refused(from_features(lambda x, draw=draw: x[:, :3] * (draw() > 0.05)), RANDOM)
+
+
+def test_a_predict_without_a_state_is_no_obstacle():
+    class Plain(PPO):
+        def predict(self, observation, deterministic=False):
+            return super().predict(observation, deterministic=deterministic)
+
+    plain, usual = (kind("MlpPolicy", games(), seed=0) for kind in (Plain, PPO))
+    regrets = [simulate(model, parallel_env(**GAME), runs=2).regret for model in (plain, usual)]
+    assert np.array_equal(*regrets)

@@ -250,3 +250,13 @@ def test_an_override_of_act_is_refused_unless_it_agrees():
     gaussian = built(gaussian_model, {"action_type": "distribution"})
     gaussian.__class__ = acting_otherwise(type(gaussian), torch.sigmoid)
     assert_refused(gaussian)
+
+
+def test_an_agent_that_trains_in_mixed_precision_is_proved_in_full_precision():
+    model, rounded = built(categorical_model), set()
+    for layer in model.children():
+        layer.register_forward_hook(lambda *_: rounded.add(torch.is_autocast_enabled("cpu")))
+    agent = PPO(models={"policy": model}, cfg={"mixed_precision": True}, device="cpu", **spaces())
+    assert_plays(agent, lambda features: probs(model, features))
+    assert rounded == {False}
+    assert agent.cfg.mixed_precision

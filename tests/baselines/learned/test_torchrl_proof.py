@@ -244,3 +244,29 @@ def test_a_recurrent_actor_is_squashed_and_its_state_is_proved(monkeypatch):
         torchrl_actor.TorchRLActor, "_keyed_output", lambda *args: right(*args[:-1], None)
     )
     assert_refused(actor, "in round 2")
+
+
+def after_logits(function, key, drawn=False):
+    first = TensorDictModule(shaken(nn.Linear(13, 3)), ["observation"], ["logits"])
+    if drawn:
+        first = ProbabilisticActor(first, ["logits"], ["raw"], distribution_class=Categorical)
+    return Sequential(first, TensorDictModule(function, ["raw" if drawn else "logits"], [key]))
+
+
+def test_a_later_choice_under_another_name_is_not_dropped():
+    for module in [
+        after_logits(lambda logits: (10 * logits).softmax(-1), "probs"),
+        after_logits(lambda logits: logits.argmax(-1), "arm"),
+        after_logits(lambda arm: 2 - arm, "arm", drawn=True),
+    ]:
+        assert_refused(module, 'Name the key of its choice "action"')
+    same = after_logits(lambda logits: logits.softmax(-1), "probs")
+    assert_plays(same, lambda features: same[0].module(features).softmax(1))
+
+
+@pytest.mark.parametrize("bounds", [{}, {"low": 1.0, "high": 2.0}])
+def test_a_tanh_module_declares_its_bounds(bounds):
+    layer = shaken(nn.Linear(13, 3))
+    squash = modules.TanhModule(["raw"], ["action"], **bounds)
+    actor = Sequential(TensorDictModule(layer, ["observation"], ["raw"]), squash)
+    assert_plays(actor, lambda features: (layer(features).tanh() + 1) / 2)
