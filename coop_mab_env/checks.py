@@ -35,7 +35,11 @@ def positive_number(name: str, value: Any) -> float:
         name: The name of the parameter, for the error.
         value: What the user gave.
     """
-    if not is_number(value) or not 0 < value <= sys.float_info.max:
+    if (
+        not is_number(value)
+        or value <= 0
+        or (isinstance(value, int) and value > sys.float_info.max)
+    ):
         raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
     return float(value)
 

@@ -9,6 +9,7 @@ import dis
 import functools
 import hashlib
 import inspect
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -26,17 +27,20 @@ BLIND = "blind to "
 
 _SELF_CONTAINED = re.compile(
     r"(_?(abc|bisect|collections|functools|heapq|operator|warnings)|builtins|c?math|copy|copyreg"
-    r"|dataclasses|enum|fractions|itertools|numbers|statistics|types|typing|argparse\.Namespace"
+    r"|dataclasses|enum|fractions|itertools|logging|numbers|statistics|types|typing"
+    r"|argparse\.Namespace"
     r"|numpy|scipy\.(linalg|optimize|special|stats)|networkx\.(algorithms|classes|linalg)"
     r"|baselines\.(policies|theory|toolkit)"
     r"|coop_mab_env\.(checks|core|losses\.(adversary|segments|synthetic|table)))(\.|$)"
 )
 """Code whose results follow from its arguments, except for `_LOOKS_OUTSIDE`."""
 _LOOKS_OUTSIDE = re.compile(
-    r"builtins\.(__import__|eval|exec|globals|input)$"
+    r"builtins\.(__import__|eval|exec|globals|input)$|dataclasses\.fields$|typing\.get_"
+    r"|.*\.read_\w+$"
     r"|numpy\..*(load|fromfile|fromregex|genfromtxt|memmap|[Dd]ata[Ss]ource|datetime64|f2py)"
 )
 _BACK_DOORS = {"__builtins__", "__globals__", "__subclasses__"}
+_BACK_DOORS |= {"__annotations__", "__dataclass_fields__", "__doc__"}  # which the digest leaves out
 _BOOKKEEPING = {*NO_BEHAVIOUR, "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"}
 _PLAIN = {type(None), type(...), type(NotImplemented), bool, int, float, complex, str, bytes}
 
@@ -86,14 +90,14 @@ def _described(value: Any) -> tuple[str, list[Any]]:
         return "property", [value.fget, value.fset, value.fdel]
     if kind is functools.cached_property:
         return "cached property", [value.func]
-    if kind is MemberDescriptorType:
-        return "slot", []
+    if kind is MemberDescriptorType or isinstance(value, logging.Logger):
+        return kind.__name__, []
     if options := dependencies.njit_options(value):
         return options, [value.py_func]
     if (name := public_name(value)) and _is_listed(name, kind if kind is np.ufunc else value):
         return name, []
     if kind is FunctionType and not (name and is_library(value)):
-        return "function", _parts_of_function(value)
+        return f"function {value.__name__}", _parts_of_function(value)
     if isinstance(value, type) and not is_library(value):
         members = [(n, part) for n, part in vars(value).items() if n not in _BOOKKEEPING]
         return f"class {value.__name__}", [kind, *value.__bases__, *members]
@@ -114,7 +118,8 @@ def _is_listed(name: str, home: Any) -> bool:
 
 
 def _parts_of_function(function: Any) -> list[Any]:
-    attributes = {} if hasattr(function, "__compiled_as__") else vars(function)
+    is_marked = hasattr(function, "__compiled_as__")  # by a decorator, whose marks are dunders
+    attributes = {n: v for n, v in vars(function).items() if not (is_marked and n.startswith("__"))}
     function = function_of(function)
     code, scope = function.__code__, function.__globals__
     contents = (cell.cell_contents for cell in function.__closure__ or ())

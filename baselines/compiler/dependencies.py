@@ -223,12 +223,21 @@ class Dependencies:
         def text(part: Any, deeper: int = 0) -> str:
             return self._text(part, within, depth + deeper)
 
+        def attributes() -> list[tuple[str, str]]:
+            """Compiling also freezes the data that is read from a function or an enum's member."""
+            self._names_known.setdefault(within, len(self.names))
+            names = self.names - {*getattr(type(value), "__members__", ())}  # each has all others
+            found = ((name, getattr(value, name, MISSING)) for name in sorted(names))
+            data = [(n, part) for n, part in found if part is not MISSING and not callable(part)]
+            self.mutable |= bool(data)
+            return [(name, text(part, 1)) for name, part in data]
+
         if isinstance(value, str):
             self.strings.add(value)
         if isinstance(value, _PLAIN_DATA) and is_library(type(value)):
             return repr(value)
-        if isinstance(value, Enum):
-            return f"member {text(value.value)}"
+        if isinstance(value, Enum) and depth <= _MAX_DEPTH:
+            return f"member {text(value.value)} {attributes()}"
         if isinstance(value, np.ndarray | np.generic) and is_library(type(value)):
             self.mutable |= isinstance(value, np.ndarray)
             return f"{type(value).__name__} {array_text(value)}"
@@ -249,7 +258,7 @@ class Dependencies:
                 self.helpers += [value] if options and not is_ours(function) else []
                 self._functions[within][1].append(function)
                 self._read(function)
-                return f"function {options}"
+                return f"function {options} {[] if is_ours(function) else attributes()}"
         elif _is_holder(value) and depth <= _MAX_DEPTH:
             self.mutable = True
             self._names_known.setdefault(within, len(self.names))

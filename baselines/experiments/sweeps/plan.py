@@ -210,6 +210,6 @@ def _checked_team(contender: Contender, game: Game) -> tuple[Team, str | None, s
     team.check_parameters(game)
     first, *others = team.groups
     keyed = REVISION, [(first.factory, "*")], first.params
-    if not others and identifies(keyed):
+    if not others and first.built_in and identifies(keyed):
         return team, digest(*keyed), digest(*keyed)
     return team, None, sign_of([(g.factory, g.params, others and g.agents) for g in team.groups])

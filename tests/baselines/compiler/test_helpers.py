@@ -278,3 +278,19 @@ def test_a_proof_is_made_again_if_what_init_reads_has_changed_or_cannot_be_seen(
     assert n_proofs() == 1
     settings.arm = lambda: int(os.getenv("ARM", "0"))
     assert n_proofs() == 2
+
+
+@pytest.mark.parametrize(
+    ("holder", "reading"),
+    [
+        ("class E(enum.Enum):\n    A = 1\n    w = property(lambda _: W[0])", "E.A.w"),
+        ("class E(enum.IntEnum): A = 1\nE.A.w = W[0]\nmode = E.A", "mode.w"),
+        ("def h(x): return x\nh.w = W[0]", "h.w"),
+        ("@numba.njit\ndef h(x): return x\nh.w = W[0]", "h.w"),
+    ],
+)
+def test_an_attribute_of_any_constant_is_in_the_digest(holder, reading):
+    text = f"{HEAD}import enum\nW = [{{}}]\n{holder}\ndef use(x): return x * {reading}"
+    old, again, new = (found_in(text.format(weight)) for weight in (1.0, 1.0, 9.0))
+    assert old.digest == again.digest != new.digest
+    assert not unseen(old)

@@ -83,6 +83,9 @@ SEEN = {
     "property": ("class K:\n    v = functools.cached_property(lambda _: V)", "K().v"),
     "default": (HOLDER + "def f(*, c=C({'v': V})): return c.v['v']", "f()"),
     "function attribute": ("def f(): pass\nf.v = V", "f.v"),
+    "kernel attribute": ("@kernel\ndef f(): return 0\nf.v = V", "f.v"),
+    "function name": ("def f(): pass\nf.__name__ = str(V)", "float(f.__name__)"),
+    "logger": ("import logging\nlog, W = logging.getLogger('mine'), V", "(log.debug('hi') or W)"),
     "inner class": ("W = V\ndef f():\n    class K: v = W\n    return K.v", "f()"),
     "module": (
         "settings = types.ModuleType('settings'); settings.table = [{0: V}]",
@@ -102,6 +105,15 @@ UNSEEN = {
     "eval": ("W = V", "eval('W')"),
     "globals": ("W = V", "globals()['W']"),
     "back door": ("W = V", "self.act.__globals__['W']"),
+    "annotation": ("class K: v: V", "K.__annotations__['v']"),
+    "metadata": (
+        "@dataclasses.dataclass\nclass C: v: int = dataclasses.field(metadata={0: V})",
+        "dataclasses.fields(C)[0].metadata[0]",
+    ),
+    "a trusted library's reader": (
+        "import networkx as nx\nopen('g.txt', 'w').write('0 V')",
+        "max(nx.bipartite.read_edgelist('g.txt', nodetype=float))",
+    ),
     "held module": ("x = types.ModuleType('settings'); x.v = V", "x.v"),
     "lru_cache": ("W = V\n@functools.cache\ndef f(): return W", "f()"),
     "frame": ("import pandas as pd\nx = pd.DataFrame({'v': [0] * 99 + [V] + [0] * 99})", "x.v[99]"),
@@ -272,3 +284,16 @@ print(json.dumps([cell.code for cell in plan.cells]))
     first, second = (json.loads(run_python(code, cwd=tmp_path)) for _ in range(2))
     assert first == second
     assert not any(sign.startswith(BLIND) for sign in first), first
+
+
+def test_a_factory_that_is_a_tuple_is_no_built_in_policy(load, tmp_path):
+    factory = (
+        "class F(typing.NamedTuple):\n    n: int\n    def __call__(self, seat): return P(seat)"
+    )
+
+    def config(value):
+        return sweep_of({"name": load(POLICY.format("V") + factory, value).F(0)})
+
+    play_sweep(config(0), tmp_path / "out")
+    with pytest.raises(ValueError, match="plays differently"):
+        play_sweep(config(RARE), tmp_path / "out")
