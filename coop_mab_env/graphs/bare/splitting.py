@@ -45,6 +45,7 @@ def split_text(
     text: str, format: str | None, dialect: Dialect, notes: list[str]
 ) -> tuple[Grid, Lines]:
     lines = _sort_lines(text, dialect)
+    del text  # its lines are a second copy, and the grid will be a third
     if not lines.data:
         hint = f" Every line is a comment. {COMMENTS_REMEDY}" if lines.comments else ""
         raise ValueError(NO_NODE + hint)

@@ -88,19 +88,22 @@ class Table:
 
 def table_of_file(file: Path, encoding: str | None, dialect: Dialect) -> Table:
     notes: list[str] = []
-    with unpacked(file, MAX_FILE_BYTES, notes) as plain:
-        if first_bytes(plain).startswith((ARRAY_MARK, ZIP_MARK, b"PAR1")):
-            raise ValueError(
-                "it is no text. Load it with pandas and pass the DataFrame, or save it as CSV."
-            )
-        text = with_dates_joined(decoded(plain, encoding, dialect, notes))
-    grid, lines = split_text(text, "contacts", dialect, notes)
+    grid, lines = split_text(_text_of(file, encoding, dialect, notes), "contacts", dialect, notes)
     body, names, preamble = find_body(grid, lines, dialect, notes)
     if not len(body) or body.width < 3:
         raise ValueError(_NO_ROWS)
     return Table(
         body, names, preamble, dialect.header is None and len(body) == len(grid), notes=notes
     )
+
+
+def _text_of(file: Path, encoding: str | None, dialect: Dialect, notes: list[str]) -> str:
+    with unpacked(file, MAX_FILE_BYTES, notes) as plain:
+        if first_bytes(plain).startswith((ARRAY_MARK, ZIP_MARK, b"PAR1")):
+            raise ValueError(
+                "it is no text. Load it with pandas and pass the DataFrame, or save it as CSV."
+            )
+        return with_dates_joined(decoded(plain, encoding, dialect, notes))
 
 
 def table_of_frame(frame: Any, options: Mapping[str, Any]) -> Table:
