@@ -149,7 +149,10 @@ def test_a_seat_with_model_teammates_copies():
     np.testing.assert_equal([twin.step(1) for _ in range(7)], [seat.step(1) for _ in range(7)])
 
 
-def test_ctrl_c_during_saving_waits_for_the_file(tmp_path, monkeypatch):
+def test_ctrl_c_during_saving_waits_for_the_file(tmp_path, monkeypatch, request):
+    # A shell starts a background job with SIGINT ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     as_bytes = recipes.model_bytes
     monkeypatch.setattr(
         recipes, "model_bytes", lambda *args: signal.raise_signal(signal.SIGINT) or as_bytes(*args)
