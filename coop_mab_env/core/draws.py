@@ -8,7 +8,7 @@ import numpy as np
 from coop_mab_env import checks
 from coop_mab_env.core.block import Block
 from coop_mab_env.core.game import Game
-from coop_mab_env.core.rules import DroppedMessages
+from coop_mab_env.core.rules import DroppedMessages, rules_of
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed, stream
 from coop_mab_env.losses.adversary import checked_losses, checked_means
 from coop_mab_env.losses.segments import Segments
@@ -66,7 +66,7 @@ class Draws:
             self._adversary = copied(game.adversary)
             self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)
-        self._rules = [rule(game, stream(seed, rule.stream)) for rule in game.rules]
+        self._rules = [rule(game, stream(seed, rule.stream)) for rule in rules_of(game)]
         self._dealt = 0
         self._losses_left = self._judged_left = np.empty((0, 1, game.n_arms))
 

@@ -1,4 +1,7 @@
-"""The round: draw the arms, charge the losses, send the messages."""
+"""The stepped round: deal, choose, charge, observe and send, for all agents at once.
+
+The compiled round in `baselines/engine/compiled/loop.py` has the same five phases.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -65,31 +68,49 @@ class Episodes:
 
     def step(self, choices: Choices) -> Floats:
         """Play a round, and return each agent's loss."""
-        probs, arms, written, silent = choices
-        if silent is not None:
-            self.ring.allow_silence()
-        if self._row == len(self._block.losses):
-            self._next_block()
-        block, row = self._block, self._row
-        self._row += 1
-        self.round += 1
-        self.probs = probs
-        drawn_from = probs if arms is None else None
-        self.arms = arms = draw_arms(probs, block.arm_draws[row]) if arms is None else arms
-        losses = self.suffered.charge(block.losses[row], arms, drawn_from)
+        block, row = self._deal()
+        arms, probs = self._choose(choices, block, row)
+        loss = self._charge(block, row, arms)
+        seen = self._observe(loss)
+        self._send(Messages(arms, seen, probs, choices.written), choices.silent, block, row)
+        drawn_from = probs if choices.arms is None else None
+        self.suffered.add(block.losses[row], loss, drawn_from)
         if self.judged is not self.suffered:
-            self.judged.charge(block.judged[row], arms, drawn_from)
-        sent, unsent = (arms, losses, probs, written), None
-        if silent is not None or block.unsent.size:
-            unsent = self._unsent(block.unsent[row], silent)
-        if self._forger:
-            known = Messages(*sent), unsent, block.losses[row], block.leaders[row]
-            sent, unsent = self._forger.with_forgeries(self.round, *known)
-        self.ring.send(self.round, sent, block.lost[row], unsent)
+            self.judged.add(
+                block.judged[row], self.judged.drawn(block.judged[row], arms), drawn_from
+            )
+        self.arms, self.probs = arms, probs
         if block.asleep.size:
             asleep = block.asleep[row]
             self.arms, self.probs = np.where(asleep, -1, arms), probs * ~asleep[:, None]
-        return losses
+        self._row += 1
+        self.round += 1
+        return loss
+
+    def _deal(self) -> tuple[Block, int]:
+        """The block that holds the coming round, and that round's row in it."""
+        if self._row == len(self._block.losses):
+            self._next_block()
+        return self._block, self._row
+
+    def _choose(self, choices: Choices, block: Block, row: int) -> tuple[Ints, Floats]:
+        probs, arms = choices.probs, choices.arms
+        return draw_arms(probs, block.arm_draws[row]) if arms is None else arms, probs
+
+    def _charge(self, block: Block, row: int, arms: Ints) -> Floats:
+        return self.suffered.drawn(block.losses[row], arms)
+
+    def _observe(self, loss: Floats) -> Floats:
+        return loss
+
+    def _send(self, sent: Messages, silent: Bools | None, block: Block, row: int) -> None:
+        now, unsent = self.round + 1, None
+        if silent is not None or block.unsent.size:
+            unsent = self._unsent(block.unsent[row], silent)
+        if self._forger:
+            known = sent, unsent, block.losses[row], block.leaders[row]
+            sent, unsent = self._forger.with_forgeries(now, *known)
+        self.ring.send(now, sent, block.lost[row], unsent)
 
     def _unsent(self, dealt: Bools, silent: Bools | None) -> Bools:
         """The slots to which the rules or the senders send nothing."""
@@ -148,13 +169,14 @@ class _Account:
         self.realized = np.zeros(n_agents)
         self._first_cell = self.row_of * losses.shape[2]
 
-    def charge(self, losses: Floats, arms: Ints, probs: Floats | None) -> Floats:
+    def drawn(self, losses: Floats, arms: Ints) -> Floats:
+        return losses.take(self._first_cell + arms if len(losses) > 1 else arms)
+
+    def add(self, losses: Floats, drawn: Floats, probs: Floats | None) -> None:
         """`probs` is None where every agent named its arm."""
-        drawn = losses.take(self._first_cell + arms if len(losses) > 1 else arms)
         self.arm_totals += losses
         self.expected += drawn if probs is None else np.vecdot(probs, losses.take(self.row_of, 0))
         self.realized += drawn
-        return drawn
 
 
 def check_lockstep_size(game: Game, n_games: int, remedy: str) -> None:

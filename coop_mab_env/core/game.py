@@ -12,7 +12,6 @@ from coop_mab_env.arrays import Bools, Ints
 from coop_mab_env.core.lies import Lie, load_liars, load_lie
 from coop_mab_env.core.network import Network, build_network, with_jitter
 from coop_mab_env.core.relays import relayed
-from coop_mab_env.core.rules import RULES, Rule
 from coop_mab_env.core.schedules import Schedule, is_builtin_schedule, load_awake, load_schedule
 from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
 from coop_mab_env.core.slots import Slots
@@ -126,21 +125,28 @@ class Game:
         return self.measure == "pseudo" or (self.objective == "average" and self.separate_losses)
 
     @property
+    def options(self) -> dict[str, Any]:
+        """Every field but the network and the adversary. Keys and digests of a game read these."""
+        return {name: getattr(self, name) for name in _OPTIONS}
+
+    @property
     def widened(self) -> dict[str, Any]:
-        """The rules in which this game departs from the paper's, but for its network."""
-        rules = [(field, getattr(self, field.name)) for field in fields(self)]
+        """The options in which this game departs from the paper's."""
         return {
-            field.name: value
-            for field, value in rules
-            if field.default is not MISSING
-            and (isinstance(value, np.ndarray) or value != field.default)
+            name: value
+            for name, value in self.options.items()
+            if _OPTIONS[name] is not MISSING
+            and (isinstance(value, np.ndarray) or value != _OPTIONS[name])
         }
 
     @property
     def outside(self) -> dict[str, Any]:
-        """The schedule and the lie, where they are a user's own code."""
-        own = {"links": not is_builtin_schedule(self.links), "lie": isinstance(self.lie, Lie)}
-        return {name: getattr(self, name) for name in own if own[name]}
+        """The options that hold a user's own code."""
+        return {
+            name: value
+            for name, value in self.options.items()
+            if not isinstance(value, _PLAIN_DATA) and not is_builtin_schedule(value)
+        }
 
     @property
     def is_unreliable(self) -> bool:
@@ -179,18 +185,14 @@ class Game:
         return self.network.slots
 
     @property
-    def rules(self) -> list[type[Rule]]:
-        """Those that make this game's network unreliable."""
-        return [rule for rule in RULES if rule.applies_to(self)]
-
-    @property
     def rounds_in_flight(self) -> int:
         return self.slots.rounds_in_flight(self.horizon)
 
     @property
     def buffer_bytes(self) -> int:
         size = message_bytes(self.n_arms + self.message_size)
-        flags = len(self.slots) * min(len(self.rules), 2)  # at most two flags: lost and unsent
+        causes = self.drop_probability, self.links, self.network.jitter, self.awake is not None
+        flags = len(self.slots) * min(sum(map(bool, causes)), 2)  # lost and unsent
         return self.rounds_in_flight * ((self.n_agents + self.n_forgeries) * size + flags)
 
     @property
@@ -204,6 +206,10 @@ class Game:
         ranges = [self.n_agents, self.horizon, self.n_arms if "arm" in self.share else 1]
         floats = self.message_size + ("loss" in self.share) + self.n_arms * ("probs" in self.share)
         return sum((n - 1).bit_length() for n in ranges) + FLOAT_BITS * floats
+
+
+_OPTIONS = {f.name: f.default for f in fields(Game) if f.name not in ("network", "adversary")}
+_PLAIN_DATA = (int, float, str, tuple, np.ndarray)
 
 
 def games_of(settings: Settings, losses: Sequence[Any]) -> list[Game]:

@@ -121,10 +121,6 @@ class MessageRing:
         checks.within_memory_limit("The messages in flight", shape[0] * shape[1], SMALLER_GAME)
         return np.zeros(shape, bool)
 
-    def allow_silence(self) -> None:
-        if self._unsent is None:
-            self._unsent = self._flags()
-
     @property
     def _a_round(self) -> int:
         return self._n_senders + self._n_forgeries
@@ -142,7 +138,8 @@ class MessageRing:
                 self._lost = self._flags()
             self._lost[row] = lost
         if unsent is not None:
-            self.allow_silence()
+            if self._unsent is None:
+                self._unsent = self._flags()
             self.n_unsent += unsent.reshape(self._n_games, -1).sum(axis=1)
         if self._unsent is not None:
             self._unsent[row] = False if unsent is None else unsent

@@ -8,18 +8,16 @@ import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.block import Block
+from coop_mab_env.core.game import Game
 from coop_mab_env.core.schedules import Schedule, checked_links, rows_for
 from coop_mab_env.core.seeds import Stream
-
-if TYPE_CHECKING:
-    from coop_mab_env.core.game import Game
 
 
 @dataclass
@@ -27,12 +25,12 @@ class Rule(ABC):
     """One rule in one episode. It may keep state between stretches, which come in order."""
 
     stream: ClassVar[int]
-    game: "Game"
+    game: Game
     rng: np.random.Generator
 
     @staticmethod
     @abstractmethod
-    def applies_to(game: "Game") -> bool: ...
+    def applies_to(game: Game) -> bool: ...
 
     @abstractmethod
     def deal(self, rounds: Ints, block: Block) -> Block:
@@ -45,7 +43,7 @@ class DroppedMessages(Rule):
     stream = Stream.LINKS
 
     @staticmethod
-    def applies_to(game: "Game") -> bool:
+    def applies_to(game: Game) -> bool:
         return game.drop_probability > 0
 
     def deal(self, rounds: Ints, block: Block) -> Block:
@@ -64,7 +62,7 @@ class ChangingLinks(Rule):
     stream = Stream.SCHEDULE
 
     @staticmethod
-    def applies_to(game: "Game") -> bool:
+    def applies_to(game: Game) -> bool:
         return game.links is not None and game.network.n_links > 0
 
     @cached_property
@@ -88,7 +86,7 @@ class Jitter(Rule):
     stream = Stream.JITTER
 
     @staticmethod
-    def applies_to(game: "Game") -> bool:
+    def applies_to(game: Game) -> bool:
         return game.network.jitter > 0
 
     def deal(self, rounds: Ints, block: Block) -> Block:
@@ -106,7 +104,7 @@ class Smear(Rule):
     _totals: Floats | float = 0.0
 
     @staticmethod
-    def applies_to(game: "Game") -> bool:
+    def applies_to(game: Game) -> bool:
         return game.lie == "smear"
 
     def deal(self, rounds: Ints, block: Block) -> Block:
@@ -124,7 +122,7 @@ class Sleepers(Rule):
     stream = Stream.SLEEP
 
     @staticmethod
-    def applies_to(game: "Game") -> bool:
+    def applies_to(game: Game) -> bool:
         return game.awake is not None
 
     def deal(self, rounds: Ints, block: Block) -> Block:
@@ -144,3 +142,7 @@ class Sleepers(Rule):
 
 RULES: list[type[Rule]] = [DroppedMessages, ChangingLinks, Jitter, Smear, Sleepers]
 """In the order of dealing. `Sleepers` is last, since it changes the losses."""
+
+
+def rules_of(game: Game) -> list[type[Rule]]:
+    return [rule for rule in RULES if rule.applies_to(game)]

@@ -40,17 +40,15 @@ class Claim:
     ) -> "Claim":
         """`seating` lists the agents and the parameters of each group that plays `policy`."""
         network = game.network
-        sizes = game.n_arms, game.horizon, game.drop_probability, game.separate_losses, pad_inbox
         slots = network.slots
         arrays = slots.start, slots.sender, slots.delay, network.directed
-        rules = game.links, game.awake, game.liars, game.lie
+        rules = game.options, game.separate_losses, pad_inbox
         losses = None if any_losses else _losses_of(game.adversary)
         try:
             content = cloudpickle.dumps((seating, arrays, rules, losses))
         except Exception:  # nothing then shows that a parameter is the same as before
             return cls(policy, object(), {})
-        digest = hashlib.sha256(content).digest()
-        key = acting_alike(policy)[-1], sizes, game.message_size, game.share, digest
+        key = acting_alike(policy)[-1], hashlib.sha256(content).digest()
         return cls(policy, key, surroundings)
 
     @property

@@ -26,6 +26,7 @@ from coop_mab_env.core.block import Block
 from coop_mab_env.core.draws import Draws
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.lies import number_of
+from coop_mab_env.core.rules import rules_of
 from coop_mab_env.core.settings import FACTS
 
 _ROUNDS_WORTH_REPLAYING = 100_000
@@ -126,7 +127,7 @@ class _Player:
         self._ring = self._store.put(
             RING,
             messages=self._messages,
-            lost=np.zeros((n_rows, len(slots) if game.rules or may_be_silent else 0), bool),
+            lost=np.zeros((n_rows, len(slots) if rules_of(game) or may_be_silent else 0), bool),
             start=slots.start.astype(np.uint32),
             sender=sender,
             source=source,

@@ -1,7 +1,8 @@
-"""The compiled round: every agent acts, draws its arm, is charged its loss, and sends its message.
+"""The compiled round: deal, choose, charge, observe and send.
 
-It takes the steps of `Episodes.step` and `read_actions` one agent at a time, on the same dealt
-arrays. Property tests hold the two engines equal.
+These are the phases of `Episodes.step`, on the same dealt arrays, and property tests hold the two
+engines equal. Here each agent in turn chooses, is charged and observes, which reads its
+distribution only once.
 """
 
 import math
@@ -68,20 +69,13 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
         # The ring has a spare row, so one agent may send before the next has read.
         played, row = played + 1, (row + 1) * (row + 1 < len(ring.messages))
         judged = block.judged[i] if len(block.judged) else block.losses[i]
-        overwrite(episode, "losses", block.losses[i])
-        overwrite(episode, "judged", judged)
-        overwrite(episode, "arm_draws", block.arm_draws[i])
+        _deal(episode, block, i, judged)
         overwrite(episode, "sent", ring.messages[row])
         episode.counters[ROUND] = played
         for group in range(len(groups)):
             # Any address will do for the first argument, which only carries a type.
             call_at(groups[group, 0], (episode, episode, record_at(episode, groups[group, 1])))
-        overwrite(ring, "played", played)
-        overwrite(ring, "newest_row", row)
-        if ring.lost.shape[1]:
-            _mark_lost(episode, block.lost[i], block.unsent[i], ring.lost[row])
-        for number in range(len(episode.liars)):
-            _forge(episode, number, block.leaders[i, number] if block.leaders.shape[1] else 0)
+        _send(episode, block, i, played, row)
         for agent in range(len(judged)):
             for arm in range(judged.shape[1]):
                 regrets.arm_totals[agent, arm] += judged[agent, arm]
@@ -101,10 +95,31 @@ def _around(act: Any, extent: int, may_keep: bool) -> Any:
 
 
 def _take(episode: Any, agent: int, action: Action) -> None:
-    """Draw the agent's arm, charge its loss, and write its message."""
-    sent, draw = episode.sent[agent], episode.arm_draws[agent]
-    judged = episode.judged[agent * np.uint64(len(episode.judged) > 1)]
-    probs, n_arms = numbers_in(sent, PROBS, len(judged)), len(judged)
+    """One agent's part of a round, which ends with its message written."""
+    sent, judged = episode.sent[agent], episode.judged[_row_of(agent, episode.judged)]
+    arm, expected = _choose(episode, agent, action, judged, numbers_in(sent, PROBS, len(judged)))
+    _charge(episode, agent, expected)
+    sent[SENT_AT], sent[ARM] = episode.ring.played + 1, arm
+    sent[LOSS] = _observe(episode, agent, arm)
+    if action.has_message or len(sent) > PROBS + len(judged):
+        _take_message(action, episode.ring.message_size, sent[PROBS + len(judged) :])
+    if len(episode.silent):
+        _take_flags(action, episode, agent)
+
+
+@inlined
+def _deal(episode: Any, block: Block, i: int, judged: Floats) -> None:
+    overwrite(episode, "losses", block.losses[i])
+    overwrite(episode, "judged", judged)
+    overwrite(episode, "arm_draws", block.arm_draws[i])
+
+
+@inlined
+def _choose(
+    episode: Any, agent: int, action: Action, judged: Floats, probs: Floats
+) -> tuple[int, float]:
+    """Write the agent's distribution to `probs`. Return its arm, and its expected loss."""
+    draw, n_arms = episode.arm_draws[agent], len(probs)
     if action.has_weights and len(action.weights) == n_arms:
         arm, expected, sound = _draw_arm(action.weights, draw, judged, probs)
         # If one weight passes 1 by rounding, then the others are all tiny.
@@ -118,13 +133,38 @@ def _take(episode: Any, agent: int, action: Action) -> None:
         probs[arm] = 1
     else:
         raise ValueError("The action is neither an arm nor K weights.")
+    return arm, expected
+
+
+@inlined
+def _charge(episode: Any, agent: int, expected: float) -> None:
     episode.expected_loss[agent] += expected
-    sent[SENT_AT], sent[ARM] = episode.ring.played + 1, arm
-    sent[LOSS] = episode.losses[agent * np.uint64(len(episode.losses) > 1), np.uint64(arm)]
-    if action.has_message or len(sent) > PROBS + n_arms:
-        _take_message(action, episode.ring.message_size, sent[PROBS + n_arms :])
-    if len(episode.silent):
-        _take_flags(action, episode, agent)
+
+
+@inlined
+def _observe(episode: Any, agent: int, arm: int) -> float:
+    return episode.losses[_row_of(agent, episode.losses), np.uint64(arm)]
+
+
+@inlined
+def _send(episode: Any, block: Block, i: int, played: int, row: int) -> None:
+    ring, n_agents = episode.ring, block.arm_draws.shape[1]
+    overwrite(ring, "played", played)
+    overwrite(ring, "newest_row", row)
+    if ring.lost.shape[1]:
+        _mark_lost(episode, block.lost[i], block.unsent[i], ring.lost[row])
+    for number in range(len(episode.liars)):
+        true, told = (
+            ring.messages[row, episode.liars[number]],
+            ring.messages[row, n_agents + number],
+        )
+        _forge(episode, true, told, block.leaders[i, number] if block.leaders.shape[1] else 0)
+
+
+@inlined
+def _row_of(agent: int, losses: Floats) -> Any:
+    """Losses that all agents share have one row."""
+    return agent * np.uint64(len(losses) > 1)
 
 
 @inlined
@@ -208,10 +248,9 @@ def _mark_lost(episode: Any, dealt_lost: Bools, dealt_unsent: Bools, lost: Bools
 
 
 @inlined
-def _forge(episode: Any, number: int, leader: int) -> None:
-    """Write a liar's forgery into the ring, where they follow the true messages."""
-    true, n_arms = episode.sent[episode.liars[number]], episode.ring.n_arms
-    told = episode.sent[len(episode.arm_draws) + number]
+def _forge(episode: Any, true: Floats, told: Floats, leader: int) -> None:
+    """Write a liar's forgery into `told`. In the ring, forgeries follow the true messages."""
+    n_arms = episode.ring.n_arms
     for place in range(len(told)):
         told[place] = true[place]
     arm, loss, certain = forged(episode.lie, np.int64(true[ARM]), true[LOSS], leader, n_arms)

@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -32,6 +33,16 @@ class _Prototypes(NamedTuple):
     code: Code
     originals: Originals
     store: Store
+
+
+@dataclass(eq=False)
+class _Same:
+    """Equal only for the very same object, since arrays and users' objects do not compare."""
+
+    held: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.held is self.held
 
 
 # The jobs of one call share their groups, and so the work of reading a user's class.
@@ -119,16 +130,8 @@ class Seating:
         game, params = self._game, [tuple(group.params.items()) for group in self._groups]
         # As text, so that True does not pass for 1.
         text = repr(params) if is_constant(tuple(params)) else object()
-        key = (
-            self.compiler,
-            game.n_arms,
-            game.horizon,
-            game.share,
-            game.separate_losses,
-            self.agents,
-            self._group_of,
-            text,
-        )
+        options = [v if is_constant(v) else _Same(v) for v in game.options.values()]
+        key = self.compiler, options, game.separate_losses, self.agents, self._group_of, text
         known = _prototypes.setdefault(game.network, {})
         if (found := known.get(self.cls)) is None or found.key != key:
             found = known[self.cls] = self._build_prototypes(key)

@@ -176,7 +176,7 @@ def make_plan(
         except ValueError as error:
             raise ValueError(f"With {describe(columns)}: {error}" if columns else error) from None
         game_key = builder.key(game, columns)
-        parts = [game.adversary, game.links, game.lie]
+        parts = [game.adversary, *game.options.values()]
         outside = [part for part in parts if not identifies(part)]
         signs = [sign_of(*outside)] if outside else []
         for contender in contenders:

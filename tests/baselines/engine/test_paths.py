@@ -152,7 +152,7 @@ class OddRoundsOnly(Rule):
 def test_a_new_rule_is_one_class_on_every_path(monkeypatch):
     game = parallel_env("star:4", horizon=30, delay=2, drop_probability=0.2)
     reliable = simulate(Chatty, game, 1).regret
-    monkeypatch.setattr("coop_mab_env.core.game.RULES", [*RULES, OddRoundsOnly])
+    monkeypatch.setattr("coop_mab_env.core.rules.RULES", [*RULES, OddRoundsOnly])
     compiled = simulate(Chatty, game, 1).regret
     assert compiled != pytest.approx(reliable)
     assert simulate(BatchedChatty, game, 1).regret == pytest.approx(compiled)
