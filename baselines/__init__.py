@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from baselines.policies.fedexp3 import FedExp3
     from baselines.policies.gosine import GosInE
     from baselines.policies.guarded_ftrl import GuardedFTRL
+    from baselines.policies.mctopm import MCTopM
+    from baselines.policies.selfish_klucb import SelfishKLUCB
     from baselines.policies.tsallis_inf import TsallisINF
     from baselines.policies.uniform import Uniform
     from baselines.teams.team import make_team
@@ -57,7 +59,9 @@ __all__ = [
     "FedExp3",
     "GosInE",
     "GuardedFTRL",
+    "MCTopM",
     "Result",
+    "SelfishKLUCB",
     "TsallisINF",
     "Uniform",
     "benchmark",

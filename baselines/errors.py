@@ -49,7 +49,7 @@ def users_line(error: BaseException) -> str:
 
 
 def is_the_games(error: BaseException) -> bool:
-    """Whether it came from a user's schedule, lie or adversary."""
+    """Whether it came from a user's schedule, lie, adversary or feedback."""
     from coop_mab_env.checks import IN_THE_GAME  # not above, so that `--help` stays instant
 
     return any(note.startswith(IN_THE_GAME) for note in getattr(error, "__notes__", ()))
@@ -64,4 +64,5 @@ def explain(error: BaseException) -> str:
     for note in getattr(error, "__notes__", ()):
         text = f"{text.removesuffix('.')}. {note}"
     line = users_line(error)
-    return f"({type(error).__name__}: {text})" + f" at {line}" * bool(line)
+    is_new = line.rpartition(", in ")[0] not in text  # the note on a hook may have it
+    return f"({type(error).__name__}: {text})" + f" at {line}" * is_new

@@ -4,6 +4,7 @@ import gymnasium
 import pettingzoo
 
 from coop_mab_env.core.features import FeatureTracker
+from coop_mab_env.core.feedback import Feedback
 from coop_mab_env.core.lies import Lie
 from coop_mab_env.core.schedules import MarkovLinks, Schedule
 from coop_mab_env.core.seat import Policy, Seat
@@ -12,25 +13,29 @@ from coop_mab_env.faces.feature_wrapper import FeatureWrapper
 from coop_mab_env.faces.parallel import ENV_ID, parallel_env
 from coop_mab_env.graphs.contacts import read_contacts
 from coop_mab_env.graphs.files import read_graph
-from coop_mab_env.losses.adversary import Adversary
+from coop_mab_env.losses.adversary import AdaptiveAdversary, Adversary
 from coop_mab_env.losses.files import read_losses
 from coop_mab_env.losses.segments import Segments
 from coop_mab_env.losses.synthetic import Bernoulli, Blocks, HiddenArm, LateLeader, Phases
 from coop_mab_env.losses.table import LossTable
+from coop_mab_env.play import Play
 
 __version__ = "0.2.0"  # not from the metadata, which an editable install leaves out of date
 __all__ = [
+    "AdaptiveAdversary",
     "Adversary",
     "Bernoulli",
     "Blocks",
     "FeatureTracker",
     "FeatureWrapper",
+    "Feedback",
     "HiddenArm",
     "LateLeader",
     "Lie",
     "LossTable",
     "MarkovLinks",
     "Phases",
+    "Play",
     "Policy",
     "Schedule",
     "Seat",

@@ -6,7 +6,8 @@ import inspect
 import math
 import numbers
 import sys
-from collections.abc import Iterable, Iterator
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
@@ -81,33 +82,45 @@ def are_flags(array: Any) -> bool:
     return kind == "b" or (kind in "iuf" and bool(((array == 0) | (array == 1)).all()))
 
 
-def built(name: str, cls: type) -> Any:
+def built(name: str, cls: type, arguments: Mapping[str, Any] | None = None) -> Any:
     """An instance of the class that was given as the argument `name`."""
     if inspect.isabstract(cls):
         lacking = " and ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
         raise ValueError(f"{name} is the class {cls.__name__}, which lacks the method {lacking}.")
     try:
-        inspect.signature(cls).bind()
+        inspect.signature(cls).bind(**arguments or {})
     except TypeError:
         raise ValueError(
             f"{name} is the class {cls.__name__}, which needs arguments. Give an instance."
         ) from None
-    return cls()
+    with blaming(cls):
+        return cls(**arguments or {})
 
 
 @contextmanager
-def blaming(part: Any) -> Iterator[None]:
-    """Note on an error that it came from a user's `Schedule`, `Lie` or `Adversary`."""
+def blaming(part: Any, now: int | None = None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        cls = type(part)
-        if not cls.__module__.startswith("coop_mab_env."):
-            note = f"{IN_THE_GAME} {cls.__name__}, not in a policy."
-            if isinstance(error, AttributeError) and "reset" in vars(cls):
-                note += f" Check that {cls.__name__}.reset first calls super().reset(...)."
-            error.add_note(note)
+        blame(error, part, now)
         raise
+
+
+def blame(error: Exception, part: Any, now: int | None = None) -> None:
+    """Note on an error that it came from a user's part of the game, and where."""
+    cls = part if isinstance(part, type) else type(part)
+    if cls.__module__.startswith("coop_mab_env."):
+        return
+    note = f"{IN_THE_GAME} {cls.__name__}, not in a policy."
+    if isinstance(error, AttributeError) and "reset" in vars(cls):
+        note += f" Check that {cls.__name__}.reset first calls super().reset(...)."
+    if now is not None:
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            code = frame.f_code
+            if type(frame.f_locals.get("self")) is cls:
+                note += f' It was round {now}, at "{code.co_filename}", line {line}.'
+                break
+    error.add_note(note)
 
 
 def nearest_name(name: Any, known: Iterable[str]) -> str | None:

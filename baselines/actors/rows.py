@@ -52,7 +52,7 @@ class ActorRows:
         if played and self._memories:
             choices = self._remembering(features, rows)
         else:
-            choices, state = self._choose(features, None)
+            choices, state = self._choose(features, None, rows)
             if state is not None:
                 self._memories.append(_Memory(rows, state))
         if probs := [choices.pop(j) for j in range(len(self._heads))]:
@@ -64,13 +64,16 @@ class ActorRows:
             choices["send"] = choices["send"][:, 0]
         return choices if len(choices) > 1 else choices["play"]
 
-    def _choose(self, features: Features, state: Any) -> tuple[_Choices, Any]:
+    def _choose(self, features: Features, state: Any, rows: Ints) -> tuple[_Choices, Any]:
         output = self._actor(features, state)
         choices: _Choices = {
             key: as_numpy(output[key]) for key in ("play", "message", "send") if key in output
         }
         if "logits" in output and self._deterministic:
-            choices["play"] = as_numpy(output["logits"]).argmax(axis=1)
+            logits = as_numpy(output["logits"])
+            if self.seats[0].arm_sets:  # a distribution needs no mask, since the game restricts it
+                logits = np.where([self.seats[row].available for row in rows], logits, -np.inf)
+            choices["play"] = logits.argmax(axis=1)
         elif "logits" in output:
             choices["play"] = self._actor.softmax(output["logits"])
         self._heads = output.get("heads", [])
@@ -94,7 +97,7 @@ class ActorRows:
                 memories.append(_Memory(np.where(waiting, memory.rows, -1), memory.state))
             if asked.any():
                 state = copy.deepcopy(memory.state) if waiting.any() else memory.state
-                chosen, state = self._choose(features[places] * asked[:, None], state)
+                chosen, state = self._choose(features[places] * asked[:, None], state, memory.rows)
                 memories.append(_Memory(np.where(asked, memory.rows, -1), state))
                 for key, part in chosen.items():
                     choices.setdefault(key, np.empty((len(rows), *part.shape[1:]), part.dtype))

@@ -6,9 +6,11 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from baselines.cli import benchmark, catalog, check, run, searches, show, sweeps, train
 from baselines.cli.printing import Notes, note
@@ -84,6 +86,16 @@ def _explained(error: Exception) -> str | None:
     return f"Your code failed {explain(error)}" if users_line(error) else None
 
 
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A bare `--collisions` means true. typer has no option whose value may be left out."""
+        spelled = [
+            "--collisions=true" if word == "--collisions" and after.startswith("-") else word
+            for word, after in pairwise([*args, "-"])
+        ]
+        return super().parse_args(ctx, spelled)
+
+
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "list": catalog.list_names,
@@ -98,7 +110,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "report": sweeps.report,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_without_traceback(_command))
+    app.command(_name, cls=_Command)(_without_traceback(_command))
 
 
 def main() -> None:

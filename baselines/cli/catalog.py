@@ -16,7 +16,7 @@ def list_names(
     """Name the policies, adversaries and graphs."""
     from coop_mab_env.graphs.named import FAMILIES
     from coop_mab_env.graphs.topozoo import topozoo_files
-    from coop_mab_env.losses.synthetic import ADVERSARIES
+    from coop_mab_env.losses import NAMED
 
     if topozoo:
         for name in topozoo_files():
@@ -26,7 +26,7 @@ def list_names(
         "Policies (--policy)": {name: entry.about for name, entry in POLICIES.items()},
         "Adversaries (--losses)": {
             name: (inspect.getdoc(kind) or "").partition("\n")[0].rstrip(".")
-            for name, kind in ADVERSARIES.items()
+            for name, kind in NAMED.items()
         },
         "Graphs (--graph)": {family.form: family.about for family in FAMILIES.values()},
     }

@@ -18,6 +18,7 @@ _NAMED_ONLY_IF_SET = (
     *("message_size", "hops", "independent", "objective", "measure"),
     *("directed", "jitter"),
 )
+_FLAGS = {"true": True, "false": False}
 
 Runs = Annotated[int | None, Option(help="Episodes for each policy and setting.")]
 Seed = Annotated[int, Option(help="Chooses the episodes. Different seeds share no run.")]
@@ -88,7 +89,10 @@ class GameOptions:
     drop_probability: Annotated[float, Option(help="The chance that a message is lost.")] = 0.0
     losses: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="An adversary's name, or a file.  [default: bernoulli]"),
+        Option(
+            metavar="NAME",
+            help="An adversary's name, a file, or file.py:Class.  [default: bernoulli]",
+        ),
     ] = None
     message_size: Annotated[int, Option(help="Floats that an agent may write a round.")] = 0
     share: Annotated[
@@ -130,6 +134,18 @@ class GameOptions:
     lie: Annotated[
         str | None,
         Option(metavar="NAME", help="flip, smear, skew or file.py:Class.  [default: flip]"),
+    ] = None
+    feedback: Annotated[
+        str | None,
+        Option(metavar="FILE.py:CLASS", help="A Feedback that changes what agents suffer or see."),
+    ] = None
+    collisions: Annotated[
+        str | None,
+        Option(metavar="[sensed]", help="Agents that draw the same arm each lose 1."),
+    ] = None
+    available: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Each agent's arms: 0 and 1, in a row for each agent."),
     ] = None
     contacts: Annotated[
         str | None,
@@ -233,6 +249,9 @@ class GameOptions:
             "awake": self.awake and _number_or_name(self.awake),
             "liars": [*map(_number_or_name, _words(",".join(self.liars or ())))] or None,
             "lie": self.lie,
+            "feedback": self.feedback,
+            "collisions": _FLAGS.get(str(self.collisions).lower(), self.collisions),
+            "available": self.available,
         }
         if self.lie is not None and not self.liars:
             raise ValueError("--lie says how the liars lie. Name them with --liars, as --liars 0.")
@@ -244,6 +263,7 @@ class GameOptions:
         return {name: value for name, value in options.items() if value is not None}
 
     def adversaries(self) -> list[Any]:
+        from baselines.experiments.sweeps.rule_files import names_a_class
         from coop_mab_env import losses
 
         reading = {
@@ -257,12 +277,11 @@ class GameOptions:
             "sheet": self.sheet,
         }
         names = self.losses or ["bernoulli"]
-        if not any(map(losses.names_a_file, names)):
+        files = [name for name in names if losses.names_a_file(name) and not names_a_class(name)]
+        if not files:
             _refuse_without_file(reading, "loss", "--losses")
         reading["encoding"] = self.encoding
-        return [
-            _with_options(name, **reading) if losses.names_a_file(name) else name for name in names
-        ]
+        return [_with_options(name, **reading) if name in files else name for name in names]
 
 
 def _refuse_without_file(reading: dict[str, Any], kind: str, flag: str) -> None:

@@ -21,7 +21,9 @@ def run(
     game: options.GameOptions,
     policy: Annotated[
         list[str] | None,
-        options.policies("By default the paper's four, exp3, and with liars guarded-ftrl."),
+        options.policies(
+            "By default the paper's four, exp3, and one made for any liars or collisions."
+        ),
     ] = None,
     learning_rate: Annotated[
         float | None, Option(help="Overrides η in every policy that takes one.")
@@ -56,9 +58,13 @@ def run(
 
 def _default_policies(game: options.GameOptions) -> list[str]:
     names = [*PAPER_POLICIES, "exp3", *["guarded-ftrl"] * bool(game.liars)]
-    if not game.directed:
+    if not game.available:
+        for_collisions = {"true": ["selfish-klucb"], "sensed": ["mctopm"]}
+        names += for_collisions.get(str(game.collisions).lower(), [])
+    if not (game.directed or game.available):
         return names
-    note("cftrl and center-exp3 are left out, since they need two-way links.")
+    needed = "two-way links" if game.directed else "every agent to have every arm"
+    note(f"cftrl and center-exp3 are left out, since they need {needed}.")
     return [name for name in names if name not in ("cftrl", "center-exp3")]
 
 

@@ -31,7 +31,7 @@ _SELF_CONTAINED = re.compile(
     r"|argparse\.Namespace"
     r"|numpy|scipy\.(linalg|optimize|special|stats)|networkx\.(algorithms|classes|linalg)"
     r"|baselines\.(policies|theory|toolkit)"
-    r"|coop_mab_env\.(checks|core|losses\.(adversary|segments|synthetic|table)))(\.|$)"
+    r"|coop_mab_env\.(checks|core|play|losses\.(adaptive|adversary|segments|synthetic|table)))(\.|$)"
 )
 """Code whose results follow from its arguments, except for `_LOOKS_OUTSIDE`."""
 _LOOKS_OUTSIDE = re.compile(

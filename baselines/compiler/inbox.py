@@ -33,6 +33,7 @@ RING = Record(
         "delay": types.Array(types.int64, 1, "C", readonly=True),
         **dict.fromkeys(["n_arms", "message_size", "played", "newest_row"], types.int64),
         **dict.fromkeys(["shares_arm", "shares_loss", "shares_probs"], types.boolean),
+        "collided": types.int8[::1],  # by agent; empty unless collisions are sensed
         "cells": types.float64[::1],  # the memory of the latest inbox
     },
     mutable=["cells"],
@@ -46,6 +47,7 @@ KEYS = {
     "sent_at": (types.int64, (1,)),
     "arm": (types.int64, (1,)),
     "loss": (types.float64, (1,)),
+    "collided": (types.int8, (4,)),
     "probs": (types.float64, (1, 2)),
     "message": (types.float64, (1, 3)),
 }
@@ -58,6 +60,7 @@ class Inbox(NamedTuple):
     n_slots: int
     n_arms: int
     message_size: int
+    n_sensed: int
     ring: Any
     agent: int
     untouched: bool
@@ -65,7 +68,7 @@ class Inbox(NamedTuple):
 
 
 INBOX = types.NamedTuple(
-    [types.float64[::1], *[types.int64] * 3, RING, types.uint32, types.boolean], Inbox
+    [types.float64[::1], *[types.int64] * 4, RING, types.uint32, types.boolean], Inbox
 )
 due = inlined(slots.due)
 
@@ -89,11 +92,12 @@ def message_in(ring: Any, slot: int) -> tuple[bool, Floats]:
 
 def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int, may_keep: bool) -> Inbox:
     n_slots = max(np.int64(ring.start[agent + 1]) - ring.start[agent], padded_to)
-    sizes, untouched = (n_slots, ring.n_arms, ring.message_size), extent <= ROUND
+    n_sensed, untouched = min(len(ring.collided), 1), extent <= ROUND
+    sizes = n_slots, ring.n_arms, ring.message_size, n_sensed
     if extent == NOTHING:
         return Inbox(no_numbers(), *sizes, ring, agent, untouched)
     wide = ring.n_arms + ring.message_size if extent == EVERYTHING else 0
-    n_cells = 1 if untouched else 1 + n_slots * (5 + wide)
+    n_cells = 1 if untouched else 1 + n_slots * (5 + wide) + n_sensed
     if not _cells_are_free(ring, n_cells):  # a policy may keep what it was given
         ring.cells = np.empty(n_cells)
     cells = ring.cells if may_keep else numbers_in(ring.cells, 0, n_cells)
@@ -107,6 +111,8 @@ def _deliver(ring: Any, agent: int, extent: int, inbox: Any) -> None:
     view_of(inbox, "round")[0] = ring.played
     if extent == ROUND:
         return
+    if inbox.n_sensed:
+        view_of(inbox, "collided")[0] = ring.collided[agent]
     first, n_arms = np.int64(ring.start[agent]), ring.n_arms
     last = ring.start[agent + 1] - 1
     for place in range(inbox.n_slots):
@@ -210,6 +216,7 @@ class InboxArrays(NamedTuple):
     sent_at: Any
     arm: Any
     loss: Any
+    collided: Any
     probs: Any
     message: Any
 
@@ -222,6 +229,7 @@ def _arrays_of(inbox: Inbox) -> InboxArrays:
         view_of(inbox, "sent_at"),
         view_of(inbox, "arm"),
         view_of(inbox, "loss"),
+        view_of(inbox, "collided"),
         view_of(inbox, "probs"),
         view_of(inbox, "message"),
     )

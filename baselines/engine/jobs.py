@@ -19,7 +19,7 @@ from baselines.engine.stepped import play_changed, play_stepped
 from baselines.errors import PolicyWarning
 from baselines.executors import Task
 from baselines.teams.team import Team
-from coop_mab_env import Lie, checks
+from coop_mab_env import checks
 from coop_mab_env.core.draws import block_bytes
 from coop_mab_env.core.game import Game, message_bytes
 from coop_mab_env.core.ring import check_inbox_size, inboxes_fit
@@ -32,6 +32,7 @@ SUITE_SEEDS = 9_100_000_000_000_000_000
 _MAX_APART = 10**10
 _ARM_STEPS_A_JOB = 20_000_000
 _STEPPED_SLOWDOWN = 200
+_ARM_STEPS_A_HOOK = 2000
 _MAX_RUNS_A_JOB = 100
 _ROWS_A_BATCH = 1024
 _BYTES_A_BATCH = 2**28
@@ -81,13 +82,16 @@ class Job:
         if self.env is not None:
             return "stepped"
         path, groups = self.team.path, self.team.groups
-        if path == "compiled" and isinstance(self.game.lie, Lie):  # which is plain Python
-            return "stepped"
         # A batch pads its inboxes. A trained model can do without, so it is stepped if it must.
         if path != "batched" or self.pad_inbox or inboxes_fit(self.game, padded=True):
             return path
         can_step = all(hasattr(g.factory, "for_seats") for g in groups if g.path == "batched")
         return "stepped" if can_step else path
+
+    @property
+    def suits_threads(self) -> bool:
+        """Whether it runs without the interpreter's lock."""
+        return self.path == "compiled" and not self.game.has_hooks
 
     def claims(
         self, surroundings: Callable[[type], dict[str, bytes]] = surroundings_of
@@ -131,8 +135,9 @@ class Job:
         ]
 
     def _size(self, at_least: int) -> int:
-        cost = self.game.horizon * len(self.game.slots) * self.game.n_arms
-        size = _ARM_STEPS_A_JOB // (cost * (1 if self.path == "compiled" else _STEPPED_SLOWDOWN))
+        game, slowdown = self.game, 1 if self.path == "compiled" else _STEPPED_SLOWDOWN
+        a_round = len(game.slots) * game.n_arms * slowdown + _ARM_STEPS_A_HOOK * game.has_hooks
+        size = _ARM_STEPS_A_JOB // (game.horizon * a_round)
         return max(1, min(size, _MAX_RUNS_A_JOB, len(self.seeds) // at_least))
 
     def batch_size(self) -> int:

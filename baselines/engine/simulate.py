@@ -34,7 +34,8 @@ def simulate(
         runs: The number of episodes. More runs keep the earlier ones.
         seed: Chooses the episodes. Different seeds share no run.
         jobs: The number of workers, on which the results do not depend. By default a compiled team
-            uses all cores. Any other runs in this process, and so needs no pickling.
+            uses all cores. Any other team, and any game with hooks, runs in this process and so
+            needs no pickling.
         params: Passed to the policy, such as `learning_rate`.
     """
     inner, changed = unwrapped(env), env if change_in(env) else None
@@ -55,16 +56,15 @@ def game_of(env: Any, who: str = "This") -> tuple[Game, bool]:
 
 def play_job(whole: Job, jobs: int | None) -> Result:
     whole.check()
-    with closing(executor_for(whole.path, jobs)) as executor:
+    with closing(executor_for(whole.suits_threads, jobs)) as executor:
         return play_jobs([whole], executor)[0]
 
 
-def executor_for(path: str, jobs: int | None) -> Executor:
-    compiled = path == "compiled"
-    n_workers = 1 if jobs is None and not compiled else worker_count(jobs)
+def executor_for(suits_threads: bool, jobs: int | None) -> Executor:
+    n_workers = 1 if jobs is None and not suits_threads else worker_count(jobs)
     if n_workers == 1:
         return Inline()
-    return Threads(n_workers) if compiled else Processes(n_workers)
+    return Threads(n_workers) if suits_threads else Processes(n_workers)
 
 
 def play_jobs(wholes: Sequence[Job], executor: Executor) -> list[Result]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from baselines import jit
-from baselines.toolkit import Tsallis, checked_inbox, flag, kernel, require
+from baselines.toolkit import Tsallis, checked_inbox, flag, initial_totals, kernel, require
 from coop_mab_env import Seat
 
 Row = np.ndarray
@@ -34,7 +34,7 @@ class AdaptiveFTRL:
     its neighbours' latest distributions. Each parameter can turn one part off, for ablation.
 
     Args:
-        lean: Mix in the neighbours' distributions.
+        lean: Mix in the neighbours' distributions. An agent that lacks some arms never does.
         baseline: Subtract a running mean from each loss before it is weighted.
         on_arrival: Use each message as it arrives, without waiting for the rest of its round.
 
@@ -50,7 +50,7 @@ class AdaptiveFTRL:
     ) -> None:
         delays, n_arms = [0, *seat.delays], seat.n_arms
         n_rounds = 1 + max(delay for delay in delays if delay < seat.horizon)
-        self.seat, self.leans = seat, flag("lean", lean)
+        self.seat, self.leans = seat, flag("lean", lean) and bool(seat.available.all())
         self.on_arrival = flag("on_arrival", on_arrival)
         n_held = 0 if on_arrival else n_rounds
         memory = n_arms * (5 * n_rounds + n_held)
@@ -59,7 +59,9 @@ class AdaptiveFTRL:
         self.lags = np.array(delays if on_arrival else [max(delays)] * len(delays))
         self.held_facts = np.zeros((n_held, 2, len(delays)), np.int64)
         self.held_numbers = np.zeros((n_held, len(delays), 1 + n_arms))
-        self.totals, self.solver = np.zeros(n_arms), Tsallis(n_arms)
+        self.totals, self.solver = initial_totals(seat), Tsallis(n_arms)
+        self.first_totals, self.n_own_arms = initial_totals(seat), int(seat.available.sum())
+        self.first_totals.flags.writeable = False
         self.deviation = 0.0  # Σ z_s
         self.baseline = 0.5 * flag("baseline", baseline)  # a running mean of the losses seen
         self.baseline_rate = BASELINE_RATE * baseline
@@ -86,7 +88,7 @@ class AdaptiveFTRL:
         if count:
             self.baseline += self.baseline_rate * (loss / count - self.baseline)
         self.deviation = revise(*rounds, played, self.lags, self.totals, self.gains, self.deviation)
-        eta = math.sqrt(math.sqrt(len(self.totals)) / (1 + max(self.deviation, 0.0)))
+        eta = math.sqrt(math.sqrt(self.n_own_arms) / (1 + max(self.deviation, 0.0)))
         own = self.solver.solve(self.totals, eta)
         if self.leans:
             neighbours = self.lags, sent_at, theirs, self.gains, self.degree
@@ -98,7 +100,8 @@ class AdaptiveFTRL:
 
     def forget(self) -> None:
         """Start afresh, also in the rounds whose messages are still arriving."""
-        self.totals[:], self.gains[:], self.deviation = 0.0, 0.0, 0.0
+        copy_row(self.first_totals, self.totals)
+        self.gains[:], self.deviation = 0.0, 0.0
         for at in range(len(self.by_arm)):
             clear_round(self.by_arm[at], self.by_round[at])
 

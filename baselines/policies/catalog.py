@@ -10,7 +10,8 @@ class Entry(NamedTuple):
     starts_from: str = "seat"
     """What `__init__` reads of its own seat: only its "delays", those and its "role", or more.
 
-    Agents that agree in the first two start alike, so the engine builds one and clones it.
+    Agents that agree in the first two and in their arms start alike, so the engine builds one
+    and clones it.
     """
 
 
@@ -35,8 +36,13 @@ POLICIES = {
     "guarded-ftrl": Entry(
         "GuardedFTRL", "adaptive-ftrl that checks its neighbours, and hedges", "delays"
     ),
+    "selfish-klucb": Entry("SelfishKLUCB", "KL-UCB, each agent alone. Needs collisions"),
+    "mctopm": Entry("MCTopM", "Musical chairs on the best N arms. Needs sensed collisions"),
 }
-CLASSIC_POLICIES = tuple(POLICIES)[:10]
+CLASSIC_POLICIES = (
+    *("cftrl", "dftrl", "center-exp3", "exp3-coop", "adaptive-ftrl"),
+    *("coop-ucb", "coop-thompson", "exp3", "tsallis-inf", "uniform"),
+)
 """Those that play the paper's game, and so stand in the suites."""
 REVISION = 1
 """Rises when a built-in policy's results change, so that stored runs are not mixed with new."""

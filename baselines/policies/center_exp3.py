@@ -37,6 +37,7 @@ class CenterExp3:
     def __init__(
         self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
     ) -> None:
+        require(seat, "center-exp3", all_arms=True)
         self.seat, self.role, n_arms = seat, center_role(seat), seat.n_arms
         eta = 0.5 * math.sqrt(self.role.mass * math.log(n_arms) / (n_arms * seat.horizon))
         self.eta = rate_or_default(learning_rate, eta)
@@ -54,5 +55,10 @@ class CenterExp3:
     @staticmethod
     def check_game(seat: Seat) -> None:
         require(
-            seat, "center-exp3", share=("arm", "loss", "probs"), two_way=True, independent=False
+            seat,
+            "center-exp3",
+            share=("arm", "loss", "probs"),
+            two_way=True,
+            all_arms=True,
+            independent=False,
         )

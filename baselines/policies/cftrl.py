@@ -37,6 +37,7 @@ class CFTRL:
     def __init__(
         self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
     ) -> None:
+        require(seat, "cftrl", all_arms=True)
         self.seat, self.role = seat, center_role(seat)
         self.eta = rate_or_default(learning_rate, math.sqrt(self.role.mass / (3 * seat.horizon)))
         self.estimator = Estimator(seat, estimator, name="cftrl")
@@ -52,4 +53,11 @@ class CFTRL:
 
     @staticmethod
     def check_game(seat: Seat) -> None:
-        require(seat, "cftrl", share=("arm", "loss", "probs"), two_way=True, independent=False)
+        require(
+            seat,
+            "cftrl",
+            share=("arm", "loss", "probs"),
+            two_way=True,
+            all_arms=True,
+            independent=False,
+        )

@@ -40,7 +40,13 @@ class ConsensusUCB:
     def check_game(seat: Seat) -> None:
         size, facts = 2 * seat.n_arms, ("arm", "loss")
         require(
-            seat, "consensus-ucb", message_size=size, share=facts, gossip=True, independent=True
+            seat,
+            "consensus-ucb",
+            message_size=size,
+            share=facts,
+            gossip=True,
+            all_arms=True,
+            independent=True,
         )
 
     @checked_inbox(in_order=False)  # its running averages travel in its own messages

@@ -25,12 +25,16 @@ class CoopUCB:
 
     def __init__(self, seat: Seat) -> None:
         self.seat, self.tallies = seat, Tallies(seat, name="coop-ucb")
-        self.probs = np.zeros(seat.n_arms)
+        self.probs, self.own_arms = (
+            np.zeros(seat.n_arms),
+            np.flatnonzero(seat.available).astype(np.uint64),
+        )
+        self.own_arms.flags.writeable = False
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         self.tallies.update(observation)
-        choose_lowest_index(self.tallies.samples, self.tallies.losses, self.probs)
+        choose_lowest_index(self.tallies.samples, self.tallies.losses, self.own_arms, self.probs)
         return self.probs
 
     @staticmethod
@@ -39,14 +43,18 @@ class CoopUCB:
 
 
 @kernel
-def choose_lowest_index(samples: np.ndarray, losses: np.ndarray, probs: np.ndarray) -> None:
-    index, width = probs, 2 * math.log(max(samples.sum(), 1.0))
-    lowest, n_lowest = math.inf, 0
-    for arm in range(len(index)):
+def choose_lowest_index(
+    samples: np.ndarray, losses: np.ndarray, arms: np.ndarray, probs: np.ndarray
+) -> None:
+    n_samples, lowest, n_lowest = 0.0, math.inf, 0
+    for arm in arms:
+        n_samples += samples[arm]
+    index, width = probs, 2 * math.log(max(n_samples, 1.0))
+    for arm in arms:
         n = samples[arm]
         index[arm] = losses[arm] / n - math.sqrt(width / n) if n else -math.inf
         lowest = min(lowest, index[arm])
-    for arm in range(len(index)):
+    for arm in arms:
         n_lowest += index[arm] == lowest
-    for arm in range(len(index)):
+    for arm in arms:
         probs[arm] = 1 / n_lowest if index[arm] == lowest else 0.0

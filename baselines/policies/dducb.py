@@ -56,7 +56,14 @@ class DDUCB:
 
     @staticmethod
     def check_game(seat: Seat) -> None:
-        require(seat, "dducb", message_size=2 * seat.n_arms, gossip=True, independent=True)
+        require(
+            seat,
+            "dducb",
+            message_size=2 * seat.n_arms,
+            gossip=True,
+            all_arms=True,
+            independent=True,
+        )
         if gossip_eigenvalue(seat) >= 1:
             raise ValueError("dducb averages over the whole network. Give it a connected graph.")
 

@@ -40,7 +40,15 @@ class DecThompson:
     @staticmethod
     def check_game(seat: Seat) -> None:
         size, facts = 2 * seat.n_arms, ("arm", "loss")
-        require(seat, "dec-thompson", message_size=size, share=facts, prompt=True, independent=True)
+        require(
+            seat,
+            "dec-thompson",
+            message_size=size,
+            share=facts,
+            prompt=True,
+            all_arms=True,
+            independent=True,
+        )
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:

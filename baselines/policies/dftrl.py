@@ -38,14 +38,14 @@ class DFTRL:
     def __init__(
         self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
     ) -> None:
-        self.seat, n_arms = seat, seat.n_arms
+        self.seat, n_arms = seat, max(int(seat.available.sum()), 2)
         sparsity = independence_number(seat) / seat.n_agents + 1 / n_arms
         eta = sparsity**-0.25 * math.sqrt(2 / seat.horizon) / (1 - 1 / math.e)
         self.eta = rate_or_default(learning_rate, eta)
         delay = 1 if estimator == "published" else max([1, *seat.delays])
         self.first_zeta = math.sqrt(math.log(n_arms) / delay)
         self.estimator = Estimator(seat, estimator, name="dftrl")
-        self.solver = Hybrid(n_arms)
+        self.solver = Hybrid(seat.n_arms)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:

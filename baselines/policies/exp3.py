@@ -26,7 +26,8 @@ class Exp3:
     """
 
     def __init__(self, seat: Seat, learning_rate: float | None = None) -> None:
-        eta = math.sqrt(2 * math.log(seat.n_arms) / (seat.n_arms * seat.horizon))
+        n_arms = max(int(seat.available.sum()), 2)
+        eta = math.sqrt(2 * math.log(n_arms) / (n_arms * seat.horizon))
         self.seat, self.eta = seat, rate_or_default(learning_rate, eta)
         self.estimator, self.solver = Estimator(seat, alone=True), Softmax(seat.n_arms)
 

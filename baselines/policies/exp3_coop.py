@@ -38,13 +38,14 @@ class Exp3Coop:
     def __init__(
         self, seat: Seat, learning_rate: float | None = None, estimator: str = "unbiased"
     ) -> None:
-        self.seat, n_arms, lag = seat, seat.n_arms, max([0, *seat.delays]) + 1.0
+        self.seat, n_arms = seat, max(int(seat.available.sum()), 2)
+        lag = max([0, *seat.delays]) + 1.0
         independent_share = independence_number(seat) / seat.n_agents
         variance = math.e * n_arms * independent_share / (2 * (1 - 1 / math.e))
         best = math.sqrt(math.log(n_arms) / (seat.horizon * (variance + 3 * lag)))
         self.eta = rate_or_default(learning_rate, min(1 / (n_arms * math.e * lag), best))
         self.estimator = Estimator(seat, estimator, name="exp3-coop")
-        self.solver = Softmax(n_arms)
+        self.solver = Softmax(seat.n_arms)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:

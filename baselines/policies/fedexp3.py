@@ -45,7 +45,7 @@ class FedExp3:
 
     @staticmethod
     def check_game(seat: Seat) -> None:
-        require(seat, "fedexp3", message_size=seat.n_arms, gossip=True)
+        require(seat, "fedexp3", message_size=seat.n_arms, gossip=True, all_arms=True)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class GosInE:
 
     @staticmethod
     def check_game(seat: Seat) -> None:
-        require(seat, "gosine", message_size=1, gossip=True)
+        require(seat, "gosine", message_size=1, gossip=True, all_arms=True)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:

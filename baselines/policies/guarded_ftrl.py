@@ -39,7 +39,7 @@ class GuardedFTRL:
 
     def __init__(self, seat: Seat) -> None:
         self.check_game(seat)
-        self.seat, self.losses_are_shared = seat, not seat.independent
+        self.seat, self.losses_are_shared = seat, not (seat.independent or seat.feedback)
         self.trusting, self.lone = AdaptiveFTRL(seat), AdaptiveFTRL(seat, lean=False)
         n_slots, self.slots_each = 1 + len(seat.delays), 1 + seat.jitter
         # The inbox's `sent_at` as each learner gets it: 0 in the slots that it must not read.

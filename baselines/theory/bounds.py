@@ -9,6 +9,7 @@ from baselines.theory import rates
 from baselines.theory.centers import partition
 from baselines.theory.independence import independence_number
 from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.core.feedback import overrides
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.settings import FACTS
 
@@ -64,6 +65,13 @@ def uncovered(game: Game) -> tuple[str, ...]:
         "agents are always awake": game.awake is None,
         "a link's delay is fixed": not game.network.jitter,
         "all agents are honest": not game.liars,
+        "the adversary is oblivious": not game.is_adaptive,
+        "agents do not collide": not game.collisions,
+        "every agent may play every arm": not game.has_arm_sets,
+        "agents suffer the adversary's losses": not overrides(game.feedback, "suffered"),
+        "agents observe the losses that they suffer": not (
+            overrides(game.feedback, "observed") or game.senses_collisions
+        ),
     }
     return tuple(assumption for assumption, met in holds.items() if not met)
 

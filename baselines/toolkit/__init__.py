@@ -2,8 +2,9 @@
 
 from baselines.toolkit.assumptions import rate_or_default, require
 from baselines.toolkit.decorators import checked_inbox, kernel
-from baselines.toolkit.estimator import Estimator
+from baselines.toolkit.estimator import Estimator, initial_totals
 from baselines.toolkit.gossip import gossip_eigenvalue, gossip_weights
+from baselines.toolkit.indices import kl_ucb
 from baselines.toolkit.roles import center_role, independence_number
 from baselines.toolkit.solvers import Hybrid, Softmax, Tsallis, ftrl, hybrid, softmax, tsallis
 from baselines.toolkit.tallies import Tallies, ThompsonSampler
@@ -24,7 +25,9 @@ __all__ = [
     "gossip_weights",
     "hybrid",
     "independence_number",
+    "initial_totals",
     "kernel",
+    "kl_ucb",
     "positive_number",
     "probability",
     "rate_or_default",

@@ -38,6 +38,8 @@ def require(
     two_way: bool = False,
     independent: bool | None = None,
     memory: int = 0,
+    all_arms: bool = False,
+    collisions: bool | str | None = None,
 ) -> None:
     """Refuse a game that a policy cannot play, with an error that names the argument to change.
 
@@ -53,12 +55,24 @@ def require(
         independent: Whether it assumes that agents' losses are drawn separately, or that they are
             shared. The other kind only gets a warning.
         memory: About how many numbers each agent holds. All together must fit in memory.
+        all_arms: Every agent must be able to play every arm.
+        collisions: The value that the game's argument of that name must have.
     """
     checks.within_memory_limit(f"The memory of {name}", 8 * memory * seat.n_agents, SMALLER_GAME)
     if seat.message_size < message_size:
         raise ValueError(
             f"{name} writes {message_size} numbers into each message, but the game has "
             f"message_size={seat.message_size}. Set message_size={message_size} (--message-size)."
+        )
+    if all_arms and seat.arm_sets:
+        raise ValueError(
+            f"{name} needs every agent to have every arm. Leave available (--available) out, or "
+            "play a policy that learns within its own arms, such as dftrl or coop-ucb."
+        )
+    if collisions not in (None, seat.collisions):
+        raise ValueError(
+            f"{name} is for a game with collisions={collisions!r}, but this one has "
+            f"collisions={seat.collisions!r}. Set that (--collisions {str(collisions).lower()})."
         )
     if withheld := [fact for fact in share if fact not in seat.share]:
         raise ValueError(

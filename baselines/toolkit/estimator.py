@@ -23,6 +23,17 @@ _LEAST_CHANCE = 1e-100
 _ANOTHER_INBOX = "This is not the inbox of the Estimator's seat. Give each agent its own Estimator."
 
 
+def initial_totals(seat: Seat) -> Floats:
+    """Return 0 for each arm that the agent may play, and 1e30 for any other.
+
+    A solver then leaves no weight to speak of on the other arms, whatever is added to the totals.
+
+    Args:
+        seat: The agent's seat.
+    """
+    return np.where(seat.available, 0.0, 1e30)
+
+
 class Estimator:
     """The sum of the neighbourhood's importance-weighted loss estimates, in `totals`.
 
@@ -30,6 +41,7 @@ class Estimator:
     neighbour whose message arrived would play it. A round is held back until its slowest
     message is due. Where reports of one loss disagree, the agent's own loss counts, and otherwise
     that in the first slot. A report of an arm whose q is 0 can only be forged, and is skipped.
+    The totals start from `initial_totals`.
 
     Args:
         form: With "published", q counts only the neighbours that played the arm, which is biased.
@@ -43,7 +55,7 @@ class Estimator:
         checks.known_names("estimator", [form], ["unbiased", "published"])
         if not alone:
             require(seat, name, share=FACTS, independent=False)
-        self.totals = np.zeros(seat.n_arms)
+        self.totals, self._has_feedback = initial_totals(seat), seat.feedback
         self._published, self._shared, self._played = form == "published", not seat.independent, -1
         delays = [0] if alone else [0, *seat.delays]
         self._delays, self._wait = np.array(delays), max(delays)
@@ -78,7 +90,9 @@ def _take_in_compiled(estimator: Any, inbox: Any) -> bool:
     if inbox.ring.played != estimator._played + 1:
         raise ValueError(_OUT_OF_ORDER)
     reading = inbox.ring, inbox.agent, len(estimator._delays), estimator._wait
-    form = estimator._published, estimator._shared
+    # Without forgeries or feedback no two reports of a shared loss disagree, so none is checked.
+    may_disagree = estimator._has_feedback or inbox.ring.messages.shape[1] >= len(inbox.ring.start)
+    form = estimator._published, estimator._shared and may_disagree
     return _add_from_ring(*reading, form, estimator.totals, estimator._charged)
 
 
@@ -128,14 +142,14 @@ def _arrived(source: Any, slot: int) -> tuple[bool, Floats]:
 @inlined
 def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: Ints) -> bool:
     """Add loss / q to `totals` for each distinct arm that the neighbourhood played."""
-    (published, may_be_forged), count = form, 0
+    (published, may_disagree), count = form, 0
     for slot in range(n_slots):
         arrived, message = _arrived(source, slot)
         if message[LOSS] > 0 and arrived:
             arm, new = np.int64(message[ARM]), True
             for earlier in range(count):
                 new &= charged[earlier] != arm
-            if new and not (may_be_forged and _is_reported_before(source, slot, arm)):
+            if new and not (may_disagree and _is_reported_before(source, slot, arm)):
                 chance = 0.0
                 for other in range(n_slots):
                     arrived, theirs = _arrived(source, other)
@@ -179,8 +193,5 @@ def _add_from_ring(
     if len(totals) != ring.n_arms or first + n_slots > ring.start[agent + 1]:
         raise ValueError(_ANOTHER_INBOX)
     begun, row = due(ring.played, ring.newest_row, wait, len(ring.messages))
-    # Without forgeries no two reports of a shared loss disagree, so none needs checking.
-    has_forgeries = ring.messages.shape[1] >= len(ring.start)
-    form = form[0], form[1] and has_forgeries
     source = ring.messages[np.uint64(row)], True, ring.source, ring.lost[np.uint64(row)], first
     return begun and _add_round(source, n_slots, form, totals, charged)

@@ -95,6 +95,16 @@ def one_hot(arms: Ints, n_arms: int) -> Floats:
     return probs
 
 
+def restricted(probs: Floats, available: Bools) -> Floats:
+    """Drop the weight on arms that an agent lacks. With none left, it plays its own uniformly.
+
+    `probs` has a row for each agent of one or more copies of the game.
+    """
+    kept = probs.reshape(-1, *available.shape) * available
+    kept = np.where(kept.any(axis=2, keepdims=True), kept, available)
+    return _normalise(kept.reshape(probs.shape))
+
+
 def draw_arms(probs: Floats, uniforms: Floats) -> Ints:
     """The first arm whose cumulative probability passes each agent's uniform number."""
     passed = probs.cumsum(axis=1) > uniforms[:, None]

@@ -19,12 +19,14 @@ def padded_observations(episodes: Episodes) -> Observation:
     """Of episodes whose layout is padded."""
     fields = episodes.inboxes(by_agent=True)._asdict().items()
     rounds = np.full((len(episodes.arms), 1), episodes.round)
-    return {"round": rounds, **{key: field for key, field in fields if field is not None}}
+    sensed = {"collided": episodes.collided()} if episodes.game.senses_collisions else {}
+    return {"round": rounds, **{key: field for key, field in fields if field is not None}, **sensed}
 
 
 def stacked(observations: Sequence[Observation], n_slots: int) -> Observation:
     """Some agents' observations as one batch, padded to `n_slots`."""
-    batch = {"round": np.array([observation["round"] for observation in observations])}
+    unpadded = [key for key in ["round", "collided"] if key in observations[0]]
+    batch = {key: np.array([observation[key] for observation in observations]) for key in unpadded}
     for key, empty in EMPTY_SLOT.items():
         if key in observations[0]:
             first = np.asarray(observations[0][key])

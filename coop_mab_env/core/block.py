@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.core.network import Network
 
 _NO_FLAGS = np.zeros((0, 0), bool)
 
@@ -42,6 +43,31 @@ class Block(NamedTuple):
     def rows(self, start: int, stop: int | None = None) -> "Block":
         parts: list[Any] = [part[start:stop] for part in self]
         return Block(*parts)
+
+    def of_game(self, number: int, n_games: int) -> "Block":
+        """Views of one game's columns, where the blocks of several lie side by side."""
+        if n_games == 1:
+            return self
+        widths = [part.shape[1] // n_games for part in self]
+        parts: list[Any] = [
+            part[:, number * width : (number + 1) * width]
+            for part, width in zip(self, widths, strict=True)
+        ]
+        return Block(*parts)
+
+    def as_played(self, row: int, arms: Ints, probs: Floats) -> tuple[Ints, Floats]:
+        """With the arm −1 and no distribution for those who sleep in that round."""
+        if not self.asleep.size:
+            return arms, probs
+        return np.where(self.asleep[row], -1, arms), probs * ~self.asleep[row, :, None]
+
+    def unsent_in(self, row: int, silent: Bools | None, network: Network) -> Bools | None:
+        """The slots to which the rules, or the senders that are `silent`, send nothing."""
+        dealt = self.unsent[row] if self.unsent.size else None
+        if silent is None:
+            return dealt
+        unsent = silent.reshape(-1, len(network.sender))[:, network.outbox_of].ravel()
+        return unsent if dealt is None else unsent | dealt
 
     def losing(self, slots: Bools) -> "Block":
         return self._replace(lost=self.lost | slots if self.lost.size else slots)

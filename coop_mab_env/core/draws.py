@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from coop_mab_env import checks
+from coop_mab_env.arrays import Floats
 from coop_mab_env.core.block import Block
 from coop_mab_env.core.game import Game
+from coop_mab_env.core.hook_calls import asked
 from coop_mab_env.core.rules import DroppedMessages, rules_of
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed, stream
 from coop_mab_env.losses.adversary import checked_losses, checked_means
 from coop_mab_env.losses.segments import Segments
+from coop_mab_env.play import Play
 
 # Large blocks, because threads queue for the interpreter's lock after each one.
 _LOSSES_AT_ONCE = 2**17
@@ -55,7 +58,10 @@ def _rounds_at_once(game: Game) -> int:
 
 
 class Draws:
-    """Deals an episode's chance in blocks, so that memory does not grow with the horizon."""
+    """Deals an episode's chance in blocks, so that memory does not grow with the horizon.
+
+    An adaptive adversary's losses are dealt as zeros, which `respond` replaces round by round.
+    """
 
     def __init__(self, game: Game, seed: int) -> None:
         self._game = game
@@ -67,7 +73,7 @@ class Draws:
             self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)
         self._rules = [rule(game, stream(seed, rule.stream)) for rule in rules_of(game)]
-        self._dealt = 0
+        self._dealt, self.has_sleepers = 0, game.awake is not None
         self._losses_left = self._judged_left = np.empty((0, 1, game.n_arms))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -88,19 +94,44 @@ class Draws:
         block = Block.of(losses, judged, self._arms.random((count, game.n_agents)))
         for rule in self._rules:
             block = rule.deal(np.arange(self._dealt + 1, self._dealt + count + 1), block)
+            block = rule.follow(block)
         self._dealt += count
+        self._losses = losses
         return block
+
+    def losses_in(self, now: int) -> Floats:
+        """The adversary's own, before any rule, in a round of the latest block."""
+        return self._losses[now - self._dealt - 1]
+
+    def respond(self, last: Play, block: Block, row: int) -> None:
+        """Ask the adaptive adversary for the round after `last`, and write that row of `block`."""
+        now = last.round + 1
+        own = self.losses_in(now)
+        shape = own.shape if self._adversary.fixed_agents else own.shape[1:]
+        own[:] = block.losses[row] = asked(self._adversary, "respond", now, shape, last)
+        if self._rules or len(block.judged):
+            losses = own[None]
+            dealt = block.rows(row, row + 1)._replace(losses=losses, judged=self._pooled(losses))
+            for rule in self._rules:
+                dealt = rule.follow(dealt)
+            block.losses[row], block.leaders[row] = dealt.losses[0], dealt.leaders[0]
+            if len(block.judged):
+                block.judged[row] = dealt.judged[0]
+
+    def _pooled(self, losses: Floats) -> Floats:
+        return losses.mean(axis=1, keepdims=True) if self._game.objective == "average" else losses
 
     def _ask_the_adversary(self) -> None:
         game, adversary = self._game, self._adversary
         count = min(_rounds_at_once(game), game.horizon - self._dealt)
         rounds = np.arange(self._dealt + 1, self._dealt + count + 1)
         n_agents = game.n_agents if game.separate_losses else None
-        judged = checked_losses(adversary, rounds.copy(), game.n_arms, n_agents)
+        if game.is_adaptive:
+            judged = np.zeros((count, n_agents or 1, game.n_arms))
+        else:
+            judged = checked_losses(adversary, rounds.copy(), game.n_arms, n_agents)
         self._losses_left = judged
         if game.judged_apart:
             if game.measure == "pseudo":
                 judged = checked_means(adversary, rounds, game.n_arms)
-            if game.objective == "average":
-                judged = judged.mean(axis=1, keepdims=True)
-            self._judged_left = judged
+            self._judged_left = self._pooled(judged)

@@ -10,13 +10,17 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
-from coop_mab_env.core.actions import Choices, draw_arms
+from coop_mab_env.core.actions import Choices, draw_arms, restricted
 from coop_mab_env.core.block import Block
+from coop_mab_env.core.collisions import collided
 from coop_mab_env.core.draws import Draws, block_bytes
 from coop_mab_env.core.forgery import Forger, Messages
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.lies import honest_columns
+from coop_mab_env.core.referee import Referee
+from coop_mab_env.core.regret import best_losses
 from coop_mab_env.core.ring import Inboxes, InboxLayout, MessageRing
+from coop_mab_env.play import Play
 
 _BYTES_AN_EPISODE = 4096
 
@@ -28,6 +32,7 @@ class Episodes:
     """
 
     _forger: Forger | None = None
+    _referees: Sequence[Referee] = ()
 
     def __init__(self, games: Sequence[Game], seeds: Sequence[int], layout: InboxLayout) -> None:
         self.game = game = games[0]
@@ -40,11 +45,13 @@ class Episodes:
         """Those of the last round. A sleeper's is −1, and its `probs` are 0."""
         self.probs = np.full((n_agents, game.n_arms), 1 / game.n_arms)
         self._draws = [Draws(*pair) for pair in zip(games, seeds, strict=True)]
+        if any(each.has_hooks for each in games):
+            self._referees = [*map(Referee, games, seeds, self._draws)]
         self._judged_apart = any(each.judged_apart for each in games)
         self._waiting: list[Block] = []
         self._next_block()
         self.suffered = _Account(n_agents, self._block.losses)
-        """The losses that the agents observe and are rewarded by."""
+        """The losses that the agents are rewarded by."""
         judged = self._block.judged
         self.judged = _Account(n_agents, judged) if self._judged_apart else self.suffered
         """The losses that regret is measured on."""
@@ -67,22 +74,23 @@ class Episodes:
         return self._block.rows(max(self._row - 1, 0), self._row)
 
     def step(self, choices: Choices) -> Floats:
-        """Play a round, and return each agent's loss."""
+        """Play a round, and return each agent's loss. Nothing is kept until all of it is done."""
         block, row = self._deal()
         arms, probs = self._choose(choices, block, row)
-        loss = self._charge(block, row, arms)
-        seen = self._observe(loss)
+        plays = self._watch(arms, probs, block, row)
+        suffered = self._charge(plays, block.losses[row])
+        loss = self.suffered.drawn(suffered, arms)
+        seen = self._observe(plays, loss)
         self._send(Messages(arms, seen, probs, choices.written), choices.silent, block, row)
-        drawn_from = probs if choices.arms is None else None
-        self.suffered.add(block.losses[row], loss, drawn_from)
+
+        drawn_from = None if arms is choices.arms else probs
+        self.suffered.add(block.losses[row], suffered, loss, drawn_from)
         if self.judged is not self.suffered:
-            self.judged.add(
-                block.judged[row], self.judged.drawn(block.judged[row], arms), drawn_from
-            )
-        self.arms, self.probs = arms, probs
-        if block.asleep.size:
-            asleep = block.asleep[row]
-            self.arms, self.probs = np.where(asleep, -1, arms), probs * ~asleep[:, None]
+            judged = self._charge(plays, block.judged[row])
+            self.judged.add(block.judged[row], judged, self.judged.drawn(judged, arms), drawn_from)
+        for number, play in enumerate(plays):
+            self._referees[number].last = play
+        self.arms, self.probs = block.as_played(row, arms, probs)
         self._row += 1
         self.round += 1
         return loss
@@ -91,33 +99,48 @@ class Episodes:
         """The block that holds the coming round, and that round's row in it."""
         if self._row == len(self._block.losses):
             self._next_block()
+        for number, referee in enumerate(self._referees):
+            referee.deal(self._block.of_game(number, len(self._draws)), self._row)
         return self._block, self._row
 
     def _choose(self, choices: Choices, block: Block, row: int) -> tuple[Ints, Floats]:
         probs, arms = choices.probs, choices.arms
+        if self.game.available is not None:
+            probs, arms = restricted(probs, self.game.available), None
         return draw_arms(probs, block.arm_draws[row]) if arms is None else arms, probs
 
-    def _charge(self, block: Block, row: int, arms: Ints) -> Floats:
-        return self.suffered.drawn(block.losses[row], arms)
+    def _watch(self, arms: Ints, probs: Floats, block: Block, row: int) -> list[Play]:
+        """The round of each game, if there are hooks to see it."""
+        if not self._referees:
+            return []
+        each = zip(self._referees, self._by_game(arms), self._by_game(probs), strict=True)
+        return [
+            referee.watch(arms, probs, block.of_game(number, len(self._draws)), row)
+            for number, (referee, arms, probs) in enumerate(each)
+        ]
 
-    def _observe(self, loss: Floats) -> Floats:
-        return loss
+    def _charge(self, plays: list[Play], losses: Floats) -> Floats:
+        if not (plays and self._referees[0].charging):
+            return losses
+        return np.concatenate([*map(Referee.charge, self._referees, plays, self._by_game(losses))])
+
+    def _observe(self, plays: list[Play], loss: Floats) -> Floats:
+        if not (plays and self._referees[0].showing):
+            return loss
+        return np.concatenate([*map(Referee.observe, self._referees, plays, self._by_game(loss))])
 
     def _send(self, sent: Messages, silent: Bools | None, block: Block, row: int) -> None:
-        now, unsent = self.round + 1, None
-        if silent is not None or block.unsent.size:
-            unsent = self._unsent(block.unsent[row], silent)
+        now, unsent = self.round + 1, block.unsent_in(row, silent, self.game.network)
         if self._forger:
-            known = sent, unsent, block.losses[row], block.leaders[row]
-            sent, unsent = self._forger.with_forgeries(now, *known)
+            sent, unsent = self._forger.with_forgeries(now, sent, unsent, block, row)
         self.ring.send(now, sent, block.lost[row], unsent)
 
-    def _unsent(self, dealt: Bools, silent: Bools | None) -> Bools:
-        """The slots to which the rules or the senders send nothing."""
-        if silent is None:
-            return dealt
-        unsent = silent.reshape(len(self._draws), -1)[:, self.game.network.outbox_of].ravel()
-        return unsent | dealt if len(dealt) else unsent
+    def _by_game(self, rows: np.ndarray) -> np.ndarray:
+        return rows.reshape(len(self._draws), -1, *rows.shape[1:])
+
+    def collided(self) -> np.ndarray:
+        """The inboxes' key of that name, with a row for each agent."""
+        return np.array([collided(each.last) for each in self._referees], np.int8).reshape(-1, 1)
 
     def inboxes(self, by_agent: bool = False) -> Inboxes:
         return self.ring.deliver(self.round, by_agent)
@@ -125,7 +148,7 @@ class Episodes:
     def regret(self, realized: bool = False) -> Floats:
         account = self.judged
         loss = account.realized if realized else account.expected
-        return loss - account.arm_totals.min(axis=1)[account.row_of]
+        return loss - best_losses(self.game, self._by_game(account.arm_totals))
 
     def mean_regret(self) -> Floats:
         """In each game, over its honest agents."""
@@ -170,13 +193,19 @@ class _Account:
         self._first_cell = self.row_of * losses.shape[2]
 
     def drawn(self, losses: Floats, arms: Ints) -> Floats:
+        if len(losses) > len(self.arm_totals):  # a hook gave each agent its own row
+            return losses[np.arange(len(arms)), arms]
         return losses.take(self._first_cell + arms if len(losses) > 1 else arms)
 
-    def add(self, losses: Floats, drawn: Floats, probs: Floats | None) -> None:
-        """`probs` is None where every agent named its arm."""
-        self.arm_totals += losses
-        self.expected += drawn if probs is None else np.vecdot(probs, losses.take(self.row_of, 0))
+    def add(self, dealt: Floats, charged: Floats, drawn: Floats, probs: Floats | None) -> None:
+        """`charged` is `dealt` after the hooks. `probs` is None where every agent named its arm."""
+        self.arm_totals += dealt
         self.realized += drawn
+        if probs is None:
+            self.expected += drawn
+        else:
+            own = charged if len(charged) == len(probs) else charged.take(self.row_of, 0)
+            self.expected += np.vecdot(probs, own)
 
 
 def check_lockstep_size(game: Game, n_games: int, remedy: str) -> None:

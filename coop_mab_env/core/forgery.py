@@ -1,4 +1,4 @@
-"""The stepped engine's forged messages, which the ring holds beside the true ones."""
+"""Forge the liars' messages in plain Python. A ring holds them beside the true ones."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import as_array, one_hot, shown
+from coop_mab_env.core.block import Block
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.lies import Lie, forged, number_of
 from coop_mab_env.core.messages import are_messages
@@ -40,20 +41,25 @@ class Forger:
                     lie.reset(game.n_arms, game.horizon, stream(seed, Stream.LIES))
 
     def with_forgeries(
-        self, now: int, true: Messages, unsent: Bools | None, losses: Floats, leaders: Ints
+        self, now: int, true: Messages, unsent: Bools | None, block: Block, row: int
     ) -> tuple[Messages, Bools | None]:
         """The true messages and then the forged ones; and by slot, those that are not sent."""
         if true.message is None:
             true = true._replace(message=np.zeros((len(true.arm), self._game.message_size)))
+        told, unsent = self.forge(now, true, unsent, block, row)
+        pairs: Any = zip(true, told, strict=True)
+        return Messages(*(np.concatenate(pair) for pair in pairs)), unsent
+
+    def forge(
+        self, now: int, true: Messages, unsent: Bools | None, block: Block, row: int
+    ) -> tuple[Messages, Bools | None]:
         parts: Any = true
         told = Messages(*(part.take(self._true_rows, 0) for part in parts))
         if self._lies:
-            with checks.blaming(self._game.lie):
-                unsent = self._ask_the_lies(now, told, unsent, losses)
-        else:
-            self._tell_named_lie(told, leaders)
-        pairs: Any = zip(true, told, strict=True)
-        return Messages(*(np.concatenate(pair) for pair in pairs)), unsent
+            with checks.blaming(self._game.lie, now):
+                return told, self._ask_the_lies(now, told, unsent, block.losses[row])
+        self._tell_named_lie(told, block.leaders[row])
+        return told, unsent
 
     def _tell_named_lie(self, told: Messages, leaders: Ints) -> None:
         lie, n_arms = number_of(self._game.lie), self._game.n_arms
@@ -92,8 +98,8 @@ def _apply(changes: Any, told: Messages, row: int, true: dict[str, Any], lie: Li
     source = f"{type(lie).__name__}.forge"
     if not isinstance(changes, Mapping):
         raise ValueError(
-            f"{source} returned {shown(changes)}. Return a dict of the fields to change, {{}} to "
-            "tell the truth, or None to send nothing."
+            f"{source} returned {shown(changes)} in round {true['sent_at']}. Return a dict of the "
+            "fields to change, {} to tell the truth, or None to send nothing."
         )
     checks.known_names(f"field from {source}:", changes, true)
     for key, value in changes.items():

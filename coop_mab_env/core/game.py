@@ -9,6 +9,8 @@ import numpy as np
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Ints
+from coop_mab_env.core.arm_sets import check_distinct_arms, load_available
+from coop_mab_env.core.feedback import Feedback, load_feedback, overrides
 from coop_mab_env.core.lies import Lie, load_liars, load_lie
 from coop_mab_env.core.network import Network, build_network, with_jitter
 from coop_mab_env.core.relays import relayed
@@ -17,6 +19,7 @@ from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX
 from coop_mab_env.core.slots import Slots
 from coop_mab_env.graphs import load_links
 from coop_mab_env.losses import Adversary, LossTable, load_adversary
+from coop_mab_env.losses.adversary import AdaptiveAdversary
 
 FLOAT_BITS = 64
 SMALLER_GAME = "Use a shorter delay, fewer arms, fewer agents or a smaller message_size."
@@ -48,6 +51,9 @@ class Game:
     awake: float | Bools | None = None
     liars: tuple[int, ...] = ()
     lie: str | Lie = "flip"
+    feedback: Feedback | None = None
+    collisions: bool | str = False
+    available: Bools | None = None
 
     @classmethod
     def of(cls, settings: Settings, network: Network | None = None) -> "Game":
@@ -59,10 +65,12 @@ class Game:
             adversary = adversary.in_order_of(network.labels, network.nodes)
         liars = load_liars(settings.liars, network)
         lie = load_lie(settings.lie, settings.share if liars else FACTS)
+        available = load_available(settings.available, network, getattr(adversary, "arm_names", ()))
+        n_arms = DEFAULT_ARMS if available is None else available.shape[1]
         return cls(
             network=network,
             adversary=adversary,
-            n_arms=int(settings.n_arms or adversary.fixed_arms or DEFAULT_ARMS),
+            n_arms=int(settings.n_arms or adversary.fixed_arms or n_arms),
             horizon=int(settings.horizon or adversary.max_horizon or DEFAULT_HORIZON),
             drop_probability=float(settings.drop_probability),
             message_size=int(settings.message_size),
@@ -74,6 +82,9 @@ class Game:
             awake=load_awake(settings.awake, network),
             liars=liars,
             lie=lie if liars else cls.lie,
+            feedback=load_feedback(settings.feedback),
+            collisions="sensed" if settings.collisions == "sensed" else bool(settings.collisions),
+            available=available,
         )
 
     def __post_init__(self) -> None:
@@ -99,6 +110,7 @@ class Game:
                 f"The losses are for {self.adversary.fixed_agents:,} agents, but the graph has "
                 f"{self.n_agents:,}. Give losses for each agent, in the order of the graph's nodes."
             )
+        self._check_the_round()
         if not callable(getattr(self.adversary, "means", None)):
             lacks = f"needs the adversary's means, and {type(self.adversary).__name__} has none"
             if self.measure == "pseudo":
@@ -113,6 +125,62 @@ class Game:
                 "come and go. Set hops=1 (--hops), or leave links out and use drop_probability."
             )
         checks.within_memory_limit("The messages in flight", self.buffer_bytes, SMALLER_GAME)
+
+    def _check_the_round(self) -> None:
+        """Refuse the changes to a round that have no sound meaning together."""
+        adversary = type(self.adversary).__name__
+        if self.is_adaptive and self.measure == "pseudo":
+            raise ValueError(
+                f"measure='pseudo' needs means that do not depend on the play, and {adversary} is "
+                "adaptive. Leave measure out."
+            )
+        if self.is_adaptive and self.independent and not self.adversary.fixed_agents:
+            raise ValueError(
+                f"independent=True draws from means, and the adaptive {adversary} has none. Leave "
+                "independent out. An adversary that sets fixed_agents deals to each agent."
+            )
+        if self.judged_apart and overrides(self.feedback, "suffered"):
+            name = "measure" if self.measure == "pseudo" else "objective"
+            raise ValueError(
+                f"{name}={getattr(self, name)!r} measures regret on other losses than those that "
+                f"{type(self.feedback).__name__}.suffered changes. Leave {name} out."
+            )
+        if self.available is not None and self.available.shape[1] != self.n_arms:
+            raise ValueError(
+                f"available has {self.available.shape[1]:,} columns, but the game has "
+                f"{self.n_arms:,} arms. Give a column for each arm, or change n_arms (--arms)."
+            )
+        if self.collisions and self.n_arms < self.n_agents:
+            raise ValueError(
+                f"With collisions, each of the {self.n_agents:,} agents needs an arm of its own, "
+                f"but there are {self.n_arms:,}. Raise n_arms (--arms), or use a smaller graph."
+            )
+        if self.collisions and self.available is not None:
+            check_distinct_arms(self.available)
+
+    @property
+    def is_adaptive(self) -> bool:
+        return isinstance(self.adversary, AdaptiveAdversary)
+
+    @property
+    def has_hooks(self) -> bool:
+        """Whether plain Python takes part in every round, also on the compiled path."""
+        changed = self.is_adaptive or self.feedback is not None or bool(self.collisions)
+        return changed or isinstance(self.lie, Lie)
+
+    @cached_property
+    def has_feedback(self) -> bool:
+        """Whether a user's `Feedback` may change a loss."""
+        return overrides(self.feedback, "suffered") or overrides(self.feedback, "observed")
+
+    @cached_property
+    def has_arm_sets(self) -> bool:
+        """Whether some agent lacks some arm."""
+        return self.available is not None and not self.available.all()
+
+    @property
+    def senses_collisions(self) -> bool:
+        return self.collisions == "sensed"
 
     @property
     def separate_losses(self) -> bool:

@@ -1,7 +1,8 @@
 """The rules that make a network unreliable. Each is one class, listed in `RULES`.
 
 A rule deals arrays for a stretch of rounds, from its own stream of the seed and never from the
-play. The stepped and the compiled engine only index what the rules dealt.
+play. The stepped and the compiled engine only index what the rules dealt. What depends on the
+losses is a second step, which is taken again in each round that an adaptive adversary sets.
 """
 
 import copy
@@ -32,9 +33,13 @@ class Rule(ABC):
     @abstractmethod
     def applies_to(game: Game) -> bool: ...
 
-    @abstractmethod
     def deal(self, rounds: Ints, block: Block) -> Block:
         """The block of `rounds` with this rule's part added. A round is that of the sending."""
+        return block
+
+    def follow(self, block: Block) -> Block:
+        """The block with the part added that follows from its losses."""
+        return block
 
 
 class DroppedMessages(Rule):
@@ -107,12 +112,12 @@ class Smear(Rule):
     def applies_to(game: Game) -> bool:
         return game.lie == "smear"
 
-    def deal(self, rounds: Ints, block: Block) -> Block:
+    def follow(self, block: Block) -> Block:
         liars = self.game.liars
         totals = block.losses.take(liars if self.game.separate_losses else [0], axis=1)
         totals[0] += self._totals
         self._totals = np.cumsum(totals, axis=0, out=totals)[-1].copy()
-        leaders = np.broadcast_to(totals.argmin(axis=2), (len(rounds), len(liars)))
+        leaders = np.broadcast_to(totals.argmin(axis=2), (len(totals), len(liars)))
         return block._replace(leaders=leaders.copy())
 
 
@@ -131,13 +136,16 @@ class Sleepers(Rule):
             awake = self.rng.random((len(rounds), self.game.n_agents)) < given
         else:
             awake = rows_for(rounds, given)
-        slots, asleep, weight = self.game.slots, ~awake, awake[:, :, None].astype(float)
+        slots, asleep = self.game.slots, ~awake
         unsent = asleep.take(slots.sender, axis=1)
         own = np.zeros_like(unsent)
         own[:, slots.start[:-1]], unsent[:, slots.start[:-1]] = asleep, False
+        return block._replace(asleep=asleep).losing(own).not_sending(unsent)
+
+    def follow(self, block: Block) -> Block:
+        weight = (~block.asleep[:, :, None]).astype(float)
         judged = block.judged * weight if len(block.judged) else block.judged
-        block = block._replace(losses=block.losses * weight, judged=judged, asleep=asleep)
-        return block.losing(own).not_sending(unsent)
+        return block._replace(losses=block.losses * weight, judged=judged)
 
 
 RULES: list[type[Rule]] = [DroppedMessages, ChangingLinks, Jitter, Smear, Sleepers]

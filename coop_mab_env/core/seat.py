@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import networkx as nx
 import numpy as np
 
-from coop_mab_env.arrays import Observation
+from coop_mab_env.arrays import Bools, Observation
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.settings import FACTS
+from coop_mab_env.core.sharing import frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class Seat:
         changing_links: Whether a link may be down in some rounds.
         sleepers: Whether agents may sleep. An agent has slept in a round if its slot 0 is then
             empty.
+        available: For each arm, whether the agent may play it. By default all are true.
+        arm_sets: Whether some agent of the game lacks some arm.
+        collisions: The game's argument of that name: False, True or "sensed".
+        feedback: Whether a `Feedback` may change what agents see, so that two reports of one loss
+            may differ.
     """
 
     index: int
@@ -48,12 +54,35 @@ class Seat:
     independent: bool = False
     changing_links: bool = False
     sleepers: bool = False
+    available: Bools = field(default=None, repr=False)  # type: ignore[arg-type]
+    arm_sets: bool = False
+    collisions: bool | str = False
+    feedback: bool = False
+
+    def __post_init__(self) -> None:
+        if self.available is None:
+            object.__setattr__(self, "available", _all_arms(self.n_arms))
 
     @classmethod
     def of(cls, game: Game, index: int, rng: np.random.Generator) -> Seat:
-        rules = game.message_size, game.share, game.drop_probability, game.separate_losses
-        unreliable = game.links is not None, game.awake is not None
-        return cls(index, game.n_arms, game.horizon, rng, game.network, *rules, *unreliable)
+        own: Any = None if game.available is None else frozen(game.available[index].copy())
+        return cls(
+            index,
+            game.n_arms,
+            game.horizon,
+            rng,
+            game.network,
+            message_size=game.message_size,
+            share=game.share,
+            drop_probability=game.drop_probability,
+            independent=game.separate_losses,
+            changing_links=game.links is not None,
+            sleepers=game.awake is not None,
+            available=own,
+            arm_sets=game.has_arm_sets,
+            collisions=game.collisions,
+            feedback=game.has_feedback,
+        )
 
     @property
     def n_agents(self) -> int:
@@ -97,6 +126,11 @@ class Seat:
         """The agents that this one sends to, once each, in the order of its `send` flags."""
         outboxes = self.network.outboxes
         return tuple(outboxes.receiver[outboxes.of(self.index)][1:].tolist())
+
+
+@lru_cache(8)  # the seats of a large game share it
+def _all_arms(n_arms: int) -> Bools:
+    return np.frombuffer(b"\1" * n_arms, bool)
 
 
 class Policy(Protocol):

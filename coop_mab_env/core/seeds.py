@@ -17,6 +17,7 @@ class Stream(IntEnum):
     SLEEP = 7
     JITTER = 8
     LIES = 9
+    FEEDBACK = 10
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from coop_mab_env import checks
 
 DEFAULT_ARMS = 10
@@ -47,6 +49,9 @@ class Settings:
     jitter: int = 0
     liars: Collection[int | str] = ()
     lie: Any = "flip"
+    feedback: Any = None
+    collisions: bool | str = False
+    available: Any = None
 
     @classmethod
     def of(cls, *, max_cycles: int | None = None, **options: Any) -> "Settings":
@@ -90,6 +95,10 @@ class Settings:
         checks.known_names("measure", [self.measure], ["expected", "pseudo"])
         checks.flag("directed", self.directed)
         checks.whole_number("jitter", self.jitter, 0, MAX_JITTER)
+        if np.ndim(self.collisions) or self.collisions not in (False, True, "sensed"):
+            raise ValueError(
+                f"collisions must be true, false or 'sensed', not {self.collisions!r:.80}."
+            )
 
     @property
     def of_the_network(self) -> tuple[int | str, float | None, int, bool, int]:

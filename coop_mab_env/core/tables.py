@@ -32,15 +32,20 @@ def flag_table(name: str, values: Any, network: Network) -> Bools:
     if table.ndim != 2 or table.shape[1] != n_columns or not len(table):
         raise ValueError(f"{name} is an array of shape {table.shape}. {wanted}")
     checks.within_memory_limit(f"The table {name}", table.size, "Give it fewer rounds.")
-    if table.dtype == object:  # pandas' nullable types, or columns of several types
-        with suppress(TypeError, ValueError):
-            table = np.where(table == 1, 1, np.where(table == 0, 0, -1).astype(np.int8))
-    if not checks.are_flags(table):
+    if (flags := as_flags(table)) is None:
         raise ValueError(
             f"The array {name} holds other values than true and false, or 1 and 0. For chances, "
             "give one number, or draw the array yourself."
         )
-    return frozen(np.array(table[:, column_order(name, values, network)], bool, order="C"))
+    return frozen(np.array(flags[:, column_order(name, values, network)], order="C"))
+
+
+def as_flags(table: np.ndarray) -> Bools | None:
+    """None unless it holds only true and false, or 1 and 0."""
+    if table.dtype == object:  # pandas' nullable types, or columns of several types
+        with suppress(TypeError, ValueError):
+            table = np.where(table == 1, 1, np.where(table == 0, 0, -1).astype(np.int8))
+    return table.astype(bool, copy=False) if checks.are_flags(table) else None
 
 
 def column_order(name: str, table: Any, network: Network) -> list[int] | slice:

@@ -40,6 +40,9 @@ def env(
     lie: Any = "flip",
     *,
     max_cycles: int | None = None,
+    feedback: Any = None,
+    collisions: bool | str = False,
+    available: Any = None,
 ) -> CoopBanditAEC:
     """Build the game as a PettingZoo AEC environment, in which the agents take turns.
 

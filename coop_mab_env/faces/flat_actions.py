@@ -17,6 +17,12 @@ def flat_space(n_arms: int, message_size: int, action_type: str) -> Space:
     return Box(low, np.ones_like(low))
 
 
+def flat_masks(masks: np.ndarray, space: Space) -> np.ndarray:
+    """Masks of the arms as MaskablePPO takes them: with a flag for each level of a message too."""
+    n_levels = space.nvec[1:].sum() if isinstance(space, MultiDiscrete) else 0
+    return np.concatenate([masks, np.ones((*masks.shape[:-1], n_levels), bool)], axis=-1)
+
+
 def level_values(levels: np.ndarray, n_levels: Any) -> np.ndarray:
     return 2 * levels / (n_levels - 1) - 1
 

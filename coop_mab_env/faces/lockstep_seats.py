@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.core.actions import as_array, to_choices
 from coop_mab_env.core.batches import padded_observations, unbatched
 from coop_mab_env.core.draws import SeedChain
@@ -72,7 +72,7 @@ class LockstepSeats:
         if episodes.over:
             if self._autoreset_mode == AutoresetMode.DISABLED:
                 raise RuntimeError(OVER)
-            return self.reset(), np.zeros(self._n_games), never.copy(), never, {}
+            return self.reset(), np.zeros(self._n_games), never.copy(), never, self.infos()
         # Checked first, so that a refused action does not move the teammates on.
         checked = self._checked(actions)
         parts = [(self._rows, checked), *self._uniform]
@@ -81,17 +81,27 @@ class LockstepSeats:
         self._log.append(checked)
         observations = self._observe()
         if not episodes.over:
-            return observations, rewards, never.copy(), never, {}
-        infos: dict[str, Any] = {"regret": np.array(self.regret()), "_regret": ~never}
+            return observations, rewards, never.copy(), never, self.infos()
+        infos = self.infos() | {"regret": np.array(self.regret()), "_regret": ~never}
         if self._autoreset_mode == AutoresetMode.SAME_STEP:
             last = np.empty(self._n_games, object)
             for n in range(self._n_games):
                 by_key = isinstance(observations, dict)
                 last[n] = {k: v[n] for k, v in observations.items()} if by_key else observations[n]
             infos = {"final_obs": last, "final_info": infos}
-            infos |= {"_final_obs": ~never, "_final_info": ~never}
+            infos |= {"_final_obs": ~never, "_final_info": ~never} | self.infos()
             observations = self.reset()
         return observations, rewards, ~never, never, infos
+
+    def infos(self) -> dict[str, Any]:
+        """What every step's info holds."""
+        if self._game.available is None:
+            return {}
+        masks = np.tile(self._game.available[self._agent].astype(np.int8), (self._n_games, 1))
+        return {"action_mask": masks, "_action_mask": np.ones(self._n_games, bool)}
+
+    def action_masks(self) -> list[Bools]:
+        return [self._one.action_masks() for _ in range(self._n_games)]
 
     def regret(self, realized: bool = False) -> list[float]:
         return self._started().regret(realized)[self._rows].tolist()

@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from coop_mab_env import checks
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.faces.changes import change_in
 from coop_mab_env.faces.lockstep_seats import LockstepSeats
 from coop_mab_env.faces.one_seat import OneSeatEnv
@@ -36,7 +36,7 @@ def make_seats(
     makers = [functools.partial(gymnasium.make, spec, **wrapping)] * num_envs
     wrapped = one.render_mode is not None or wrapping["max_episode_steps"] is not None
     if wrapped or change_in(one.parallel_env) or not LockstepSeats.fit(one, num_envs):
-        return SyncVectorEnv(makers, autoreset_mode=autoreset_mode)
+        return SeparateSeatsEnv(makers, autoreset_mode=autoreset_mode)
     return ManySeatsEnv(makers, AutoresetMode(autoreset_mode), one)
 
 
@@ -82,7 +82,7 @@ class ManySeatsEnv(VectorEnv):
         if np.all(options.get("reset_mask", True)):
             options.pop("reset_mask", None)
             if self.in_lockstep:
-                return self._games.reset(seed), {}
+                return self._games.reset(seed), self._games.infos()
         return self._separated().reset(seed=seed, options=options or None)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
@@ -95,9 +95,13 @@ class ManySeatsEnv(VectorEnv):
         """The learner's regret so far, in each game."""
         return np.array(self.call("regret", realized))
 
+    def action_masks(self) -> Bools:
+        """For each game, the arms that the learner may play."""
+        return np.array(self.call("action_masks"))
+
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         if self.in_lockstep:
-            if name in ("regret", "communication"):
+            if name in ("regret", "communication", "action_masks"):
                 return tuple(getattr(self._games, name)(*args, **kwargs))
             if name in ("np_random", "np_random_seed"):
                 return tuple(getattr(holder, name) for holder in self._games.generators)
@@ -132,6 +136,12 @@ class ManySeatsEnv(VectorEnv):
             _catch_up(separate, self._games)
             self._games = separate
         return self._games
+
+
+class SeparateSeatsEnv(SyncVectorEnv):
+    """The seat in games that cannot run in lockstep."""
+
+    action_masks = ManySeatsEnv.action_masks
 
 
 def _catch_up(separate: SyncVectorEnv, lockstep: LockstepSeats) -> None:

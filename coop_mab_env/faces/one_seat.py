@@ -12,12 +12,12 @@ import gymnasium
 import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.arrays import Floats, Observation
+from coop_mab_env.arrays import Bools, Floats, Observation
 from coop_mab_env.core.features import FeatureTracker, feature_space
 from coop_mab_env.core.messages import checked_action
 from coop_mab_env.core.seat import PolicyFactory, Seat
 from coop_mab_env.core.settings import RENDER_MODES
-from coop_mab_env.faces.flat_actions import as_dict, flat_space
+from coop_mab_env.faces.flat_actions import as_dict, flat_masks, flat_space
 from coop_mab_env.faces.parallel import NOT_STARTED, OVER, RENDER_FPS, parallel_env
 from coop_mab_env.faces.signatures import GameArguments, lists_game_arguments
 from coop_mab_env.faces.teams import line_up, seat_team, team_actions
@@ -91,10 +91,10 @@ class OneSeatEnv(gymnasium.Env):
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
         env = self.parallel_env
-        self._inboxes, _ = env.reset(seed=seed)
+        self._inboxes, infos = env.reset(seed=seed)
         self._team = seat_team(self.lineup, env, {})
         self._tracker = FeatureTracker(env.seat(self.agent))
-        return self._observe(), {}
+        return self._observe(), infos.get(self.agent, {})
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
         env, agent = self.parallel_env, self.agent
@@ -107,6 +107,10 @@ class OneSeatEnv(gymnasium.Env):
         actions.update(team_actions(self._team, self._inboxes))
         self._inboxes, rewards, terminations, _, infos = env.step(actions)
         return self._observe(), rewards[agent], terminations[agent], False, infos[agent]
+
+    def action_masks(self) -> Bools:
+        """Return, for each arm, whether your agent may play it. MaskablePPO calls this."""
+        return flat_masks(self.parallel_env.seat(self.agent).available, self.action_space)
 
     def regret(self, realized: bool = False) -> float:
         """Return your agent's regret so far, as the parallel environment's `regret` does."""

@@ -31,7 +31,7 @@ RENDER_FPS = 4
 NOT_STARTED = "The game has not started. Call reset() first."
 OVER = "The game is over. Call reset() to start another."
 
-Infos = dict[str, dict[str, float]]
+Infos = dict[str, dict[str, Any]]
 
 
 @explains_unknown_arguments
@@ -61,6 +61,9 @@ def parallel_env(
     lie: Any = "flip",
     *,
     max_cycles: int | None = None,
+    feedback: Any = None,
+    collisions: bool | str = False,
+    available: Any = None,
 ) -> CoopBanditEnv:
     """Build the game as a PettingZoo parallel environment, in which all agents act at once.
 
@@ -82,6 +85,8 @@ def parallel_env(
         - `loss`, shape (S,): the loss of that arm, or 0.
         - `probs`, shape (S, K): the distribution that the arm was drawn from, or zeros.
         - `message`, shape (S, M): the sender's own numbers. It is there only if M is above 0.
+        - `collided`, shape (1,): 1 if another agent drew the same arm in the last round. It is
+          there only with `collisions="sensed"`.
 
     Action:
         An arm, or K non-negative weights. The environment normalises the weights, of which all
@@ -99,12 +104,13 @@ def parallel_env(
     Args:
         graph: A networkx graph, a name such as "karate" or "star:20", or the path of a graph file.
             It may be disconnected or a single node, and it is never modified.
-        n_arms: K, the number of arms, from 2 up. By default it is that of the loss table, or 10.
+        n_arms: K, the number of arms, from 2 up. By default it is that of the loss table or of
+            `available`, or 10.
         horizon: T, the number of rounds. By default it is that of the loss table, or 1000.
         delay: The number of rounds d that a message takes over a link, from 0 up. Or the name of
             the edge attribute that holds each link's delay.
-        losses: An adversary's name, an `Adversary`, an array of shape (T, K) or (T, N, K), a
-            DataFrame, or the path of a file.
+        losses: An adversary's name, an `Adversary` or an `AdaptiveAdversary`, an array of shape
+            (T, K) or (T, N, K), a DataFrame, or the path of a file.
         action_type: What `action_space` declares: "arm" for `Discrete(K)`, or "distribution" for
             `Box(0, 1, (K,))`. `step` takes both kinds of action in either case.
         pad_inbox: Pad every inbox to the size of the largest, so that all agents share one space.
@@ -134,6 +140,14 @@ def parallel_env(
         liars: The agents whose outgoing messages are forged, by name or by index.
         lie: How those messages are forged: "flip", "smear", "skew" or a `Lie`.
         max_cycles: PettingZoo's name for `horizon`.
+        feedback: A `Feedback`, which changes what the agents suffer or see.
+        collisions: With True, agents that draw the same arm each lose 1, and see 1. With "sensed",
+            they lose 1, but see the arm's own loss and that they collided. It needs K ≥ N, and
+            each agent is judged against 1/N of the best assignment of distinct arms.
+        available: A boolean array of shape (N, K): the arms that each agent may play. Weight on
+            other arms is dropped, and if none is left the agent plays its own arms uniformly. It
+            is judged against the best of its own arms, and each of its `infos` holds an
+            `action_mask`.
 
     Example:
         >>> env = parallel_env("path:3", n_arms=2, horizon=5, delay=0)
@@ -172,7 +186,7 @@ class CoopBanditEnv(ParallelEnv):
     def __init__(self, game: Game, settings: Settings) -> None:
         # The game has these, and they may be large.
         self.settings = dataclasses.replace(
-            settings, graph=None, losses=None, links=None, awake=None, liars=()
+            settings, graph=None, losses=None, links=None, awake=None, liars=(), available=None
         )
         self.render_mode = settings.render_mode
         self._set_game(game)
@@ -302,7 +316,7 @@ class CoopBanditEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[dict[str, Observation], Infos]:
-        """Start an episode, and return each agent's empty inbox and empty info.
+        """Start an episode, and return each agent's empty inbox and its info.
 
         The losses, the draws of arms, each rule of the network and each agent's generator are
         separate streams of `seed`, so one seed gives every policy the same losses. Without a seed,
@@ -315,7 +329,7 @@ class CoopBanditEnv(ParallelEnv):
         self._rngs, self._next_rngs = self._next_rngs, {}
         for index, rng in self._rngs.items():
             rng.bit_generator.state = policy_rng(seed, index).bit_generator.state
-        return self._observe(), {agent: {} for agent in self.agents}
+        return self._observe(), self._infos()
 
     def step(
         self, actions: Mapping[str, Any]
@@ -331,13 +345,10 @@ class CoopBanditEnv(ParallelEnv):
                 return {}, {}, {}, {}, {}
             raise RuntimeError(OVER)
         losses = episodes.step(read_actions(self._in_order(actions), agents, self.game))
-        over = episodes.over
-        infos: Infos
+        over, infos = episodes.over, self._infos()
         if over:
             self.agents = []
-            infos = {agent: {"regret": regret} for agent, regret in self.regret().items()}
-        else:
-            infos = {agent: {} for agent in agents}
+            infos = {a: {**infos.get(a, {}), "regret": own} for a, own in self.regret().items()}
         rewards = dict(zip(agents, (0.0 - losses).tolist(), strict=True))
         terminations: dict[str, bool] = dict.fromkeys(agents, over)
         return self._observe(), rewards, terminations, dict.fromkeys(agents, False), infos
@@ -346,7 +357,8 @@ class CoopBanditEnv(ParallelEnv):
         """Return each agent's total loss so far, less that of the best single arm.
 
         The loss is the expectation under the distributions that were played, as in the paper. With
-        `realized`, it is that of the arms that were drawn. Either regret can be negative.
+        `realized`, it is that of the arms that were drawn. Either regret can be negative. The
+        arguments `available` and `collisions` say how they change the best arm.
         """
         regrets = self._started().regret(realized).tolist()
         return dict(zip(self.possible_agents, regrets, strict=True))
@@ -396,6 +408,12 @@ class CoopBanditEnv(ParallelEnv):
         if self._episodes is None:
             raise RuntimeError(NOT_STARTED)
         return self._episodes
+
+    def _infos(self) -> Infos:
+        if self.game.available is None:
+            return {agent: {} for agent in self.possible_agents}
+        masks = zip(self.possible_agents, self.game.available.astype(np.int8), strict=True)
+        return {agent: {"action_mask": mask} for agent, mask in masks}
 
     def _observe(self) -> dict[str, Observation]:
         if self.render_mode == "human":

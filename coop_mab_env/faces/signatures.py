@@ -38,6 +38,9 @@ class GameArguments(TypedDict, total=False):
     liars: Collection[int | str]
     lie: Any
     max_cycles: int | None
+    feedback: Any
+    collisions: bool | str
+    available: Any
 
 
 class _Unset:

@@ -15,7 +15,13 @@ from coop_mab_env.core.ring import InboxLayout
 
 def inbox_space(game: Game, n_slots: int) -> spaces.Dict:
     slots = (n_slots,)
-    written = {"message": spaces.Box(-LARGEST, LARGEST, (n_slots, game.message_size), np.float64)}
+    optional: dict[str, Any] = {}
+    if game.message_size:
+        optional["message"] = spaces.Box(
+            -LARGEST, LARGEST, (n_slots, game.message_size), np.float64
+        )
+    if game.senses_collisions:
+        optional["collided"] = spaces.Box(0, 1, (1,), np.int8)
     return spaces.Dict(
         round=spaces.Box(0, game.horizon, (1,), np.int64),
         mask=spaces.Box(0, 1, slots, np.int8),
@@ -24,19 +30,37 @@ def inbox_space(game: Game, n_slots: int) -> spaces.Dict:
         arm=spaces.Box(-1, game.n_arms - 1, slots, np.int64),
         loss=spaces.Box(0, 1, slots, np.float64),
         probs=spaces.Box(0, 1, (n_slots, game.n_arms), np.float64),
-        **(written if game.message_size else {}),  # type: ignore[arg-type]
+        **optional,
     )
 
 
 def action_space(game: Game, action_type: str) -> spaces.Space:
     """As with weights, `step` takes messages beyond the unit box that learners are shown."""
+    weights, parts = (spaces.Box, spaces.Dict) if game.available is None else (_Weights, _Parts)
     play: spaces.Space = spaces.Discrete(game.n_arms)
     if action_type != "arm":
-        play = spaces.Box(0, 1, (game.n_arms,), np.float32)
+        play = weights(0, 1, (game.n_arms,), np.float32)
     if not game.message_size:
         return play
     message = spaces.Box(-1, 1, (game.message_size,), np.float32)
-    return spaces.Dict(play=play, message=message, send=spaces.Discrete(2))
+    return parts(play=play, message=message, send=spaces.Discrete(2))
+
+
+class _Weights(spaces.Box):
+    """Libraries pass an `action_mask` to `sample`, which a plain `Box` refuses."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        weights = super().sample(None, probability)
+        return weights if mask is None else weights * np.asarray(mask, bool)
+
+
+class _Parts(spaces.Dict):
+    """Likewise. The mask is that of the play."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        if isinstance(mask, np.ndarray):
+            mask = {**dict.fromkeys(self.spaces), "play": mask}
+        return super().sample(mask, probability)
 
 
 def agent_slices(layout: InboxLayout) -> list[slice] | None:
@@ -67,6 +91,9 @@ def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observa
     if fields[6] is not None:
         for observation, message in zip(each, fields[6], strict=True):
             observation["message"] = message
+    if episodes.game.senses_collisions:
+        for observation, collided in zip(each, episodes.collided(), strict=True):
+            observation["collided"] = collided
     return each
 
 

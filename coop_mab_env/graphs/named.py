@@ -95,6 +95,7 @@ FAMILIES = {
     "complete": Family(
         lambda n: nx.complete_graph(_agents(n, (n - 1) / 2)), "complete:N", "Every pair linked"
     ),
+    "empty": Family(lambda n: nx.empty_graph(_agents(n, 0)), "empty:N", "No links"),
     "grid": Family(_grid, "grid:ROWS,COLUMNS", "A lattice"),
     "circulant": Family(_circulant, "circulant:N,OFFSET[,...]", "A ring with links at each offset"),
     "regular": Family(_regular, "regular:N,DEGREE[@SEED]", "Random, connected, of equal degrees"),

@@ -5,19 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from coop_mab_env import checks
+from coop_mab_env.losses.adaptive import Ambush, Chaser
 from coop_mab_env.losses.adversary import Adversary
 from coop_mab_env.losses.files import read_losses
 from coop_mab_env.losses.segments import Segments, read_segments
-from coop_mab_env.losses.synthetic import ADVERSARIES
+from coop_mab_env.losses.synthetic import ADVERSARIES, Comb, Shuffled
 from coop_mab_env.losses.table import LossTable
+
+NAMED: dict[str, type[Shuffled]] = {**ADVERSARIES, "comb": Comb, "chaser": Chaser, "ambush": Ambush}
 
 
 def names_a_file(losses: Any) -> bool:
-    """An adversary's name wins over a file of the same name."""
+    """One of `ADVERSARIES` wins over a file of its name. A later name must not hide a file."""
     if not isinstance(losses, str):
         return isinstance(losses, os.PathLike)
-    looks_like_path = bool(Path(losses).suffix) or "/" in losses or "\\" in losses
-    return losses not in ADVERSARIES and (looks_like_path or os.path.exists(losses))
+    if losses in NAMED:
+        return losses not in ADVERSARIES and os.path.isfile(losses)
+    return bool(Path(losses).suffix) or "/" in losses or "\\" in losses or os.path.exists(losses)
 
 
 def is_json(file: Any) -> bool:
@@ -25,6 +29,8 @@ def is_json(file: Any) -> bool:
 
 
 def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
+    if isinstance(losses, type) and issubclass(losses, Adversary):
+        losses = checks.built("losses", losses)
     if isinstance(losses, Adversary):
         if not shuffle and getattr(losses, "shuffle", False):
             raise ValueError("Give shuffle=False to the adversary object itself.")
@@ -32,17 +38,17 @@ def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
     if names_a_file(losses):
         return read_segments(losses, shuffle) if is_json(losses) else read_losses(losses)
     if isinstance(losses, str):
-        if losses not in ADVERSARIES:
-            raise checks.unknown_name("adversary", losses, ADVERSARIES, ", or a file")
-        return ADVERSARIES[losses](shuffle=shuffle)
+        if losses not in NAMED:
+            raise checks.unknown_name("adversary", losses, NAMED, ", or a file")
+        return NAMED[losses](shuffle=shuffle)
     if callable(losses) or not hasattr(losses, "__len__"):
         raise ValueError(
-            f"losses is {losses!r:.80}. Give an adversary's name, an instance of a subclass of "
-            "coop_mab_env.Adversary, a (rounds, arms) array or a file."
+            f"losses is {losses!r:.80}. Give an adversary's name, a subclass of "
+            "coop_mab_env.Adversary or an instance of one, a (rounds, arms) array or a file."
         )
     return LossTable(losses)
 
 
 def is_builtin_adversary(adversary: Adversary) -> bool:
     """A subclass is not, as it may draw differently."""
-    return type(adversary) in (LossTable, Segments, *ADVERSARIES.values())
+    return type(adversary) in (LossTable, Segments, *NAMED.values())

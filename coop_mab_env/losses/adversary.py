@@ -1,4 +1,4 @@
-"""The `Adversary` interface, and the checks on the losses that one returns."""
+"""The `Adversary` interfaces, and the checks on the losses that one returns."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coop_mab_env.arrays import Floats, Ints
+from coop_mab_env.play import Play
 
 
 class Adversary(ABC):
@@ -48,6 +49,26 @@ class Adversary(ABC):
         """Return shape (len(rounds), n_agents, n_arms). By default each is a coin from `means`."""
         means = checked_means(self, rounds, self.n_arms)
         return self.rng.random((len(rounds), n_agents, self.n_arms)) < means
+
+
+class AdaptiveAdversary(Adversary):
+    """The base class of a source of losses that watches the play, one round behind.
+
+    It is copied and reset as an `Adversary` is, and then `respond` is called once a round. To give
+    each agent its own losses, set `fixed_agents`.
+    """
+
+    @abstractmethod
+    def respond(self, last: Play) -> ArrayLike:
+        """Return the K losses of the coming round, in [0, 1]. With `fixed_agents`, return (N, K).
+
+        Args:
+            last: The round before. The adversary never sees the round that it sets.
+        """
+
+    def losses(self, rounds: Ints) -> ArrayLike:
+        """Raise a ValueError, since the losses depend on the play."""
+        raise ValueError(f"{type(self).__name__} is adaptive, so it has losses only in a game.")
 
 
 def checked_losses(
@@ -91,7 +112,8 @@ def _checked(
 
 def first_outside(values: np.ndarray, low: float, high: float) -> tuple[int, ...] | None:
     """The place of the first value that is NaN or outside [low, high]."""
-    if values.min() >= low and values.max() <= high:
+    # These find a NaN as `min` and `max` do, and take a third of their time on a round's losses.
+    if values.item(values.argmin()) >= low and values.item(values.argmax()) <= high:
         return None
     first = np.argmin((values >= low) & (values <= high))
     return tuple(map(int, np.unravel_index(first, values.shape)))

@@ -1,4 +1,4 @@
-"""The five adversaries. Each draws Bernoulli losses, and differs only in their means."""
+"""The named oblivious adversaries. All but `Comb` toss coins, and differ only in their means."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.losses.adversary import Adversary
 
 
-class Synthetic(Adversary):
-    """Bernoulli losses, on arms shuffled each episode so that no network can memorise the best."""
+class Shuffled(Adversary):
+    """Each episode gives the arms their `role` anew, so that no network can memorise the best."""
 
     def __init__(self, *, shuffle: bool = True) -> None:
         self.shuffle = checks.flag("shuffle", shuffle)
@@ -23,6 +23,10 @@ class Synthetic(Adversary):
     def reset(self, n_arms: int, horizon: int, delay: int, rng: np.random.Generator) -> None:
         super().reset(n_arms, horizon, delay, rng)
         self.role = rng.permutation(n_arms) if self.shuffle else np.arange(n_arms)
+
+
+class Synthetic(Shuffled):
+    """Bernoulli losses."""
 
     @abstractmethod
     def means(self, rounds: Ints) -> Floats:
@@ -171,6 +175,24 @@ class LateLeader(Synthetic):
         return early_and_late[:, self.role][(rounds > self.horizon // 4).astype(int)]
 
 
+class Comb(Shuffled):
+    """A fair coin charges the odd or the even places in the ranking of the arms' totals.
+
+    Every policy thus loses T/2 in expectation, and all have the same regret.
+    """
+
+    def reset(self, n_arms: int, horizon: int, delay: int, rng: np.random.Generator) -> None:
+        super().reset(n_arms, horizon, delay, rng)
+        self._totals = np.zeros(n_arms, np.int64)
+
+    def losses(self, rounds: Ints) -> Bools:
+        by_role = np.zeros((len(rounds), self.n_arms), bool)
+        for row, odd in zip(by_role, (self.rng.random(len(rounds)) < 0.5).tolist(), strict=True):
+            row[self._totals.argsort(kind="stable")[odd::2]] = True
+            self._totals += row
+        return by_role[:, self.role]
+
+
 ADVERSARIES: dict[str, type[Synthetic]] = {
     "bernoulli": Bernoulli,
     "hidden-arm": HiddenArm,
@@ -178,3 +200,4 @@ ADVERSARIES: dict[str, type[Synthetic]] = {
     "phases": Phases,
     "late-leader": LateLeader,
 }
+"""Those that the suites, the searches and `training_games` play, which must stay these five."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coop_mab_env.arrays import Floats
-from coop_mab_env.core.actions import to_choices
+from coop_mab_env.core.actions import restricted, to_choices
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.messages import checked_action
 
@@ -54,6 +54,8 @@ def moves_of(actions: Sequence[Any], agents: Sequence[int], game: Game) -> list[
         plays.append(action)
         others.append((message, sent))
     probs = to_choices(plays, names, game.n_arms).probs
+    if game.available is not None:
+        probs = restricted(probs, game.available[[*agents]])
     return [Move(row, *rest) for row, rest in zip(probs, others, strict=True)]
 
 

@@ -1,8 +1,8 @@
 """Lay out an episode for the compiled loop, and feed the loop the environment's own draws."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from baselines.compiler.proof.claims import Claim
 from baselines.compiler.proof.replay import Replay
 from baselines.compiler.store import Store
 from baselines.engine.compiled import loop
+from baselines.engine.compiled.hooked import HookedRounds, RingArrays
 from baselines.engine.compiled.seating import Seating
 from baselines.engine.result import Run, curve_rounds
 from baselines.errors import ProofError
@@ -26,6 +27,7 @@ from coop_mab_env.core.block import Block
 from coop_mab_env.core.draws import Draws
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.lies import number_of
+from coop_mab_env.core.regret import best_losses
 from coop_mab_env.core.rules import rules_of
 from coop_mab_env.core.settings import FACTS
 
@@ -94,7 +96,7 @@ class _Player:
         self.seatings = {
             cls: Seating(groups, game, self._padded_to, store) for cls, groups in by_class.items()
         }
-        self._counters, self._honest = np.zeros(3, np.int64), game.honest
+        self._honest = game.honest
         self._action_keys: set[str] | None = None
 
     def play(self, seed: int, replays: Mapping[type, Replay]) -> Run:
@@ -115,19 +117,29 @@ class _Player:
         if action_keys == self._action_keys:
             return
         game, slots, n_rows = self._game, self._game.slots, self._game.rounds_in_flight + 1
-        width = PROBS + game.n_arms + game.message_size * ("message" in action_keys)
+        forged_in_python = game.has_hooks and bool(game.liars)
+        width = (
+            PROBS + game.n_arms + game.message_size * ("message" in action_keys or forged_in_python)
+        )
         network, may_be_silent, none = game.network, "send" in action_keys, np.zeros(0, np.int64)
+        may_be_lost = rules_of(game) or may_be_silent or forged_in_python
         self._action_keys = action_keys
-        self._messages = np.zeros((n_rows, game.n_agents + game.n_forgeries, width))
-        self._silent = np.zeros(len(network.sender) * may_be_silent, bool)
+        self._arrays = arrays = RingArrays(
+            messages=np.zeros((n_rows, game.n_agents + game.n_forgeries, width)),
+            lost=np.zeros((n_rows, len(slots) if may_be_lost else 0), bool),
+            collided=np.zeros(game.n_agents * game.senses_collisions, np.int8),
+            silent=np.zeros(len(network.sender) * may_be_silent, bool),
+            counters=np.zeros(3, np.int64),
+        )
         source = sender = slots.sender.astype(np.uint32)
         if game.liars:
             forgery = game.forgeries.of_slot
             source = np.where(forgery >= 0, game.n_agents + forgery, sender).astype(np.uint32)
         self._ring = self._store.put(
             RING,
-            messages=self._messages,
-            lost=np.zeros((n_rows, len(slots) if rules_of(game) or may_be_silent else 0), bool),
+            messages=arrays.messages,
+            lost=arrays.lost,
+            collided=arrays.collided,
             start=slots.start.astype(np.uint32),
             sender=sender,
             source=source,
@@ -139,71 +151,76 @@ class _Player:
         self._episode = self._store.put(
             loop.EPISODE,
             ring=self._ring,
-            silent=self._silent,
+            available=np.zeros((0, 0), bool) if game.available is None else game.available.copy(),
+            silent=arrays.silent,
             outbox_start=network.outboxes.start.copy() if may_be_silent else none,
             outbox_of=network.outbox_of if may_be_silent else none,
-            liars=np.array(game.liars, np.int64),
-            lie=number_of(game.lie),
-            counters=self._counters,
+            liars=none if forged_in_python else np.array(game.liars, np.int64),
+            lie=0 if forged_in_python else number_of(game.lie),
+            counters=arrays.counters,
         )
 
     def _play(self, seed: int, groups: Ints, replays: Mapping[type, Replay]) -> Run:
-        game, draws = self._game, Draws(self._game, seed)
+        game, draws, counters = self._game, Draws(self._game, seed), self._arrays.counters
         block, played = draws.next_block(), 0
         totals = np.zeros((block.judged if game.judged_apart else block.losses).shape[1:])
+        if game.available is not None:
+            totals = np.where(game.available, totals, np.inf)
         regrets = loop.Regrets(
             np.zeros(game.n_agents), totals, self._rounds, np.zeros(len(self._rounds)), self._honest
         )
-        self._counters[:] = 0
-        entry = _entry_of_loop()
+        counters[:] = self._arrays.collided[:] = 0
+        entry, episode = _entry_of_loop(), self._episode
 
-        def play_rounds(block: Block, played: int) -> None:
+        def compiled_rounds(*arguments: Any) -> None:
             stop_if_closed()
-            arrays: Any = map(np.ascontiguousarray, block)
             try:
-                entry(self._episode, groups, Block(*arrays), played, regrets)
+                entry(episode, groups, *arguments)
             except Exception as error:
-                raise _ActError(*self._counters[[loop.ACTING, loop.ROUND]].tolist()) from error
+                raise _ActError(*counters[[loop.ACTING, loop.ROUND]].tolist()) from error
 
+        play_rounds: Callable[..., None] = compiled_rounds
+        if game.has_hooks:
+            play_rounds = HookedRounds(game, seed, draws, self._arrays, compiled_rounds).play
+        twins_until = max((replay.rounds for replay in replays.values()), default=0)
         while played < game.horizon:
-            block = draws.next_block() if played else block
-            if replays:
-                self._play_beside([*replays.values()], play_rounds, block, played)
-            else:
-                play_rounds(block, played)
+            arrays: Any = map(np.ascontiguousarray, draws.next_block() if played else block)
+            block = Block(*arrays)
+            beside = min(len(block.losses), max(0, twins_until - played))
+            if beside:  # playing no round sets the ring's clock, for the twins' inboxes
+                compiled_rounds(regrets, block, 0, 0, played)
+            for row in range(beside):
+                with self._beside([*replays.values()], played + row):
+                    play_rounds(regrets, block, row, 1, played + row)
+            if beside < len(block.losses):
+                play_rounds(regrets, block, beside, len(block.losses) - beside, played + beside)
             played += len(block.losses)
-        messages = game.horizon * game.slots.n_from_others - int(self._counters[loop.N_UNSENT])
-        return Run(regrets.expected_loss - totals.min(axis=1), regrets.curve, messages)
+        messages = game.horizon * game.slots.n_from_others - int(counters[loop.N_UNSENT])
+        return Run(regrets.expected_loss - best_losses(game, totals[None]), regrets.curve, messages)
 
-    def _play_beside(
-        self, replays: list[Replay], play_rounds: Callable[..., None], block: Block, played: int
-    ) -> None:
-        """One round at a time while twins play too, and then the rest of the block at once."""
-        count = min(len(block.losses), max(0, *(replay.rounds - played for replay in replays)))
-        play_rounds(block.rows(0, 0), played)  # this sets the ring's clock for the twins' inboxes
-        for row in range(count):
-            with np.errstate(all="ignore"):  # compiled code gives no such warnings either
-                for replay in replays:
-                    replay.act(played + row, self._observation_of)
-                play_rounds(block.rows(row, row + 1), played + row)
-                for replay in replays:
-                    replay.compare(played + row + 1, self._move_of)
-        if count < len(block.losses):
-            play_rounds(block.rows(count), played + count)
+    @contextmanager
+    def _beside(self, replays: list[Replay], played: int) -> Iterator[None]:
+        """Let the twins play the round that compiled code plays inside, and compare the two."""
+        with np.errstate(all="ignore"):  # compiled code gives no such warnings either
+            for replay in replays:
+                replay.act(played, self._observation_of)
+            yield
+            for replay in replays:
+                replay.compare(played + 1, self._move_of)
 
     def _observation_of(self, agent: int) -> Observation:
         """In the coming round, as `env.step` would give it."""
         arrays = _entry_of_inbox()(self._ring, agent, self._padded_to)
-        keys = [*inbox.KEYS][: None if self._game.message_size else -1]
-        return dict(zip(keys, arrays, strict=False))
+        return {key: array for key, array in zip(inbox.KEYS, arrays, strict=True) if array.size}
 
     def _move_of(self, agent: int) -> Move:
         """What an agent did in the round just played."""
         game, outboxes = self._game, self._game.network.outboxes
-        sent = self._messages[self._counters[loop.ROUND] % len(self._messages), agent, PROBS:]
+        messages, silent = self._arrays.messages, self._arrays.silent
+        sent = messages[self._arrays.counters[loop.ROUND] % len(messages), agent, PROBS:]
         message = sent[game.n_arms :] if len(sent) > game.n_arms else np.zeros(game.message_size)
-        if len(self._silent):
-            return Move(sent[: game.n_arms], message, ~self._silent[outboxes.of(agent)][1:])
+        if len(silent):
+            return Move(sent[: game.n_arms], message, ~silent[outboxes.of(agent)][1:])
         return Move(sent[: game.n_arms], message, np.ones(outboxes.sizes[agent] - 1, bool))
 
 
@@ -214,7 +231,7 @@ def _entry_of_loop() -> Callable[..., None]:
     block = types.NamedTuple([losses, losses, floats, *[flags] * 4, table], Block)
     row, integers = types.float64[::1], types.int64[::1]
     regrets = types.NamedTuple([row, floats, integers, row, integers], loop.Regrets)
-    return for_types(loop.play_rounds, loop.EPISODE, table, block, types.int64, regrets)
+    return for_types(loop.play_rounds, loop.EPISODE, table, regrets, block, *[types.int64] * 3)
 
 
 def _whole_inbox(ring: Any, agent: int, padded_to: int) -> Any:

@@ -2,7 +2,7 @@
 
 These are the phases of `Episodes.step`, on the same dealt arrays, and property tests hold the two
 engines equal. Here each agent in turn chooses, is charged and observes, which reads its
-distribution only once.
+distribution only once. In a game with hooks, `hooked.py` adds their part to each phase.
 """
 
 import math
@@ -31,6 +31,7 @@ EPISODE = Record(
         **dict.fromkeys(["losses", "judged", "sent"], types.float64[:, ::1]),
         "arm_draws": types.float64[::1],
         "expected_loss": types.float64[::1],
+        "available": types.boolean[:, ::1],  # no rows unless the game has that argument
         # By place in the outboxes, which begin at `outbox_start`. Empty if none may be silent.
         "silent": types.boolean[::1],
         **dict.fromkeys(["outbox_start", "outbox_of", "liars"], types.int64[::1]),
@@ -49,15 +50,20 @@ GROUP = Record(
 class Regrets(NamedTuple):
     expected_loss: Floats
     arm_totals: Floats
-    """A row for each agent, or one for all."""
+    """A row for each agent, or one for all. It is infinite for an arm that the agent lacks."""
     rounds: Ints
     curve: Floats
     """The mean regret of the `honest` agents after each of `rounds`."""
     honest: Ints
 
 
-def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets: Regrets) -> None:
-    """Play a block of rounds after `played`. A group is the address of a function and a record."""
+def _play_rounds(
+    episode: Any, groups: Ints, regrets: Regrets, block: Block, first: int, count: int, played: int
+) -> None:
+    """Play `count` rounds after `played`, from row `first` of the block.
+
+    A group is the address of a function and of a record.
+    """
     ring, point = episode.ring, 0
     row = played % len(ring.messages)
     while regrets.rounds[point] <= played:
@@ -65,7 +71,7 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
     overwrite(episode, "expected_loss", regrets.expected_loss)
     overwrite(ring, "played", played)
     overwrite(ring, "newest_row", row)
-    for i in range(len(block.losses)):
+    for i in range(first, first + count):
         # The ring has a spare row, so one agent may send before the next has read.
         played, row = played + 1, (row + 1) * (row + 1 < len(ring.messages))
         judged = block.judged[i] if len(block.judged) else block.losses[i]
@@ -76,9 +82,9 @@ def _play_rounds(episode: Any, groups: Ints, block: Block, played: int, regrets:
             # Any address will do for the first argument, which only carries a type.
             call_at(groups[group, 0], (episode, episode, record_at(episode, groups[group, 1])))
         _send(episode, block, i, played, row)
-        for agent in range(len(judged)):
+        for agent in range(len(regrets.arm_totals)):
             for arm in range(judged.shape[1]):
-                regrets.arm_totals[agent, arm] += judged[agent, arm]
+                regrets.arm_totals[agent, arm] += judged[agent * (len(judged) > 1), arm]
         if played == regrets.rounds[point]:
             regrets.curve[point] = _mean_regret(regrets)
             point += 1
@@ -123,16 +129,19 @@ def _choose(
     if action.has_weights and len(action.weights) == n_arms:
         arm, expected, sound = _draw_arm(action.weights, draw, judged, probs)
         # If one weight passes 1 by rounding, then the others are all tiny.
-        if not (sound and arm < n_arms and 2 * ROUNDING < probs[np.uint64(arm)] <= 1):
-            _normalise(probs)
-            arm, expected, _ = _draw_arm(probs, draw, judged, probs)
-            if arm == n_arms:  # rounding left the sum below the draw
-                arm = _likeliest(probs)
+        sound = sound and arm < n_arms and 2 * ROUNDING < probs[np.uint64(arm)] <= 1
     elif not action.has_weights and 0 <= action.arm < n_arms:
-        arm, expected, probs[:] = action.arm, judged[action.arm], 0
+        arm, expected, sound, probs[:] = action.arm, judged[action.arm], True, 0
         probs[arm] = 1
     else:
         raise ValueError("The action is neither an arm nor K weights.")
+    if len(episode.available) or not sound:
+        _normalise(probs)
+        if len(episode.available):
+            _restrict(probs, episode.available[agent])
+        arm, expected, _ = _draw_arm(probs, draw, judged, probs)
+        if arm == n_arms:  # rounding left the sum below the draw
+            arm = _likeliest(probs)
     return arm, expected
 
 
@@ -197,6 +206,17 @@ def _normalise(weights: Floats) -> None:
             total += weights[arm]
     for arm in range(len(weights)):
         weights[arm] = min(weights[arm] / total, 1.0)
+
+
+@inlined
+def _restrict(probs: Floats, available: Bools) -> None:
+    mass = 0.0
+    for arm in range(len(probs)):
+        probs[arm] *= available[arm]
+        mass += probs[arm]
+    for arm in range(len(probs) if mass == 0 else 0):
+        probs[arm] = available[arm]
+    _normalise(probs)
 
 
 @inlined

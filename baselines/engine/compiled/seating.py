@@ -143,6 +143,8 @@ class Seating:
         read: list[Any] = [self._group_of, slots.sizes[agents].tolist()]
         if np.count_nonzero(slots.delay == slots.delay.max()) < len(slots) - len(slots.sizes):
             read.append(slots.delay[slots.of(agent)].tobytes() for agent in self.agents)
+        if self._game.available is not None:
+            read.append(row.tobytes() for row in self._game.available[agents])
         if self._starts_from == "role":
             parts = partition(self._game.network, self._game.n_arms)
             read += [parts.origin_slot[agents].tolist(), parts.mass[parts.center[agents]].tolist()]

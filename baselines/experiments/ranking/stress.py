@@ -73,7 +73,7 @@ def stress(
     """
     game, pad_inbox = game_of(env, "stress")
     job = Job(Team.of(policy, params, game.n_agents), game, pad_inbox, range(0))
-    with closing(executor_for(job.path, jobs)) as executor:
+    with closing(executor_for(job.suits_threads, jobs)) as executor:
         return worst_case(job, budget, seed, executor, progress)
 
 

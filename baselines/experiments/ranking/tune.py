@@ -13,7 +13,7 @@ import numpy as np
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Result
 from baselines.engine.simulate import executor_for, game_of, outcomes_of, result_of
-from baselines.errors import ProofError, explain
+from baselines.errors import ProofError, explain, is_the_games
 from baselines.executors import Executor
 from baselines.experiments.ranking import suite3
 from baselines.experiments.ranking.search.climbing import Search
@@ -145,9 +145,8 @@ def tune_on(
     def params_at(point: Floats) -> dict[str, Any]:
         return {axis.name: axis.at(place) for axis, place in zip(axes, point, strict=True)}
 
-    paths = {Job(team, game, pad_inbox, range(0)).path for game, pad_inbox, *_ in games}
-    path = "compiled" if paths == {"compiled"} else "stepped"
-    with closing(executor_for(path, jobs)) as executor:
+    on_threads = all(Job(team, game, pad, range(0)).suits_threads for game, pad, *_ in games)
+    with closing(executor_for(on_threads, jobs)) as executor:
         judge = _Judge(policy, params, games, executor)
         for turn in range(max(len(axis.values) for axis in axes)):
             judge.check({axis.name: axis.values[turn % len(axis.values)] for axis in axes})
@@ -243,8 +242,8 @@ class _Judge:
         return regrets.reshape(len(candidates), len(self._games), -1) / self.units[:, None]
 
     def _leave_out(self, error: BaseException, proof: Proof) -> None:
-        if isinstance(error, ProofError) and proof is not Proof.NONE:
-            raise error  # a fault of the class, so no candidate's score can be trusted
+        if is_the_games(error) or (isinstance(error, ProofError) and proof is not Proof.NONE):
+            raise error  # a fault of the game or the class, so no candidate's score can be trusted
         if not self._errors:
             warnings.warn(f"Some candidates are left out: they fail {explain(error)}", stacklevel=1)
         self._errors = [*self._errors[:1], error]

@@ -18,10 +18,9 @@ from baselines.teams.policy_file import SourcePolicy
 from coop_mab_env import Adversary, LossTable, Schedule
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.schedules import is_builtin_schedule
-from coop_mab_env.losses import is_builtin_adversary
-from coop_mab_env.losses.synthetic import ADVERSARIES
+from coop_mab_env.losses import NAMED, is_builtin_adversary
 
-_ADVERSARY_NAMES: dict[type, str] = {kind: name for name, kind in ADVERSARIES.items()}
+_ADVERSARY_NAMES: dict[type, str] = {kind: name for name, kind in NAMED.items()}
 _MAX_DEPTH = 20
 _UNKNOWN = hashlib.sha256(b"[[]]").hexdigest()
 """It stands for any value that is not listed in `_plain_form`. Stored keys hold this very text."""

@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from baselines.experiments.store.keys import digest
-from baselines.experiments.sweeps.rule_files import rule_from_file
-from baselines.teams.resolve import policy_file
+from baselines.experiments.sweeps.rule_files import BASE_CLASSES, names_a_class, rule_from_file
 from coop_mab_env import checks, graphs, losses, read_contacts, read_graph, read_losses
 from coop_mab_env.core.game import Game, network_of
 from coop_mab_env.core.schedules import LinkTable
@@ -24,8 +23,9 @@ class GameBuilder:
     """Reads each file and builds each network once, however many settings use it.
 
     `graph` may also be `{file = ..., options}`, and `losses` that or `{name = ..., options}`.
-    `contacts` is such a table too, in place of `graph` and `links`. `links` and `awake` may be
-    files of 0 and 1, and `links` and `lie` may be `file.py:Class`.
+    `contacts` is such a table too, in place of `graph` and `links`. `links`, `awake` and
+    `available` may be files of 0 and 1. `losses`, `feedback`, `links` and `lie` may be
+    `file.py:Class`, or `{name = "file.py:Class", arguments}`.
     """
 
     def __init__(self, base: Path = Path()) -> None:
@@ -46,7 +46,7 @@ class GameBuilder:
     def rules(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The options, with what their contacts, tables and classes name in place of the names."""
         read = dict(options)
-        for name in read.keys() & {"links", "awake", "lie"}:
+        for name in read.keys() & {"links", "awake", "lie", "feedback", "available"}:
             read[name] = self._once(self._rule, name, read[name])
         if "contacts" in read:
             for name in read.keys() & {"graph", "links"}:
@@ -56,20 +56,23 @@ class GameBuilder:
         return read
 
     def _rule(self, name: str, value: Any) -> Any:
-        if not isinstance(value, str | Path):
+        if name in BASE_CLASSES and names_a_class(value):
+            return rule_from_file(name, value, self._base)
+        if not isinstance(value, str | Path) or name in ("lie", "feedback"):
             return value
         text = str(value)
-        if (file := policy_file(text)) and file.endswith(".py") and name != "awake":
-            return rule_from_file(name, self._base / user_path(file), text[len(file) + 1 :])
-        if text.endswith(".py"):
-            raise ValueError(f"{name} is {text}. Name the class too, as {text}:MyClass.")
-        if name == "lie" or text.startswith("markov:") or not Path(text).suffix[1:2].isalpha():
+        if text.startswith("markov:") or not Path(text).suffix[1:2].isalpha():
             return value
+        # A first column of agents must not be dropped, since its order may be another.
+        index_columns = 0 if name == "available" else None
         try:
-            table = read_losses(self._base / user_path(text))
+            table = read_losses(self._base / user_path(text), index_columns=index_columns)
         except ValueError as error:
+            rows = ", with a row for each agent in order and no column of names" * (
+                index_columns == 0
+            )
             raise ValueError(
-                f"{name} is read as a loss table of 0 and 1 would be. {error}"
+                f"{name} is read as a loss table of 0 and 1 would be{rows}. {error}"
             ) from None
         if table.arm_names and table.values.ndim == 2:
             return pd.DataFrame(table.values, columns=table.arm_names)
@@ -121,6 +124,8 @@ class GameBuilder:
         return graphs.read_links(**options)
 
     def adversary(self, choice: Any, shuffle: bool = True) -> losses.Adversary:
+        if names_a_class(choice):
+            return rule_from_file("losses", choice, self._base)
         if not isinstance(choice, Mapping):
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
         if "name" not in choice:
@@ -129,10 +134,10 @@ class GameBuilder:
             return self._read(read_losses, "losses", choice)
         options = {**({} if shuffle else {"shuffle": False}), **choice}
         name = options.pop("name")
-        checks.known_names("adversary", [name], ADVERSARIES)
-        known = inspect.signature(ADVERSARIES[name]).parameters
+        checks.known_names("adversary", [name], losses.NAMED)
+        known = inspect.signature(losses.NAMED[name]).parameters
         checks.known_names(f"{name} option", options, known)
-        return ADVERSARIES[name](**options)
+        return losses.NAMED[name](**options)
 
     def _read(self, reader: Callable[..., Any], what: str, table: Mapping[str, Any]) -> Any:
         return reader(**self._arguments(reader, what, table))

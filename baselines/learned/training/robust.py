@@ -61,14 +61,21 @@ class Trainer:
         self._optimiser = torch.optim.Adam([self._weights])
         self._worst_cases: list[Game] = []
         self.steps = 0
-        self._job(self.model, self._game()).check()
+        depends_on_sizes = options.get("collisions") or options.get("available") is not None
+        if depends_on_sizes and any(options.get(name) is None for name in ("graph", "n_arms")):
+            raise ValueError(
+                "The robust recipe draws graphs and numbers of arms that may not fit collisions or "
+                "available. Set graph (--graph) and n_arms (--arms)."
+            )
+        self._first_job = self._job(self.model, self._game())
+        self._first_job.check()
 
     @property
     def model(self) -> RobustModel:
         return RobustModel.of(self._weights.numpy(), **self._ablation)
 
     def learn(self, steps: int, advance: Callable[[int], None]) -> None:
-        with closing(executor_for(Team.of(self.model, {}, 1).path, None)) as executor:
+        with closing(executor_for(self._first_job.suits_threads, None)) as executor:
             updates = 0
             while self.steps < steps:
                 self._optimiser.param_groups[0]["lr"] = _FIRST_RATE * (1 - self.steps / steps)

@@ -11,6 +11,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from coop_mab_env import FeatureTracker, Seat, checks
+from coop_mab_env.arrays import Bools
 from coop_mab_env.core.actions import as_array
 from coop_mab_env.core.batches import read_batch
 from coop_mab_env.core.episodes import Episodes, check_lockstep_size
@@ -20,7 +21,7 @@ from coop_mab_env.core.messages import read_actions
 from coop_mab_env.core.ring import InboxLayout, check_inbox_size
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed
 from coop_mab_env.core.settings import ARGUMENTS, Settings
-from coop_mab_env.faces.flat_actions import flat_space, unflattened
+from coop_mab_env.faces.flat_actions import flat_masks, flat_space, unflattened
 from coop_mab_env.faces.parallel import NOT_STARTED, agent_names
 from coop_mab_env.faces.signatures import GameArguments, lists_game_arguments
 from coop_mab_env.faces.spaces import action_space
@@ -126,7 +127,7 @@ class CoopBanditVecEnv(VecEnv):
         unused = np.random.default_rng(0)
         seats = [Seat.of(each, 0, unused) for each in games]
         self._tracker = FeatureTracker([seat for seat in seats for _ in range(game.n_agents)])
-        self._started_at = time.time()
+        self._started_at, self.reset_infos = time.time(), self._infos()
         return self._features(self._episodes)
 
     def step_async(self, actions: Any) -> None:
@@ -151,17 +152,19 @@ class CoopBanditVecEnv(VecEnv):
         rewards = (0.0 - episodes.step(self._choices)).astype(np.float32)
         features, done = self._features(episodes), np.full(self.num_envs, episodes.over)
         if not episodes.over:
-            return features, rewards, done, [{} for _ in self._names]
+            return features, rewards, done, self._infos()
         seconds = round(time.time() - self._started_at, 6)
         infos = [
             {
+                **info,
                 "terminal_observation": last,
                 "TimeLimit.truncated": False,
                 "episode": {"r": -loss, "l": episodes.round, "t": seconds},
                 "regret": regret,
                 "messages": messages,
             }
-            for last, loss, regret, messages in zip(
+            for info, last, loss, regret, messages in zip(
+                self._infos(),
                 features,
                 episodes.suffered.realized.tolist(),
                 episodes.regret().tolist(),
@@ -170,6 +173,20 @@ class CoopBanditVecEnv(VecEnv):
             )
         ]
         return self._restart(), rewards, done, infos
+
+    def action_masks(self) -> Bools:
+        """Return, for each environment, the arms that its agent may play. MaskablePPO reads it."""
+        return flat_masks(self._masks(), self.action_space)
+
+    def _masks(self) -> Bools:
+        if self.game.available is None:
+            return np.ones((self.num_envs, self.game.n_arms), bool)
+        return np.tile(self.game.available, (self._n_games, 1))
+
+    def _infos(self) -> list[dict[str, Any]]:
+        if self.game.available is None:
+            return [{} for _ in self._names]
+        return [{"action_mask": mask} for mask in self._masks().astype(np.int8)]
 
     def _features(self, episodes: Episodes) -> Features:
         inboxes = episodes.inboxes()
@@ -219,7 +236,11 @@ class CoopBanditVecEnv(VecEnv):
             )
         self._arguments, self._settings, self._games = options, settings, games
 
-    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name == "action_masks":
+            return [*self.action_masks()[[*self._get_indices(indices)]]]
         raise AttributeError(f"The agents share one array, so none has its own {method_name}().")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
