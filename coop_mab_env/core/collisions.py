@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coop_mab_env.arrays import Bools, Floats, Ints
+from coop_mab_env.arrays import Floats
 from coop_mab_env.core.feedback import Feedback
 from coop_mab_env.play import Play
 
@@ -10,11 +10,19 @@ from coop_mab_env.play import Play
 class Collisions(Feedback):
     """Agents that draw the same arm each lose 1, and see 1."""
 
+    def reset(self, n_agents: int, n_arms: int, horizon: int, rng: np.random.Generator) -> None:
+        super().reset(n_agents, n_arms, horizon, rng)
+        self.agents, self.collided = np.arange(n_agents), np.zeros(n_agents, bool)
+
     def suffered(self, play: Play, losses: Floats) -> Floats:
-        agents, crowds = np.arange(self.n_agents), crowd_sizes(play)
-        own = losses[agents, play.arms]
-        np.maximum(losses, crowds[:-1] > 0, out=losses)
-        losses[agents, play.arms] = np.maximum(own, crowds[play.arms] > 1)
+        drawn, places = (self.agents, play.arms), play.arms + 1
+        crowds = np.bincount(places, minlength=self.n_arms + 1)
+        crowds[0] = 0  # the sleepers, whose arm is −1
+        self.collided = crowds[places] > 1
+        own = losses[drawn]
+        own[self.collided] = 1
+        np.copyto(losses, 1.0, where=crowds[1:].astype(bool))
+        losses[drawn] = own
         return losses
 
 
@@ -22,19 +30,11 @@ class SensedCollisions(Collisions):
     """They lose 1, but see the arm's own loss."""
 
     def observed(self, play: Play, loss: Floats) -> Floats:
-        return np.where(collided(play), play.losses[np.arange(self.n_agents), play.arms], loss)
+        np.copyto(loss, play.losses[self.agents, play.arms], where=self.collided)
+        return loss
 
 
-def crowd_sizes(play: Play) -> Ints:
-    """How many agents drew each arm. A last 0 stands for the arm −1, on which sleepers are."""
-    return np.bincount(play.arms[play.arms >= 0], minlength=play.probs.shape[1] + 1)
-
-
-def collided(play: Play) -> Bools:
-    return crowd_sizes(play)[play.arms] > 1
-
-
-RULES_OF_COLLISIONS: dict[bool | str, type[Feedback]] = {
+RULES_OF_COLLISIONS: dict[bool | str, type[Collisions]] = {
     True: Collisions,
     "sensed": SensedCollisions,
 }

@@ -73,7 +73,7 @@ class Draws:
             self._adversary.reset(game.n_arms, game.horizon, slowest, stream(seed, Stream.LOSSES))
         self._arms = stream(seed, Stream.ARMS)
         self._rules = [rule(game, stream(seed, rule.stream)) for rule in rules_of(game)]
-        self._dealt, self.has_sleepers = 0, game.awake is not None
+        self._dealt = 0
         self._losses_left = self._judged_left = np.empty((0, 1, game.n_arms))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

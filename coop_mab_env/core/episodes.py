@@ -12,7 +12,6 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.actions import Choices, draw_arms, restricted
 from coop_mab_env.core.block import Block
-from coop_mab_env.core.collisions import collided
 from coop_mab_env.core.draws import Draws, block_bytes
 from coop_mab_env.core.forgery import Forger, Messages
 from coop_mab_env.core.game import Game
@@ -140,7 +139,9 @@ class Episodes:
 
     def collided(self) -> np.ndarray:
         """The inboxes' key of that name, with a row for each agent."""
-        return np.array([collided(each.last) for each in self._referees], np.int8).reshape(-1, 1)
+        return np.concatenate([each.collisions.collided for each in self._referees], dtype=np.int8)[
+            :, None
+        ]
 
     def inboxes(self, by_agent: bool = False) -> Inboxes:
         return self.ring.deliver(self.round, by_agent)

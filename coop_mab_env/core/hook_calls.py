@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.arrays import Floats
 from coop_mab_env.losses.adversary import first_outside
 
 _AXES = {"respond": ("agent", "arm"), "suffered": ("agent", "arm"), "observed": ("agent",)}
 
 
-def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: Any) -> Floats:
-    """What `hook.method(*arguments)` returns for round `now`, in an array that it cannot change."""
+def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: Any) -> np.ndarray:
+    """What `hook.method(*arguments)` returns for round `now`. The hook may still hold that array."""
     try:  # not `checks.blaming`, which would take as long as a compiled round
         given = getattr(hook, method)(*arguments)
         losses = given if type(given) is np.ndarray else _as_array(given)
@@ -35,7 +34,7 @@ def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: 
     except Exception as error:
         checks.blame(error, hook, now)
         raise
-    return losses.astype(np.float64, "C")
+    return losses
 
 
 def _as_array(given: Any) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coop_mab_env.arrays import Bools
+from coop_mab_env.arrays import Bools, Floats
 from coop_mab_env.losses.adversary import AdaptiveAdversary
 from coop_mab_env.losses.synthetic import Shuffled
 from coop_mab_env.play import Play
@@ -12,7 +12,9 @@ class Chaser(Shuffled, AdaptiveAdversary):
     """Adaptive: the team's favourite arm of the last round loses 1, and the others lose 0."""
 
     def respond(self, last: Play) -> Bools:
-        return np.arange(self.n_arms) == last.probs.mean(axis=0).argmax()
+        losses = np.zeros(self.n_arms, bool)
+        losses[mean_chances(last).argmax()] = True
+        return losses
 
 
 class Ambush(Shuffled, AdaptiveAdversary):
@@ -24,8 +26,15 @@ class Ambush(Shuffled, AdaptiveAdversary):
 
     def respond(self, last: Play) -> Bools:
         if last.round >= self.horizon // 4 and not self.found:
-            chances = last.probs.mean(axis=0)
+            chances = mean_chances(last)
             if last.round == self.horizon // 4:
                 self.best = np.lexsort((self.role, chances))[0]
             self.found = chances[self.best] > 1 / (2 * self.n_arms)
-        return (np.arange(self.n_arms) != self.best) & (not self.found)
+        losses = np.full(self.n_arms, not self.found)
+        losses[self.best] = False
+        return losses
+
+
+def mean_chances(play: Play) -> Floats:
+    """It equals `play.probs.mean(axis=0)`, which takes twice as long for a few agents."""
+    return np.add.reduce(play.probs) / len(play.probs)

@@ -13,7 +13,6 @@ from baselines.compiler.inbox import ARM, LOSS, PROBS, SENT_AT
 from baselines.engine.compiled.loop import N_UNSENT, Regrets
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.block import Block
-from coop_mab_env.core.collisions import collided
 from coop_mab_env.core.draws import Draws
 from coop_mab_env.core.forgery import Forger, Messages
 from coop_mab_env.core.game import Game
@@ -61,7 +60,7 @@ class HookedRounds:
             if referee.showing:
                 self._seen[place] = referee.observe(play, self._seen[place])
             if len(self._ring.collided):
-                self._ring.collided[:] = collided(play)
+                self._ring.collided[:] = referee.collisions.collided
             if self._forger:
                 self._send(self._forger, played, block, row)
             referee.last = play
