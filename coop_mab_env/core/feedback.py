@@ -59,7 +59,9 @@ def overrides(feedback: Feedback | None, method: str) -> bool:
 
 
 def load_feedback(feedback: Any) -> Feedback | None:
-    """Whatever `feedback=` takes."""
+    """Whatever `feedback=` takes. False stands for None in a sweep file, since TOML has no None."""
+    if feedback is False:
+        return None
     if isinstance(feedback, type) and issubclass(feedback, Feedback):
         feedback = checks.built("feedback", feedback)
     if feedback is not None and not isinstance(feedback, Feedback):
