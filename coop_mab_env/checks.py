@@ -115,11 +115,9 @@ def blame(error: Exception, part: Any, now: int | None = None) -> None:
     if isinstance(error, AttributeError) and "reset" in vars(cls):
         note += f" Check that {cls.__name__}.reset first calls super().reset(...)."
     if now is not None:
-        for frame, line in traceback.walk_tb(error.__traceback__):
-            code = frame.f_code
-            if type(frame.f_locals.get("self")) is cls:
-                note += f' It was round {now}, at "{code.co_filename}", line {line}.'
-                break
+        frames = traceback.walk_tb(error.__traceback__)
+        own = [(f.f_code.co_filename, n) for f, n in frames if type(f.f_locals.get("self")) is cls]
+        note += f" It was round {now}" + (', at "{}", line {}.'.format(*own[-1]) if own else ".")
     error.add_note(note)
 
 

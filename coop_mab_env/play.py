@@ -1,5 +1,7 @@
 """A round as the hooks see it."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 from coop_mab_env.arrays import Floats, Ints

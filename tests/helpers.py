@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from baselines import make_team
 from baselines.experiments.sweeps.runner import run_plan
 from baselines.experiments.sweeps.sweep_file import sweep_plan
-from coop_mab_env import Bernoulli, Lie, MarkovLinks
+from coop_mab_env import AdaptiveAdversary, Bernoulli, Feedback, Lie, MarkovLinks
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -97,6 +97,55 @@ def unreliable_games(draw, lies=("flip", "smear", "skew"), games=wider_games()):
         "lie": lie,
         "share": {*options["share"], "probs" if lie == "skew" else "loss"},
     }
+
+
+class Grudging(AdaptiveAdversary):
+    """Uses all of a `Play`, and its own generator. It may deal to each agent."""
+
+    def __init__(self, n_agents=None):
+        self.fixed_agents = n_agents
+
+    def respond(self, last):
+        drew = last.arms[:, None] == np.arange(self.n_arms)
+        rows = (drew + last.probs + last.losses + self.rng.random(self.n_arms)) / 4
+        return rows if self.fixed_agents else rows.mean(axis=0) * (last.round % 5 > 0)
+
+
+class Blurring(Feedback):
+    def observed(self, play, loss):
+        return (loss + self.rng.random(self.n_agents) * (play.arms % 2)) / 2
+
+
+class Taxing(Blurring):
+    def reset(self, n_agents, n_arms, horizon, rng):
+        super().reset(n_agents, n_arms, horizon, rng)
+        self.before = 0
+
+    def suffered(self, play, losses):
+        taxed, self.before = (losses + play.losses + 1 - self.before) / 3, play.probs
+        return taxed
+
+
+@st.composite
+def changed_games(draw, games=unreliable_games(lies=("flip", "smear", Moody))):  # noqa: B008
+    """`unreliable_games` under any sound combination of the changes to a round."""
+    options = draw(games)
+    n, n_arms, rng = (
+        len(options["graph"]),
+        options["n_arms"],
+        np.random.default_rng(options["horizon"]),
+    )
+    if losses := draw(st.sampled_from([None, "chaser", "ambush", "comb", Grudging(), Grudging(n)])):
+        options |= {"losses": losses, "independent": False, "measure": "expected"}
+    if draw(st.booleans()):
+        own = np.arange(n_arms) == np.arange(n)[:, None] % n_arms
+        options["available"] = own | (rng.random((n, n_arms)) < 0.4)
+    if n_arms >= n:
+        options["collisions"] = draw(st.sampled_from([False, True, "sensed"]))
+    options["feedback"] = draw(st.sampled_from([None, Blurring, Taxing]))
+    if options["feedback"] is Taxing:
+        options |= {"measure": "expected", "objective": "own"}
+    return options
 
 
 def play(policy, env, seed, **params):

@@ -70,3 +70,31 @@ class ToolkitDFTRL:
         self.estimator.update(observation)
         zeta = self.first_zeta / math.sqrt(observation["round"][0] + 1)
         return hybrid(self.estimator.totals, self.eta, zeta)
+
+
+@jit
+class Shy:
+    """Reads all that a changed round adds to a seat and an inbox, and writes a message."""
+
+    def __init__(self, seat):
+        self.seat, self.senses = seat, seat.collisions == "sensed"
+        self.score = np.zeros(seat.n_arms)
+
+    def act(self, observation):
+        named, rng = observation["arm"] >= 0, self.seat.rng
+        np.add.at(self.score, observation["arm"][named], 0.6 - observation["loss"][named])
+        self.score += 0.1 * observation["probs"].sum(axis=0) + 0.2 * self.seat.available
+        if self.seat.message_size:
+            self.score[0] += 0.01 * observation["message"].sum()
+        if self.senses and observation["collided"][0]:
+            self.score[observation["arm"][0]] -= 1
+        if observation["round"][0] % 3 == 2:
+            return rng.integers(self.seat.n_arms)
+        weights, message = np.exp(self.score - self.score.max()), rng.random(self.seat.message_size)
+        return {"play": weights, "message": message, "send": rng.random() < 0.7}
+
+
+class BatchedShy(BatchedChatty):
+    def __init__(self, seats):
+        super().__init__(seats)
+        self.members = [Shy(seat) for seat in seats]

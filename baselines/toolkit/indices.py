@@ -1,5 +1,7 @@
 """The KL-UCB index (Garivier and Cappé, 2011)."""
 
+from __future__ import annotations
+
 import math
 
 from baselines.toolkit.decorators import kernel

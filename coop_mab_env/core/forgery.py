@@ -98,7 +98,7 @@ def _apply(changes: Any, told: Messages, row: int, true: dict[str, Any], lie: Li
     source = f"{type(lie).__name__}.forge"
     if not isinstance(changes, Mapping):
         raise ValueError(
-            f"{source} returned {shown(changes)} in round {true['sent_at']}. Return a dict of the "
+            f"{source} returned {changes!r:.80} in round {true['sent_at']}. Return a dict of the "
             "fields to change, {} to tell the truth, or None to send nothing."
         )
     checks.known_names(f"field from {source}:", changes, true)

@@ -11,10 +11,14 @@ _AXES = {"respond": ("agent", "arm"), "suffered": ("agent", "arm"), "observed": 
 
 
 def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: Any) -> np.ndarray:
-    """What `hook.method(*arguments)` returns for round `now`. The hook may still hold that array."""
+    """What `hook.method(*arguments)` returns for round `now`. The hook may hold on to it."""
     try:  # not `checks.blaming`, which would take as long as a compiled round
         given = getattr(hook, method)(*arguments)
-        losses = given if type(given) is np.ndarray else _as_array(given)
+        losses = (
+            given
+            if type(given) is np.ndarray
+            else _as_array(given, f"{type(hook).__name__}.{method}", now)
+        )
         if losses.shape != shape or losses.dtype.kind not in "biuf":
             what = "None" if given is None else f"{losses.dtype} of shape {losses.shape}"
             axes = " and ".join(_AXES[method][-len(shape) :])
@@ -37,11 +41,11 @@ def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: 
     return losses
 
 
-def _as_array(given: Any) -> np.ndarray:
+def _as_array(given: Any, source: str, now: int) -> np.ndarray:
     if hasattr(given, "iloc") and not all([*a] == [*range(len(a))] for a in given.axes):
         raise ValueError(
-            "A hook returned a table with labels, but its values count by place. Put them in the "
-            "order of the agents and the arms, and call .to_numpy()."
+            f"{source} returned a table with labels in round {now}, but its values count by place. "
+            "Put them in the order of the agents and the arms, and call .to_numpy()."
         )
     if np.ma.is_masked(given):
         return np.ma.filled(given.astype(float), np.nan)

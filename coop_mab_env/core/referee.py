@@ -1,7 +1,6 @@
 """Call one episode's hooks, and check what they return. Both engines do so through this class."""
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -27,8 +26,10 @@ class Referee:
         self._n_agents, n_arms = self._shape = game.n_agents, game.n_arms
         self._has_sleepers = game.awake is not None
         self._strides = 8 * n_arms * game.separate_losses, 8  # 0 repeats a row that all share
-        self.collisions: Any = game.collisions and RULES_OF_COLLISIONS[game.collisions]()
-        rules: list[Feedback] = [self.collisions] if game.collisions else []
+        rules: list[Feedback] = []
+        if game.collisions:
+            self.collisions = RULES_OF_COLLISIONS[game.collisions]()
+            rules.append(self.collisions)
         with checks.blaming(game.feedback):
             rules += [] if game.feedback is None else [copy.deepcopy(game.feedback)]
             for rule in rules:

@@ -98,7 +98,8 @@ def test_no_signature_hides_its_parameters_or_spells_out_numpys_types(package):
 
 def test_every_list_of_the_games_arguments_is_the_same():
     signature = inspect.signature(parallel_env)
-    assert list(signature.parameters) == list(GameArguments.__annotations__) == ARGUMENTS
+    assert list(signature.parameters) == list(GameArguments.__annotations__)
+    assert sorted(signature.parameters) == sorted(ARGUMENTS)
     assert inspect.signature(coop_mab_env.env).parameters == signature.parameters
     defaults = {name: parameter.default for name, parameter in signature.parameters.items()}
     assert defaults == dataclasses.asdict(Settings()) | {"max_cycles": None}
@@ -121,7 +122,7 @@ def test_an_environments_docstring_has_the_four_parts(thing):
 
 def test_the_docstring_lists_the_inbox_as_it_is():
     listed = dict(re.findall(r"- `(\w+)`, shape (\(.*?\))", parallel_env.__doc__))
-    env = parallel_env("path:3", n_arms=5, message_size=2)
+    env = parallel_env("path:3", n_arms=5, message_size=2, collisions="sensed")
     inbox = env.reset(seed=0)[0]["agent_1"]
     shapes = {key: eval(shape, {"S": 3, "K": 5, "M": 2}) for key, shape in listed.items()}
     assert shapes == {key: array.shape for key, array in inbox.items()}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from baselines.experiments.store.keys import digest
 from baselines.experiments.sweeps.rule_files import BASE_CLASSES, names_a_class, rule_from_file
-from coop_mab_env import checks, graphs, losses, read_contacts, read_graph, read_losses
+from coop_mab_env import LossTable, checks, graphs, losses, read_contacts, read_graph, read_losses
 from coop_mab_env.core.game import Game, network_of
 from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import MAX_ROUNDS, Settings
@@ -63,16 +63,12 @@ class GameBuilder:
         text = str(value)
         if text.startswith("markov:") or not Path(text).suffix[1:2].isalpha():
             return value
-        # A first column of agents must not be dropped, since its order may be another.
-        index_columns = 0 if name == "available" else None
+        read = _read_arm_sets if name == "available" else read_losses
         try:
-            table = read_losses(self._base / user_path(text), index_columns=index_columns)
+            table = read(self._base / user_path(text))
         except ValueError as error:
-            rows = ", with a row for each agent in order and no column of names" * (
-                index_columns == 0
-            )
             raise ValueError(
-                f"{name} is read as a loss table of 0 and 1 would be{rows}. {error}"
+                f"{name} is read as a loss table of 0 and 1 would be. {error}"
             ) from None
         if table.arm_names and table.values.ndim == 2:
             return pd.DataFrame(table.values, columns=table.arm_names)
@@ -162,3 +158,18 @@ class GameBuilder:
         path = self._base / user_path(value)
         built_in = str(value).partition(":")[0] in graphs.FAMILIES or value in ADVERSARIES
         return path if names_a_file(value) or (not built_in and path.is_file()) else value
+
+
+def _read_arm_sets(file: Path) -> LossTable:
+    """Every column must be an arm, since a column of agents may list them in another order."""
+    try:
+        table = read_losses(file, index_columns=0)
+    except ValueError:
+        read_losses(file)  # it raises too, unless such a column was the fault
+    else:
+        if table.values.ndim == 2 and not any(note.endswith(" dropped") for note in table.notes):
+            return table
+    raise ValueError(
+        f"{file.name} has a column that is no arm. Give a row for each agent, in the graph's "
+        "order, and no column of names or numbers. In pandas, save it with index=False."
+    )

@@ -1,4 +1,5 @@
 import functools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,10 +8,10 @@ from hypothesis import strategies as st
 
 from baselines import CFTRL, jit, make_team, simulate, team_actions
 from baselines.policies.catalog import CLASSIC_POLICIES
-from coop_mab_env import parallel_env
+from coop_mab_env import Feedback, parallel_env
 from coop_mab_env.core.rules import RULES, Rule
-from tests.helpers import Moody, graphs, play, unreliable_games, wider_games
-from tests.policies import BatchedChatty, Chatty, ToolkitDFTRL
+from tests.helpers import Moody, changed_games, graphs, play, unreliable_games, wider_games
+from tests.policies import BatchedChatty, BatchedShy, Chatty, Shy, ToolkitDFTRL
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*counts an arm once")]
 MEMBERS = [*CLASSIC_POLICIES, functools.partial(CFTRL, learning_rate=2), Chatty]
@@ -57,14 +58,73 @@ def test_built_in_policies_play_unreliable_games_alike_on_every_path(options, da
     assert compiled.curve[:, -1] == pytest.approx(honest.mean(axis=1))
 
 
-@settings(max_examples=15)
-@given(unreliable_games(lies=[Moody]).filter(lambda options: len(options["liars"])))
-def test_a_lie_of_ones_own_plays_alike_stepped_and_batched(options):
+@settings(max_examples=120)
+@given(changed_games())
+def test_the_three_paths_agree_on_a_changed_round(options):
     game = parallel_env(**options)
-    stepped, batched = (simulate(policy, game, 3) for policy in (Chatty, BatchedChatty))
-    assert (stepped.path, batched.path) == ("stepped", "batched")
-    assert batched.curve == pytest.approx(stepped.curve, abs=1e-8)
-    assert batched.run_messages.tolist() == stepped.run_messages.tolist()
+    compiled, batched = (simulate(policy, game, 3, jobs=1) for policy in (Shy, BatchedShy))
+    assert (compiled.path, batched.path) == ("compiled", "batched")
+    assert batched.curve == pytest.approx(compiled.curve, abs=1e-8)
+    assert batched.regret == pytest.approx(compiled.regret, abs=1e-8)
+    assert batched.run_messages.tolist() == compiled.run_messages.tolist()
+    assert play(Shy, game, 1) == pytest.approx(compiled.regret[1], abs=1e-8)
+    assert game.communication()["messages"] == compiled.run_messages[1]
+
+
+SHARING_ALL = wider_games(share=st.just(("arm", "loss", "probs")))
+
+
+@settings(max_examples=80)
+@given(changed_games(unreliable_games(("smear", Moody), SHARING_ALL)), st.data())
+def test_built_in_policies_play_a_changed_round_alike_on_every_path(options, data):
+    game = parallel_env(**options)
+    names = ["dftrl", "exp3-coop", "adaptive-ftrl", "guarded-ftrl", "coop-ucb", "coop-thompson"]
+    if "available" not in options:
+        names += {True: ["selfish-klucb"], "sensed": ["mctopm"]}.get(options.get("collisions"), [])
+    team = {agent: data.draw(st.sampled_from(names[::-1])) for agent in game.possible_agents}
+    compiled = simulate(team, game, 2, jobs=1)
+    assert compiled.path == "compiled"
+    assert play(team, game, 1) == pytest.approx(compiled.regret[1], abs=1e-8)
+
+
+@settings(max_examples=15)
+@given(changed_games())
+def test_a_changed_round_does_not_depend_on_the_blocks_that_it_is_dealt_in(options):
+    game = parallel_env(**options)
+    whole = simulate(Shy, game, 2, jobs=1)
+    with mock.patch("coop_mab_env.core.draws._DRAWS_AT_ONCE", 100):
+        for policy in (Shy, BatchedShy):
+            assert simulate(policy, game, 2, jobs=1).curve == pytest.approx(whole.curve, abs=1e-8)
+
+
+def test_the_estimator_counts_its_own_report_of_a_blurred_loss_also_compiled():
+    game = parallel_env("complete:5", 3, 60, losses=np.full((60, 3), 0.2), feedback=Private)
+    assert simulate("dftrl", game, 1).regret == pytest.approx(0)
+    game = parallel_env("complete:5", 3, 60, feedback=Private)
+    assert simulate("dftrl", game, 1).regret[0] == pytest.approx(play("dftrl", game, 0))
+
+
+class Private(Feedback):
+    def observed(self, play, loss):
+        return self.rng.random(self.n_agents) < 0.2 + 0.6 * loss
+
+
+@jit
+class Overflowing:
+    """Compiled, an integer to a negative power is 0."""
+
+    def __init__(self, seat):
+        self.weights = np.ones(seat.n_arms)
+
+    def act(self, observation):
+        self.weights[0] = 2 ** -int(observation["round"][0] % 3)
+        return self.weights
+
+
+@pytest.mark.parametrize("options", [{"losses": "chaser"}, {"collisions": True}])
+def test_a_jit_class_is_still_proved_beside_a_hook(options):
+    with pytest.raises(ValueError, match="plays differently when compiled"):
+        simulate(Overflowing, parallel_env(horizon=20, **options), 1)
 
 
 FAST_DFTRL = jit(ToolkitDFTRL)

@@ -14,6 +14,7 @@ import pytest
 from baselines.errors import explain
 from baselines.executors import Inline, Processes, Task, Threads, run_tasks
 from baselines.executors.cluster import Cluster
+from tests.baselines.cli.test_hooks import HOOKS
 from tests.helpers import play_sweep
 
 pytestmark = pytest.mark.slow
@@ -134,10 +135,11 @@ def test_a_cluster_gives_the_local_results(cluster, tmp_path):
         "    def act(self, observation): return weights(self.seat)"
     )
     (tmp_path / "l.csv").write_text("0.5,1,0.25\n0,0.5,1\n" * 5000)  # large enough to be sent once
+    (tmp_path / "hooks.py").write_text(HOOKS)
     file = tmp_path / "s.toml"
     file.write_text(
         'policies = ["cftrl", "mine.py:Mine"]\nruns = 3\n[env]\nhorizon = 30\n'
-        '[grid]\ndelay = [0, 3]\nlosses = ["phases", "l.csv"]'
+        '[grid]\nfeedback = [false, "hooks.py:Noisy"]\nlosses = ["hooks.py:Crowding", "l.csv"]'
     )
     remote = play_sweep(file, tmp_path / "remote", scheduler=cluster[0])
     assert remote == play_sweep(file, tmp_path / "local", jobs=1)
