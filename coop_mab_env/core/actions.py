@@ -108,7 +108,7 @@ def restricted(probs: Floats, available: Bools) -> Floats:
 def draw_arms(probs: Floats, uniforms: Floats) -> Ints:
     """The first arm whose cumulative probability passes each agent's uniform number."""
     passed = probs.cumsum(axis=1) > uniforms[:, None]
-    if passed[:, -1].all():
+    if np.count_nonzero(passed[:, -1]) == len(passed):  # faster than `all` on a few agents
         return passed.argmax(axis=1)
     # Rounding left a row's sum below its number.
     return np.where(passed[:, -1], passed.argmax(axis=1), probs.argmax(axis=1))
@@ -125,7 +125,7 @@ def _are_weights(array: np.ndarray) -> bool:
 def _normalise(weights: Floats) -> Floats:
     # The cap keeps the sum from overflowing, and sends any weight above 1 the long way.
     off = abs(np.minimum(weights, 2).sum(axis=1) - 1) > ROUNDING
-    if off.any():
+    if np.count_nonzero(off):
         rows = weights[off]
         largest = rows.max(axis=1, keepdims=True)
         rows = np.divide(rows, largest, out=np.ones_like(rows), where=largest > 0)

@@ -76,14 +76,14 @@ class Episodes:
         """Play a round, and return each agent's loss. Nothing is kept until all of it is done."""
         block, row = self._deal()
         arms, probs = self._choose(choices, block, row)
-        plays = self._watch(arms, probs, block, row)
-        suffered = self._charge(plays, block.losses[row])
+        plays = self._watch(arms, probs, block, row) if self._referees else ()
+        suffered = self._charge(plays, dealt := block.losses[row])
         loss = self.suffered.drawn(suffered, arms)
         seen = self._observe(plays, loss)
         self._send(Messages(arms, seen, probs, choices.written), choices.silent, block, row)
 
         drawn_from = None if arms is choices.arms else probs
-        self.suffered.add(block.losses[row], suffered, loss, drawn_from)
+        self.suffered.add(dealt, suffered, loss, drawn_from)
         if self.judged is not self.suffered:
             judged = self._charge(plays, block.judged[row])
             self.judged.add(block.judged[row], judged, self.judged.drawn(judged, arms), drawn_from)
@@ -109,21 +109,19 @@ class Episodes:
         return draw_arms(probs, block.arm_draws[row]) if arms is None else arms, probs
 
     def _watch(self, arms: Ints, probs: Floats, block: Block, row: int) -> list[Play]:
-        """The round of each game, if there are hooks to see it."""
-        if not self._referees:
-            return []
+        """The round of each game, as its hooks see it."""
         each = zip(self._referees, self._by_game(arms), self._by_game(probs), strict=True)
         return [
             referee.watch(arms, probs, block.of_game(number, len(self._draws)), row)
             for number, (referee, arms, probs) in enumerate(each)
         ]
 
-    def _charge(self, plays: list[Play], losses: Floats) -> Floats:
+    def _charge(self, plays: Sequence[Play], losses: Floats) -> Floats:
         if not (plays and self._referees[0].charging):
             return losses
         return np.concatenate([*map(Referee.charge, self._referees, plays, self._by_game(losses))])
 
-    def _observe(self, plays: list[Play], loss: Floats) -> Floats:
+    def _observe(self, plays: Sequence[Play], loss: Floats) -> Floats:
         if not (plays and self._referees[0].showing):
             return loss
         return np.concatenate([*map(Referee.observe, self._referees, plays, self._by_game(loss))])
@@ -205,7 +203,7 @@ class _Account:
         if probs is None:
             self.expected += drawn
         else:
-            own = charged if len(charged) == len(probs) else charged.take(self.row_of, 0)
+            own = charged if len(charged) in (1, len(probs)) else charged.take(self.row_of, 0)
             self.expected += np.vecdot(probs, own)
 
 

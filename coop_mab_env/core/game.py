@@ -178,7 +178,7 @@ class Game:
         """Whether some agent lacks some arm."""
         return self.available is not None and not self.available.all()
 
-    @property
+    @cached_property
     def senses_collisions(self) -> bool:
         return self.collisions == "sensed"
 

@@ -1,6 +1,6 @@
 """The spaces that the environment declares, and the observations and state that fill them."""
 
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,8 @@ def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observa
     fields: Any = episodes.inboxes(by_agent=slices is None)
     if slices is not None:
         fields = [None if field is None else map(field.__getitem__, slices) for field in fields]
+    # Stopping by count spares numpy the IndexError with which it ends a loop over an array.
+    rows = islice(zip(rounds, *fields[:6]), len(rounds))  # noqa: B905
     each = [
         {
             "round": now,
@@ -86,7 +88,7 @@ def observations(episodes: Episodes, slices: list[slice] | None) -> list[Observa
             "loss": loss,
             "probs": probs,
         }
-        for now, mask, sender, sent_at, arm, loss, probs in zip(rounds, *fields[:6], strict=False)
+        for now, mask, sender, sent_at, arm, loss, probs in rows
     ]
     if fields[6] is not None:
         for observation, message in zip(each, fields[6], strict=True):
