@@ -117,12 +117,12 @@ class Episodes:
         ]
 
     def _charge(self, plays: Sequence[Play], losses: Floats) -> Floats:
-        if not (plays and self._referees[0].charging):
+        if not (plays and self._referees[0].changes_losses):
             return losses
         return np.concatenate([*map(Referee.charge, self._referees, plays, self._by_game(losses))])
 
     def _observe(self, plays: Sequence[Play], loss: Floats) -> Floats:
-        if not (plays and self._referees[0].showing):
+        if not (plays and self._referees[0].changes_views):
             return loss
         return np.concatenate([*map(Referee.observe, self._referees, plays, self._by_game(loss))])
 

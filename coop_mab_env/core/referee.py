@@ -1,6 +1,7 @@
 """Call one episode's hooks, and check what they return. Both engines do so through this class."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -26,16 +27,15 @@ class Referee:
         self._n_agents, n_arms = self._shape = game.n_agents, game.n_arms
         self._has_sleepers = game.awake is not None
         self._strides = 8 * n_arms * game.separate_losses, 8  # 0 repeats a row that all share
-        rules: list[Feedback] = []
-        if game.collisions:
-            self.collisions = RULES_OF_COLLISIONS[game.collisions]()
-            rules.append(self.collisions)
+        self.collisions: Any = RULES_OF_COLLISIONS.get(game.collisions, Feedback)()
         with checks.blaming(game.feedback):
-            rules += [] if game.feedback is None else [copy.deepcopy(game.feedback)]
-            for rule in rules:
+            self._feedback = Feedback() if game.feedback is None else copy.deepcopy(game.feedback)
+            for rule in (self.collisions, self._feedback):
                 rule.reset(game.n_agents, n_arms, game.horizon, stream(seed, Stream.FEEDBACK))
-        self.charging = [rule for rule in rules if overrides(rule, "suffered")]
-        self.showing = [rule for rule in rules if overrides(rule, "observed")]
+        self._asks_suffered = overrides(game.feedback, "suffered")
+        self._asks_observed = overrides(game.feedback, "observed")
+        self.changes_losses = self._asks_suffered or bool(game.collisions)
+        self.changes_views = self._asks_observed or game.senses_collisions
         nobody, uniform = np.full(game.n_agents, -1), np.full(self._shape, 1 / n_arms)
         self.last = self._copied(0, nobody, uniform, np.zeros(self._shape))
 
@@ -54,20 +54,21 @@ class Referee:
 
     def charge(self, play: Play, losses: Floats) -> Floats:
         """Shape (N, K), from `losses`, which may have one row for all agents."""
-        losses = losses.repeat(self._n_agents // len(losses), axis=0)
-        for rule in self.charging:
-            losses = asked(rule, "suffered", play.round, self._shape, play, losses).astype(
-                _FLOAT, "C"
-            )
+        losses = self.collisions.suffered(play, losses.repeat(self._n_agents // len(losses), 0))
+        if self._asks_suffered:
+            given = asked(self._feedback, "suffered", play.round, self._shape, play, losses)
+            losses = given.astype(_FLOAT, "C")
         if self._has_sleepers:
             losses[play.arms < 0] = 0
         return losses
 
     def observe(self, play: Play, loss: Floats) -> Floats:
-        loss = loss.copy()
-        for rule in self.showing:
-            loss = asked(rule, "observed", play.round, loss.shape, play, loss).astype(_FLOAT)
-        return loss
+        seen = self.collisions.observed(play, loss.copy())
+        if self._asks_observed:
+            seen = asked(self._feedback, "observed", play.round, loss.shape, play, seen).astype(
+                _FLOAT
+            )
+        return seen
 
     def _copied(self, now: int, arms: Ints, probs: Floats, losses: Floats) -> Play:
         """An array over `bytes` can never be written."""

@@ -349,7 +349,7 @@ class CoopBanditEnv(ParallelEnv):
         if over:
             self.agents = []
             infos = {a: {**infos.get(a, {}), "regret": own} for a, own in self.regret().items()}
-        rewards = dict(zip(agents, (0.0 - losses).tolist(), strict=True))
+        rewards = {agent: 0.0 - loss for agent, loss in zip(agents, losses.tolist(), strict=True)}
         terminations: dict[str, bool] = dict.fromkeys(agents, over)
         return self._observe(), rewards, terminations, dict.fromkeys(agents, False), infos
 

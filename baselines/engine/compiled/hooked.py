@@ -48,16 +48,19 @@ class HookedRounds:
 
     def play(self, regrets: Regrets, block: Block, first: int, count: int, played: int) -> None:
         referee, n_rows = self._referee, len(self._ring.messages)
-        unchanged = regrets._replace(expected_loss=self._unused) if referee.charging else regrets
+        # Where a hook changes the losses, the expected loss that compiled code finds goes unused.
+        unchanged = (
+            regrets._replace(expected_loss=self._unused) if referee.changes_losses else regrets
+        )
         for row in range(first, first + count):
             referee.deal(block, row)
             self._compiled(unchanged, block, row, 1, played)
             played += 1
             place = played % n_rows
             play = referee.watch(self._arms[place].astype(np.int64), self._probs[place], block, row)
-            if referee.charging:
+            if referee.changes_losses:
                 self._seen[place] = self._charge(play, block, row, regrets)
-            if referee.showing:
+            if referee.changes_views:
                 self._seen[place] = referee.observe(play, self._seen[place])
             if len(self._ring.collided):
                 self._ring.collided[:] = referee.collisions.collided
