@@ -13,6 +13,8 @@ from coop_mab_env.core.feedback import overrides
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.settings import FACTS
 
+NO_COLLISIONS, NO_ARM_SETS = "agents do not collide", "every agent may play every arm"
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -66,8 +68,8 @@ def uncovered(game: Game) -> tuple[str, ...]:
         "a link's delay is fixed": not game.network.jitter,
         "all agents are honest": not game.liars,
         "the adversary is oblivious": not game.is_adaptive,
-        "agents do not collide": not game.collisions,
-        "every agent may play every arm": not game.has_arm_sets,
+        NO_COLLISIONS: not game.collisions,
+        NO_ARM_SETS: not game.has_arm_sets,
         "agents suffer the adversary's losses": not overrides(game.feedback, "suffered"),
         "agents observe the losses that they suffer": not (
             overrides(game.feedback, "observed") or game.senses_collisions

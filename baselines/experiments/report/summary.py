@@ -11,11 +11,16 @@ from baselines.experiments.report import plots
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.results import Entry, Stored
+from baselines.theory.bounds import NO_ARM_SETS, NO_COLLISIONS
 from coop_mab_env.render.fonts import lacking
 
 _MAX_PANELS = 24
 _MAX_AGENTS_DRAWN = 40
 _MESSAGE_RULES = ("message_size", "share", "hops")
+_OTHER_COMPARISONS = {
+    NO_ARM_SETS: "Where agents have their own arms, it is against the best of those. ",
+    NO_COLLISIONS: "Under collisions, it is against 1/N of the best assignment of distinct arms. ",
+}
 WORST_OF_A_RUN = "Each run's worst agent"
 INTERVALS = "± and bands are Student's 95% intervals over runs."
 
@@ -77,7 +82,9 @@ def _add_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
     figure, axes = plots.panels(titles, styles)
     for panel, entries in zip(axes, groups.values(), strict=True):
         plots.draw_curves(panel, {entry.label: entry.result for entry in entries}, styles)
-    page.figure("regret", figure, f"Regret against the best single arm so far. {INTERVALS}")
+    broken = {rule for entry in stored.entries for rule in entry.game.get("uncovered", ())}
+    notes = "".join(note for rule, note in _OTHER_COMPARISONS.items() if rule in broken)
+    page.figure("regret", figure, f"Regret against the best single arm so far. {notes}{INTERVALS}")
 
 
 def _add_against(page: Page, stored: Stored, parameter: str, styles: plots.Styles) -> None:

@@ -99,6 +99,7 @@ def test_flags_give_what_arguments_give(hooks):
             wanted.mean_regret,
             "compiled",
         )
+    assert "1/N of the best assignment" in Path("results/run-1/report.html").read_text()
 
 
 @pytest.mark.parametrize(
