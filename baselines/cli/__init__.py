@@ -89,8 +89,9 @@ def _explained(error: Exception) -> str | None:
 class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """A bare `--collisions` means true. typer has no option whose value may be left out."""
+        values = ("true", "false", "sensed")
         spelled = [
-            "--collisions=true" if word == "--collisions" and after.startswith("-") else word
+            f"{word}=true" if word == "--collisions" and after.lower() not in values else word
             for word, after in pairwise([*args, "-"])
         ]
         return super().parse_args(ctx, spelled)

@@ -16,7 +16,7 @@ from baselines.errors import PolicyError, failure, users_line
 POLICY_FORMS = "A name, file.py:Class, module:Class or model.zip."
 _NAMED_ONLY_IF_SET = (
     *("message_size", "hops", "independent", "objective", "measure"),
-    *("directed", "jitter"),
+    *("directed", "jitter", "shuffle"),
 )
 _FLAGS = {"true": True, "false": False}
 
@@ -94,6 +94,9 @@ class GameOptions:
             help="An adversary's name, a file, or file.py:Class.  [default: bernoulli]",
         ),
     ] = None
+    shuffle: Annotated[bool, Option(help="Shuffle a named adversary's arms in each episode.")] = (
+        True
+    )
     message_size: Annotated[int, Option(help="Floats that an agent may write a round.")] = 0
     share: Annotated[
         str | None,
@@ -136,7 +139,7 @@ class GameOptions:
         Option(metavar="NAME", help="flip, smear, skew or file.py:Class.  [default: flip]"),
     ] = None
     feedback: Annotated[
-        str | None,
+        list[str] | None,
         Option(metavar="FILE.py:CLASS", help="A Feedback that changes what agents suffer or see."),
     ] = None
     collisions: Annotated[
@@ -249,10 +252,12 @@ class GameOptions:
             "awake": self.awake and _number_or_name(self.awake),
             "liars": [*map(_number_or_name, _words(",".join(self.liars or ())))] or None,
             "lie": self.lie,
-            "feedback": self.feedback,
+            "feedback": self.feedback[0] if self.feedback else None,
             "collisions": _FLAGS.get(str(self.collisions).lower(), self.collisions),
             "available": self.available,
         }
+        if len(self.feedback or ()) > 1:
+            raise ValueError("A game has one --feedback. Write a class that does the work of both.")
         if self.lie is not None and not self.liars:
             raise ValueError("--lie says how the liars lie. Name them with --liars, as --liars 0.")
         for name in _NAMED_ONLY_IF_SET:

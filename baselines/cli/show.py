@@ -21,7 +21,9 @@ def show(
     gif: Annotated[Path | None, Option(metavar="FILE", help="Also save an episode.")] = None,
     policy: Annotated[
         str | None,
-        Option(help=f"Who plays it. {options.POLICY_FORMS}  [default: cftrl; dftrl if directed]"),
+        Option(
+            help=f"Who plays it. {options.POLICY_FORMS}  [default: cftrl; dftrl if that refuses]"
+        ),
     ] = None,
     frames: Annotated[int, Option(help="At most this many rounds of it, evenly spaced.")] = 40,
     seed: Annotated[int, Option(help="The episode's reset seed.")] = 0,
@@ -47,7 +49,11 @@ def show(
     if gif is not None:
         if game.horizon is None and built.adversary.max_horizon is None:
             built = dataclasses.replace(built, horizon=_HORIZON)
-        team = Team.of(policy or ("dftrl" if game.directed else "cftrl"), {}, built.n_agents)
+        team = Team.of(
+            policy or ("dftrl" if game.directed or built.has_arm_sets else "cftrl"),
+            {},
+            built.n_agents,
+        )
         files[gif] = episode_gif(built, team, game.pad_inbox, seed, frames)
     for path, content in files.items():
         if kept := write_keeping_old(path, content):

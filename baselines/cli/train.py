@@ -27,7 +27,7 @@ def train(
     from baselines.learned import train
 
     builder, env = GameBuilder(), game.env_without_losses()
-    adversaries = [builder.adversary(choice) for choice in game.adversaries()]
+    adversaries = [builder.adversary(choice, game.shuffle) for choice in game.adversaries()]
     if recipe == "robust":  # it draws whatever the user has not named
         defaults = options.GameOptions().env_without_losses()
         env = {name: env[name] for name in env if name in game.given or name not in defaults}

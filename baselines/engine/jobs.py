@@ -23,7 +23,6 @@ from coop_mab_env import checks
 from coop_mab_env.core.draws import block_bytes
 from coop_mab_env.core.game import Game, message_bytes
 from coop_mab_env.core.ring import check_inbox_size, inboxes_fit
-from coop_mab_env.losses import is_builtin_adversary
 
 MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12
@@ -150,7 +149,7 @@ class Job:
     @property
     def task(self) -> Task:
         game = self.game
-        ours = self.team.ours and is_builtin_adversary(game.adversary) and not game.outside
+        ours = self.team.ours and not game.outside_classes
         arguments = self.team, game, self.pad_inbox, self.seeds, self.proof, self.env
         return Task(_play, arguments, ours and self.env is None)
 

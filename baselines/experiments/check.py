@@ -3,6 +3,7 @@
 import copy
 import random
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -94,9 +95,29 @@ def _first_fault(team: Team, game: Game, pad_inbox: bool, before: list[Any]) -> 
                 f"{cause} Replayed alone on its own inboxes, agent_{record.agent} acted "
                 f"differently in round {first + 1}."
             )
+    if game.outside_classes:
+        _warn_unless_repeated(
+            played[0], _play(team, game, pad_inbox, _SEEDS[0], list(watched)), game
+        )
     if team.path == "compiled" and not team.ours:
         Job(team, game, pad_inbox, range(1), Proof.FORCED).play()
     return None
+
+
+def _warn_unless_repeated(records: list[_Record], again: list[_Record], game: Game) -> None:
+    """The policy has passed, so only the game can make two episodes of one seed differ."""
+    seen = [
+        np.concatenate(
+            [array.ravel() for r in each for inbox in r.inboxes for array in inbox.values()]
+        )
+        for each in (records, again)
+    ]
+    if not np.allclose(seen[0], seen[1], rtol=_TOLERANCE, atol=_TOLERANCE):
+        warnings.warn(
+            f"The game's {' or '.join(game.outside_classes)} does not repeat itself for a seed. "
+            "Draw only from self.rng, and keep its state on self, not on its class or in a global.",
+            stacklevel=1,
+        )
 
 
 def _play(team: Team, game: Game, pad_inbox: bool, seed: int, agents: list[int]) -> list[_Record]:

@@ -45,6 +45,8 @@ class AdaptiveFTRL:
         21
     """
 
+    lacking = np.zeros(0, np.int64)  # the arms that it may not play
+
     def __init__(
         self, seat: Seat, lean: bool = True, baseline: bool = True, on_arrival: bool = True
     ) -> None:
@@ -60,8 +62,7 @@ class AdaptiveFTRL:
         self.held_facts = np.zeros((n_held, 2, len(delays)), np.int64)
         self.held_numbers = np.zeros((n_held, len(delays), 1 + n_arms))
         self.totals, self.solver = initial_totals(seat), Tsallis(n_arms)
-        self.first_totals, self.n_own_arms = initial_totals(seat), int(seat.available.sum())
-        self.first_totals.flags.writeable = False
+        self.lacking = np.flatnonzero(~seat.available)
         self.deviation = 0.0  # Σ z_s
         self.baseline = 0.5 * flag("baseline", baseline)  # a running mean of the losses seen
         self.baseline_rate = BASELINE_RATE * baseline
@@ -88,7 +89,8 @@ class AdaptiveFTRL:
         if count:
             self.baseline += self.baseline_rate * (loss / count - self.baseline)
         self.deviation = revise(*rounds, played, self.lags, self.totals, self.gains, self.deviation)
-        eta = math.sqrt(math.sqrt(self.n_own_arms) / (1 + max(self.deviation, 0.0)))
+        n_own_arms = len(self.totals) - len(self.lacking)
+        eta = math.sqrt(math.sqrt(n_own_arms) / (1 + max(self.deviation, 0.0)))
         own = self.solver.solve(self.totals, eta)
         if self.leans:
             neighbours = self.lags, sent_at, theirs, self.gains, self.degree
@@ -100,7 +102,9 @@ class AdaptiveFTRL:
 
     def forget(self) -> None:
         """Start afresh, also in the rounds whose messages are still arriving."""
-        copy_row(self.first_totals, self.totals)
+        for arm in range(len(self.totals)):
+            if arm not in self.lacking:
+                self.totals[arm] = 0.0
         self.gains[:], self.deviation = 0.0, 0.0
         for at in range(len(self.by_arm)):
             clear_round(self.by_arm[at], self.by_round[at])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines import jit
-from baselines.toolkit import Tallies, ThompsonSampler, checked_inbox, initial_totals, require
+from baselines.toolkit import Tallies, ThompsonSampler, checked_inbox, require
 from coop_mab_env import Seat
 
 
@@ -21,18 +21,19 @@ class CoopThompson:
         17
     """
 
+    lacking = np.zeros(0, np.int64)  # the arms that it may not play
+
     def __init__(self, seat: Seat) -> None:
         self.seat, self.tallies = seat, Tallies(seat, name="coop-thompson")
         self.sampler, self.probs = ThompsonSampler(seat), np.zeros(seat.n_arms)
-        self.handicaps = initial_totals(seat)  # which rule out the arms that it lacks
-        self.handicaps.flags.writeable = False
+        self.lacking = np.flatnonzero(~seat.available)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         self.tallies.update(observation)
         draws = self.sampler.draw(self.tallies.samples, self.tallies.losses)
-        for arm in range(len(draws)):
-            draws[arm] += self.handicaps[arm]
+        for arm in self.lacking:
+            draws[arm] = np.inf
         self.probs[:] = 0
         self.probs[draws.argmin()] = 1
         return self.probs

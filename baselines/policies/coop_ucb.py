@@ -23,18 +23,17 @@ class CoopUCB:
         95
     """
 
+    lacking = np.zeros(0, np.int64)  # the arms that it may not play
+
     def __init__(self, seat: Seat) -> None:
         self.seat, self.tallies = seat, Tallies(seat, name="coop-ucb")
-        self.probs, self.own_arms = (
-            np.zeros(seat.n_arms),
-            np.flatnonzero(seat.available).astype(np.uint64),
-        )
-        self.own_arms.flags.writeable = False
+        self.probs = np.zeros(seat.n_arms)
+        self.lacking = np.flatnonzero(~seat.available)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         self.tallies.update(observation)
-        choose_lowest_index(self.tallies.samples, self.tallies.losses, self.own_arms, self.probs)
+        choose_lowest_index(self.tallies.samples, self.tallies.losses, self.lacking, self.probs)
         return self.probs
 
     @staticmethod
@@ -44,17 +43,18 @@ class CoopUCB:
 
 @kernel
 def choose_lowest_index(
-    samples: np.ndarray, losses: np.ndarray, arms: np.ndarray, probs: np.ndarray
+    samples: np.ndarray, losses: np.ndarray, lacking: np.ndarray, probs: np.ndarray
 ) -> None:
-    n_samples, lowest, n_lowest = 0.0, math.inf, 0
-    for arm in arms:
-        n_samples += samples[arm]
-    index, width = probs, 2 * math.log(max(n_samples, 1.0))
-    for arm in arms:
+    index, width = probs, 2 * math.log(max(samples.sum(), 1.0))
+    lowest, n_lowest = math.inf, 0
+    for arm in range(len(index)):
         n = samples[arm]
         index[arm] = losses[arm] / n - math.sqrt(width / n) if n else -math.inf
+    for arm in lacking:
+        index[arm] = math.inf
+    for arm in range(len(index)):
         lowest = min(lowest, index[arm])
-    for arm in arms:
+    for arm in range(len(index)):
         n_lowest += index[arm] == lowest
-    for arm in arms:
+    for arm in range(len(index)):
         probs[arm] = 1 / n_lowest if index[arm] == lowest else 0.0

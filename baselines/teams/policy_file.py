@@ -21,6 +21,7 @@ from coop_mab_env.faces.teams import is_batched
 from coop_mab_env.reading.sources import checked_file
 
 _MAX_SOURCE_BYTES = 2**24
+_METHODS_OF_USERS_CLASSES = ("act", "losses", "observed", "forge", "links")
 _latest: dict[Path, "PolicyFile"] = {}
 _by_package: dict[str, "PolicyFile"] = {}
 _added_to_path: list[str] = []
@@ -71,7 +72,12 @@ def attribute_of(module: ModuleType, name: str, where: str) -> PolicyFactory:
     try:
         found: Any = functools.reduce(getattr, name.split("."), module)
     except AttributeError:
-        classes = [key for key, value in vars(module).items() if hasattr(value, "act")]
+        classes = [
+            key
+            for key, value in vars(module).items()
+            if any(hasattr(value, method) for method in _METHODS_OF_USERS_CLASSES)
+            and not str(getattr(value, "__module__", "")).startswith("coop_mab_env.")
+        ]
         raise checks.unknown_name(f"class in {where}:", name, classes) from None
     if not (callable(found) or is_model(found)) or isinstance(found, str):
         raise ValueError(f"{name} in {where} is not a class. Name one built as MyPolicy(seat).")

@@ -17,7 +17,7 @@ _WANTED = "Give true or false in shape (agents, arms): a row for each agent, a c
 
 def load_available(available: Any, network: Network, arm_names: Any) -> Bools | None:
     """A read-only copy. A DataFrame's rows and columns are matched by their labels."""
-    if available is None:
+    if available is None or available is False:  # a sweep file has no None
         return None
     if hasattr(available, "dims"):  # xarray
         available = available.to_pandas()

@@ -1,5 +1,6 @@
 """What agents suffer and see: the `Feedback` interface."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -75,4 +76,11 @@ def load_feedback(feedback: Any) -> Feedback | None:
                 f"{type(feedback).__name__} has a method {misspelt}, which the game never calls. "
                 f"Name it {method}."
             )
+    unused = [name for name in dir(feedback) if name[0] != "_" and not hasattr(Feedback, name)]
+    methods = [name for name in unused if inspect.ismethod(getattr(feedback, name, None))]
+    if methods and not (overrides(feedback, "suffered") or overrides(feedback, "observed")):
+        raise ValueError(
+            f"{type(feedback).__name__} has neither suffered nor observed, so it would change "
+            f"nothing. The game calls only those two, and never {methods[0]}."
+        )
     return feedback

@@ -18,7 +18,7 @@ from coop_mab_env.core.schedules import Schedule, is_builtin_schedule, load_awak
 from coop_mab_env.core.settings import DEFAULT_ARMS, DEFAULT_HORIZON, FACTS, MAX_ARMS, Settings
 from coop_mab_env.core.slots import Slots
 from coop_mab_env.graphs import load_links
-from coop_mab_env.losses import Adversary, LossTable, load_adversary
+from coop_mab_env.losses import Adversary, LossTable, is_builtin_adversary, load_adversary
 from coop_mab_env.losses.adversary import AdaptiveAdversary
 
 FLOAT_BITS = 64
@@ -215,6 +215,12 @@ class Game:
             for name, value in self.options.items()
             if not isinstance(value, _PLAIN_DATA) and not is_builtin_schedule(value)
         }
+
+    @property
+    def outside_classes(self) -> list[str]:
+        """The names of the user's own classes in this game."""
+        adversary = [] if is_builtin_adversary(self.adversary) else [self.adversary]
+        return [type(part).__name__ for part in (*adversary, *self.outside.values())]
 
     @property
     def is_unreliable(self) -> bool:

@@ -63,6 +63,10 @@ class Seat:
         if self.available is None:
             object.__setattr__(self, "available", _all_arms(self.n_arms))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # earlier releases pickled no `available`
+
     @classmethod
     def of(cls, game: Game, index: int, rng: np.random.Generator) -> Seat:
         own: Any = None if game.available is None else frozen(game.available[index].copy())

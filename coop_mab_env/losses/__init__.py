@@ -1,12 +1,14 @@
 """Where losses come from: adversaries, arrays and files."""
 
 import os
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 from coop_mab_env import checks
 from coop_mab_env.losses.adaptive import Ambush, Chaser
-from coop_mab_env.losses.adversary import Adversary
+from coop_mab_env.losses.adversary import AdaptiveAdversary, Adversary
 from coop_mab_env.losses.files import read_losses
 from coop_mab_env.losses.segments import Segments, read_segments
 from coop_mab_env.losses.synthetic import ADVERSARIES, Comb, Shuffled
@@ -29,12 +31,28 @@ def is_json(file: Any) -> bool:
 
 
 def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
-    if isinstance(losses, type) and issubclass(losses, Adversary):
-        losses = checks.built("losses", losses)
+    cls = losses if isinstance(losses, type) else type(losses)
+    if (
+        issubclass(cls, Adversary)
+        and hasattr(cls, "respond")
+        and not issubclass(cls, AdaptiveAdversary)
+    ):
+        warnings.warn(
+            f"{cls.__name__}.respond is never called by the game. To watch the play, subclass "
+            "coop_mab_env.AdaptiveAdversary.",
+            stacklevel=1,
+        )
+    if losses is cls and issubclass(cls, Adversary):
+        losses = checks.built("losses", cls)
     if isinstance(losses, Adversary):
         if not shuffle and getattr(losses, "shuffle", False):
             raise ValueError("Give shuffle=False to the adversary object itself.")
         return losses
+    if isinstance(losses, str) and re.search(r"\.py:\w+$", losses):
+        raise ValueError(
+            f"losses is {losses!r:.80}, as a sweep file or a flag names a class. In Python, import "
+            "the class and pass it."
+        )
     if names_a_file(losses):
         return read_segments(losses, shuffle) if is_json(losses) else read_losses(losses)
     if isinstance(losses, str):

@@ -310,6 +310,8 @@ class Misspelt(Feedback):
         ({"feedback": Taxing, "independent": True, "objective": "average"}, "Leave objective"),
         ({"feedback": "noisy"}, "subclass of coop_mab_env.Feedback"),
         ({"feedback": Misspelt}, "Name it observed"),
+        ({"feedback": type("Idle", (Feedback,), {"seen": lambda _: 0})}, "never seen"),
+        ({"losses": "hooks.py:Mine"}, "import the class"),
         ({"losses": Echo}, "needs arguments"),
         ({"collisions": "yes"}, "true, false or 'sensed'"),
         ({"collisions": True, "n_arms": 2}, "Raise n_arms"),
@@ -326,6 +328,11 @@ class Misspelt(Feedback):
 def test_what_has_no_sound_meaning_is_refused_with_the_remedy(options, remedy):
     with pytest.raises(ValueError, match=remedy):
         parallel_env("path:3", **options)
+
+
+def test_an_oblivious_adversary_is_told_that_it_cannot_respond():
+    with pytest.warns(UserWarning, match="subclass coop_mab_env.AdaptiveAdversary"):
+        parallel_env(losses=type("Keen", (Bernoulli,), {"respond": Echo.respond})())
 
 
 def test_a_table_of_own_arms_is_matched_by_its_labels():

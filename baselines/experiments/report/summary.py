@@ -163,7 +163,10 @@ def communication(entry: Entry) -> dict[str, str]:
 def add_bounds(page: Page, stored: Stored) -> None:
     covered = [entry for entry in stored.entries if entry.game["bounds"]]
     if broken := {rule: 0 for e in stored.entries for rule in e.game.get("uncovered", ())}:
-        page.text(f"The paper's bounds are left out of games unless {', and '.join(broken)}.")
+        page.text(
+            f"The paper's bounds are left out of games that break one of its assumptions, "
+            f"here that {', and that '.join(broken)}."
+        )
     if not covered:
         return
     page.text(

@@ -54,11 +54,13 @@ def reusable(
             if repeats is True:
                 raise _refusal(folder, cell, "now plays differently")
             unrepeatable.add(cell.label)
+    subjects = {cell.label: _subject(cell) for cell in outside.values()}
     for label in sorted(unrepeatable):
         warnings.warn(
-            f"{label!r} does not repeat itself, so its stored runs cannot be told from those of "
-            f"other code. They move to {folder / layout.SET_ASIDE}, and are played afresh. Draw "
-            "only from seat.rng, and keep no state between episodes: see `coop-mab check`.",
+            f"{subjects[label]} does not repeat itself, so its stored runs cannot be told from "
+            f"those of other code. They move to {folder / layout.SET_ASIDE}, and are played "
+            "afresh. Draw only from seat.rng, or in a part of the game from self.rng, and keep no "
+            "state between episodes: see `coop-mab check`.",
             stacklevel=1,
         )
     lost = [key for key, cell in outside.items() if cell.label in unrepeatable]
@@ -98,10 +100,16 @@ def _replays(
             yield (cell.key, part, n_runs), cell.job_of(part[:n_runs]).task
 
 
+def _subject(cell: Cell) -> str:
+    """The policy, and with it the game's own classes, which may as well be the cause."""
+    classes = " or ".join(cell.job.game.outside_classes)
+    return repr(cell.label) + f" (or the game's {classes})" * bool(classes)
+
+
 def _doubt(cell: Cell, earlier_code: Any) -> str:
     if cell.code and cell.code.startswith(BLIND):
-        return f"The check for changes to {cell.label!r} is {cell.code}."
-    return "" if cell.code == earlier_code else f"The code of {cell.label!r} may have changed."
+        return f"The check for changes to {_subject(cell)} is {cell.code}."
+    return "" if cell.code == earlier_code else f"The code of {_subject(cell)} may have changed."
 
 
 def _repeats(job: Job, played: list[Run]) -> bool:
@@ -120,7 +128,7 @@ def _alike(runs: Sequence[Any], others: Sequence[Any], job: Job) -> bool:
 def _refusal(folder: Path, cell: Cell, finding: str) -> ValueError:
     return ValueError(
         f"{folder} holds results of a different configuration: {cell.name}, replayed on a stored "
-        f"run, {finding}. Its code, a parameter, or something that it reads has changed. Undo "
-        "that, choose another folder, or to discard those runs delete "
+        f"run, {finding}. The code of {_subject(cell)}, a parameter, or something that it reads "
+        "has changed. Undo that, choose another folder, or to discard those runs delete "
         f"{folder / layout.PARTS / cell.key}."
     )

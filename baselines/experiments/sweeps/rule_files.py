@@ -45,5 +45,5 @@ def rule_from_file(argument: str, value: Any, base: Path) -> Any:
 def _built(argument: str, source: SourcePolicy, params: dict[str, Any]) -> Any:
     """It is copied and pickled as its file's text, so that a worker needs no shared disk."""
     rule = checks.built(argument, source.target, params)  # type: ignore[arg-type]
-    rule.__reduce_ex__ = lambda protocol: (_built, (argument, source, params))
+    vars(rule)["__reduce_ex__"] = lambda protocol: (_built, (argument, source, params))
     return rule

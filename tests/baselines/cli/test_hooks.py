@@ -34,6 +34,9 @@ class Noisy(Feedback):
 
 class Broken(Feedback):
     def observed(self, play, loss): return [loss, loss][play.round // 4]
+
+class Unseeded(Feedback):
+    def observed(self, play, loss): return np.random.random(len(loss))
 """
 SWEEP = """
 policies = ["dftrl", "exp3"]
@@ -110,7 +113,9 @@ def test_flags_give_what_arguments_give(hooks):
         ("--feedback hooks.py:Crowding", "subclass of coop_mab_env.Feedback"),
         ("--losses hooks.py:Noisy", "Adversary or AdaptiveAdversary"),
         ("--losses hooks.py:Crowding --measure pseudo", "Leave measure out"),
-        ("--collisions maybe", "'sensed'"),
+        ("--collisions=maybe", "'sensed'"),
+        ("--feedback hooks.py:Nois", "Did you mean 'Noisy'"),
+        ("--feedback hooks.py:Noisy --feedback hooks.py:Broken", "one --feedback"),
         ("--collisions --arms 3", "--arms"),
         ("--graph path:2 --available named.csv", "no column of names"),
         ("--graph path:2 --available numbered.csv", "no column of names"),
@@ -134,6 +139,28 @@ def test_an_error_in_a_hook_is_the_hooks_with_its_line(hooks):
     assert said.count('hooks.py", line 13') == 1
     with pytest.raises(IndexError, match="The fault is in the game's Broken"):
         tune("dftrl", parallel_env(feedback=hooks["Broken"]), {"learning_rate": [0.1, 1]})
+
+
+@pytest.mark.slow
+def test_a_hook_that_does_not_repeat_itself_is_named():
+    said = coop_mab("check --collisions exp3 --feedback hooks.py:Unseeded").stderr
+    assert "The game's Unseeded does not repeat itself" in said
+    assert "Warning" not in coop_mab("check exp3 --feedback hooks.py:Noisy").stderr
+    config = {
+        "policies": ["exp3"],
+        "runs": 1,
+        "env": {"horizon": 9, "feedback": "hooks.py:Unseeded"},
+    }
+    play_sweep(config, Path("out"), jobs=1)
+    with pytest.warns(UserWarning, match="or the game's Unseeded. does not repeat itself"):
+        play_sweep(config, Path("out"), jobs=1)
+
+
+@pytest.mark.slow
+def test_the_arms_can_keep_their_order():
+    found = json.loads(coop_mab("run --policy exp3 --no-shuffle --json --jobs 1").stdout)
+    wanted = simulate("exp3", parallel_env(shuffle=False, available=False)).mean_regret
+    assert found["policies"]["exp3"]["mean_regret"] == wanted
 
 
 @pytest.mark.slow

@@ -34,6 +34,7 @@ def game_for(name, **options):
         if name in (*CLASSIC_POLICIES, "guarded-ftrl")
         else {**GOSSIP, "graph": nx.lollipop_graph(3, 2)}
     )
+    rules |= {"collisions": {"selfish-klucb": True, "mctopm": "sensed"}.get(name, False)}
     return parallel_env(**rules | {"horizon": 60} | options)
 
 
