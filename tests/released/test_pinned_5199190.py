@@ -39,7 +39,8 @@ def test_an_episode_that_the_release_pickled_half_way_ends_as_it_did(rules):
 def test_a_policy_gives_the_numbers_of_the_release_under_each_rule(policy):
     assert THEN[policy]
     for game, numbers in THEN[policy].items():
-        if game in ("own lie", "own rules"):  # a Lie then kept a team from being compiled
+        # A Lie then kept a team from being compiled.
+        if game in ("own lie", "own rules") and numbers[0] == "stepped":
             numbers = ["compiled", *numbers[1:]]
         assert pinned.regrets(policy, game) == as_then(numbers), game
 

@@ -34,7 +34,8 @@ def game_for(name, **options):
         if name in (*CLASSIC_POLICIES, "guarded-ftrl")
         else {**GOSSIP, "graph": nx.lollipop_graph(3, 2)}
     )
-    rules |= {"collisions": {"selfish-klucb": True, "mctopm": "sensed"}.get(name, False)}
+    if collisions := {"selfish-klucb": True, "mctopm": "sensed"}.get(name):
+        rules |= {"collisions": collisions, "n_arms": 7}
     return parallel_env(**rules | {"horizon": 60} | options)
 
 
