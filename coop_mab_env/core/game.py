@@ -265,8 +265,14 @@ class Game:
     @property
     def buffer_bytes(self) -> int:
         size = message_bytes(self.n_arms + self.message_size)
-        causes = self.drop_probability, self.links, self.network.jitter, self.awake is not None
-        flags = len(self.slots) * min(sum(map(bool, causes)), 2)  # lost and unsent
+        rules = [
+            self.drop_probability > 0,
+            self.links is not None and self.network.n_links > 0,
+            self.network.jitter > 0,
+            self.lie == "smear",
+            self.awake is not None,
+        ]
+        flags = len(self.slots) * min(sum(rules), 2)  # at most two flags: lost and unsent
         return self.rounds_in_flight * ((self.n_agents + self.n_forgeries) * size + flags)
 
     @property

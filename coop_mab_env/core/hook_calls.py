@@ -29,7 +29,7 @@ def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: 
                 f"{type(hook).__name__}.{method} returned {what} in round {now}. It must return "
                 f"numbers of shape {shape}: a loss for each {axes}.{hint}"
             )
-        if losses.dtype.kind != "b" and (place := first_outside(losses, 0, 1)):
+        if not _are_losses(losses) and (place := first_outside(losses, 0, 1)):
             axes = ", ".join(map("{} {}".format, _AXES[method][-len(shape) :], place))
             raise ValueError(
                 f"{type(hook).__name__}.{method} returned {losses[place]} in round {now}, for "
@@ -39,6 +39,13 @@ def asked(hook: Any, method: str, now: int, shape: tuple[int, ...], *arguments: 
         checks.blame(error, hook, now)
         raise
     return losses
+
+
+def _are_losses(array: np.ndarray) -> bool:
+    """On a round's few numbers, `argmin` is faster than `min`, and it finds a NaN too."""
+    return array.dtype.kind == "b" or (
+        array.item(array.argmin()) >= 0 and array.item(array.argmax()) <= 1
+    )
 
 
 def _as_array(given: Any, source: str, now: int) -> np.ndarray:

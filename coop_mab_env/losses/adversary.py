@@ -112,8 +112,7 @@ def _checked(
 
 def first_outside(values: np.ndarray, low: float, high: float) -> tuple[int, ...] | None:
     """The place of the first value that is NaN or outside [low, high]."""
-    # These find a NaN as `min` and `max` do, and take a third of their time on a round's losses.
-    if values.item(values.argmin()) >= low and values.item(values.argmax()) <= high:
+    if values.min() >= low and values.max() <= high:
         return None
     first = np.argmin((values >= low) & (values <= high))
     return tuple(map(int, np.unravel_index(first, values.shape)))
