@@ -10,7 +10,7 @@ from coop_mab_env import checks
 from coop_mab_env.arrays import Bools
 from coop_mab_env.core.network import Network
 from coop_mab_env.core.sharing import frozen
-from coop_mab_env.core.tables import as_flags
+from coop_mab_env.core.tables import as_flags, ways_to_name_agents
 
 _WANTED = "Give true or false in shape (agents, arms): a row for each agent, a column for each arm."
 
@@ -37,9 +37,7 @@ def load_available(available: Any, network: Network, arm_names: Any) -> Bools | 
     if flags is None:
         raise ValueError(f"available holds other values than true and false, or 1 and 0. {_WANTED}")
     if hasattr(available, "iloc"):
-        indices = range(network.n_agents)
-        agents = [indices, [f"agent_{v}" for v in indices], network.nodes, network.labels]
-        flags = flags[_order("rows", available.index, agents)]
+        flags = flags[_order("rows", available.index, ways_to_name_agents(network))]
     if len(columns := getattr(available, "column_names", getattr(available, "columns", ()))):
         flags = flags[:, _order("columns", columns, _names_of_arms(columns, arm_names))]
     if not flags.any(axis=1).all():

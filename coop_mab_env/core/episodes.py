@@ -76,7 +76,8 @@ class Episodes:
         """Play a round, and return each agent's loss. Nothing is kept until all of it is done."""
         block, row = self._deal()
         arms, probs = self._choose(choices, block, row)
-        plays = self._watch(arms, probs, block, row) if self._referees else ()
+        played = block.as_played(row, arms, probs)
+        plays = self._watch(*played) if self._referees else ()
         suffered = self._charge(plays, dealt := block.losses[row])
         loss = self.suffered.drawn(suffered, arms)
         seen = self._observe(plays, loss)
@@ -89,7 +90,7 @@ class Episodes:
             self.judged.add(block.judged[row], judged, self.judged.drawn(judged, arms), drawn_from)
         for number, play in enumerate(plays):
             self._referees[number].last = play
-        self.arms, self.probs = block.as_played(row, arms, probs)
+        self.arms, self.probs = played
         self._row += 1
         self.round += 1
         return loss
@@ -99,7 +100,8 @@ class Episodes:
         if self._row == len(self._block.losses):
             self._next_block()
         for number, referee in enumerate(self._referees):
-            referee.deal(self._block.of_game(number, len(self._draws)), self._row)
+            if referee.is_adaptive:
+                referee.deal(self._block.of_game(number, len(self._draws)), self._row)
         return self._block, self._row
 
     def _choose(self, choices: Choices, block: Block, row: int) -> tuple[Ints, Floats]:
@@ -108,13 +110,9 @@ class Episodes:
             probs, arms = restricted(probs, self.game.available), None
         return draw_arms(probs, block.arm_draws[row]) if arms is None else arms, probs
 
-    def _watch(self, arms: Ints, probs: Floats, block: Block, row: int) -> list[Play]:
+    def _watch(self, arms: Ints, probs: Floats) -> list[Play]:
         """The round of each game, as its hooks see it."""
-        each = zip(self._referees, self._by_game(arms), self._by_game(probs), strict=True)
-        return [
-            referee.watch(arms, probs, block.of_game(number, len(self._draws)), row)
-            for number, (referee, arms, probs) in enumerate(each)
-        ]
+        return [*map(Referee.watch, self._referees, self._by_game(arms), self._by_game(probs))]
 
     def _charge(self, plays: Sequence[Play], losses: Floats) -> Floats:
         if not (plays and self._referees[0].changes_losses):
@@ -137,9 +135,8 @@ class Episodes:
 
     def collided(self) -> np.ndarray:
         """The inboxes' key of that name, with a row for each agent."""
-        return np.concatenate([each.collisions.collided for each in self._referees], dtype=np.int8)[
-            :, None
-        ]
+        by_game = [referee.collisions.collided for referee in self._referees]
+        return np.concatenate(by_game, dtype=np.int8)[:, None]
 
     def inboxes(self, by_agent: bool = False) -> Inboxes:
         return self.ring.deliver(self.round, by_agent)

@@ -61,11 +61,11 @@ def overrides(feedback: Feedback | None, method: str) -> bool:
 
 def load_feedback(feedback: Any) -> Feedback | None:
     """Whatever `feedback=` takes. False stands for None in a sweep file, since TOML has no None."""
-    if feedback is False:
+    if feedback is None or feedback is False:
         return None
     if isinstance(feedback, type) and issubclass(feedback, Feedback):
         feedback = checks.built("feedback", feedback)
-    if feedback is not None and not isinstance(feedback, Feedback):
+    if not isinstance(feedback, Feedback):
         raise ValueError(
             f"feedback is {feedback!r:.80}. Give a subclass of coop_mab_env.Feedback, or an "
             "instance of one. In a sweep file or a flag, write file.py:Class."

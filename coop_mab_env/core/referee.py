@@ -23,15 +23,16 @@ class Referee:
     """The engine sets `last` once a round is over, so a round that fails can be played again."""
 
     def __init__(self, game: Game, seed: int, draws: Draws) -> None:
-        self._draws, self._adaptive, self._dealt = draws, game.is_adaptive, 0
+        self._draws, self.is_adaptive, self._dealt = draws, game.is_adaptive, 0
         self._n_agents, n_arms = self._shape = game.n_agents, game.n_arms
         self._has_sleepers = game.awake is not None
         self._strides = 8 * n_arms * game.separate_losses, 8  # 0 repeats a row that all share
         self.collisions: Any = RULES_OF_COLLISIONS.get(game.collisions, Feedback)()
+        rng = stream(seed, Stream.FEEDBACK)  # from which the rules of collisions draw nothing
         with checks.blaming(game.feedback):
             self._feedback = Feedback() if game.feedback is None else copy.deepcopy(game.feedback)
             for rule in (self.collisions, self._feedback):
-                rule.reset(game.n_agents, n_arms, game.horizon, stream(seed, Stream.FEEDBACK))
+                rule.reset(game.n_agents, n_arms, game.horizon, rng)
         self._asks_suffered = overrides(game.feedback, "suffered")
         self._asks_observed = overrides(game.feedback, "observed")
         self.changes_losses = self._asks_suffered or bool(game.collisions)
@@ -41,15 +42,13 @@ class Referee:
 
     def deal(self, block: Block, row: int) -> None:
         """Let an adaptive adversary fill in the coming round, which is that row of `block`."""
-        if self._adaptive and self._dealt == self.last.round:
+        if self.is_adaptive and self._dealt == self.last.round:
             self._draws.respond(self.last, block, row)
             self._dealt += 1
 
-    def watch(self, arms: Ints, probs: Floats, block: Block, row: int) -> Play:
-        """The coming round, once its arms are drawn."""
+    def watch(self, arms: Ints, probs: Floats) -> Play:
+        """The coming round, from what `Block.as_played` gives once its arms are drawn."""
         now = self.last.round + 1
-        if self._has_sleepers:
-            arms, probs = block.as_played(row, arms, probs)
         return self._copied(now, arms, probs, self._draws.losses_in(now))
 
     def charge(self, play: Play, losses: Floats) -> Floats:

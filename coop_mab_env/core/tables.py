@@ -90,11 +90,14 @@ def _labels(name: str, table: Any) -> tuple[list[Any], Any]:
     return [*labels], None if checks.is_number(row) else row
 
 
+def ways_to_name_agents(network: Network) -> list[Sequence[Any]]:
+    indices = range(network.n_agents)
+    return [indices, [f"agent_{v}" for v in indices], network.nodes, network.labels]
+
+
 def _readings(name: str, network: Network) -> list[dict[tuple[str, ...], int]]:
     """For each way to name the agents, the column that each name stands for."""
-    indices = range(network.n_agents)
-    ways: list[Sequence[Any]] = [indices, [f"agent_{v}" for v in indices]]
-    ways += [network.nodes, network.labels]
+    ways = ways_to_name_agents(network)
     if name == "awake":
         return [{_words(agent): v for v, agent in enumerate(way)} for way in ways]
     ends = [*enumerate(network.edges.tolist())]

@@ -100,8 +100,8 @@ class LockstepSeats:
         masks = np.tile(self._game.available[self._agent].astype(np.int8), (self._n_games, 1))
         return {"action_mask": masks, "_action_mask": np.ones(self._n_games, bool)}
 
-    def action_masks(self) -> list[Bools]:
-        return [self._one.action_masks() for _ in range(self._n_games)]
+    def action_masks(self) -> Bools:
+        return np.tile(self._one.action_masks(), (self._n_games, 1))
 
     def regret(self, realized: bool = False) -> list[float]:
         return self._started().regret(realized)[self._rows].tolist()

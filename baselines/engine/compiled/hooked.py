@@ -57,7 +57,8 @@ class HookedRounds:
             self._compiled(unchanged, block, row, 1, played)
             played += 1
             place = played % n_rows
-            play = referee.watch(self._arms[place].astype(np.int64), self._probs[place], block, row)
+            arms = self._arms[place].astype(np.int64)
+            play = referee.watch(*block.as_played(row, arms, self._probs[place]))
             if referee.changes_losses:
                 self._seen[place] = self._charge(play, block, row, regrets)
             if referee.changes_views:
