@@ -126,6 +126,18 @@ class Taxing(Blurring):
         return taxed
 
 
+OWN_ARMS = np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 1, 1, 1]], bool)
+EVERY_CHANGE = {
+    "graph": "path:3",
+    "horizon": 12,
+    "losses": Grudging(),
+    "feedback": Taxing,
+    "collisions": "sensed",
+    "available": OWN_ARMS,
+    "awake": 0.8,
+}
+
+
 @st.composite
 def changed_games(draw, games=unreliable_games(lies=("flip", "smear", Moody))):  # noqa: B008
     """`unreliable_games` under any sound combination of the changes to a round."""

@@ -45,7 +45,8 @@ class AdaptiveFTRL:
         21
     """
 
-    lacking = np.zeros(0, np.int64)  # the arms that it may not play
+    # The arms that it may not play. This default serves agents that an earlier release pickled.
+    lacking = np.zeros(0, np.int64)
 
     def __init__(
         self, seat: Seat, lean: bool = True, baseline: bool = True, on_arrival: bool = True

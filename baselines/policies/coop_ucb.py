@@ -23,7 +23,8 @@ class CoopUCB:
         95
     """
 
-    lacking = np.zeros(0, np.int64)  # the arms that it may not play
+    # The arms that it may not play. This default serves agents that an earlier release pickled.
+    lacking = np.zeros(0, np.int64)
 
     def __init__(self, seat: Seat) -> None:
         self.seat, self.tallies = seat, Tallies(seat, name="coop-ucb")

@@ -1,4 +1,4 @@
-"""MCTopM: Besson and Kaufmann (2018), Multi-Player Bandits Revisited, Algorithm 2."""
+"""MCTopM: Besson and Kaufmann (2018), Multi-Player Bandits Revisited."""
 
 import numpy as np
 

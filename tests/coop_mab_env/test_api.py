@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import coop_mab_env
 from coop_mab_env import FeatureWrapper, env, parallel_env
-from tests.helpers import graph_of, run_python
+from tests.helpers import EVERY_CHANGE, graph_of, run_python
 
 with warnings.catch_warnings(action="ignore"):
     from pettingzoo import test as checkers
@@ -87,10 +87,14 @@ def test_both_pettingzoo_forms_are_registered_and_agree():
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda game: pickle.loads(pickle.dumps(game))])
 @pytest.mark.parametrize("wrap", [lambda game: game, FeatureWrapper])
-def test_a_copy_made_mid_episode_plays_on_alike(clone, wrap):
-    game = wrap(parallel_env(horizon=30, delay=2, drop_probability=0.3, losses="blocks"))
+@pytest.mark.parametrize(
+    "options",
+    [{"horizon": 30, "delay": 2, "drop_probability": 0.3, "losses": "blocks"}, EVERY_CHANGE],
+)
+def test_a_copy_made_mid_episode_plays_on_alike(options, clone, wrap):
+    game = wrap(parallel_env(**options))
     game.reset(seed=1)
-    actions = dict.fromkeys(game.agents, np.ones(10))
+    actions = dict.fromkeys(game.agents, np.ones(game.unwrapped.n_arms))
     for _ in range(7):
         game.step(actions)
     twin = clone(game)

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import pickle
 import warnings
 
 import gymnasium
@@ -26,18 +25,7 @@ from coop_mab_env import (
 )
 from coop_mab_env.core.draws import Draws
 from coop_mab_env.faces.parallel import ENV_ID
-from tests.helpers import Blurring, Grudging, Taxing
-
-OWN_ARMS = np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 1, 1, 1]], bool)
-EVERY_CHANGE = {
-    "graph": "path:3",
-    "horizon": 12,
-    "losses": Grudging(),
-    "feedback": Taxing,
-    "collisions": "sensed",
-    "available": OWN_ARMS,
-    "awake": 0.8,
-}
+from tests.helpers import EVERY_CHANGE, OWN_ARMS, Blurring, Taxing
 
 
 class Echo(AdaptiveAdversary):
@@ -389,15 +377,3 @@ def test_games_in_lockstep_are_the_separate_games(mode, observation):
         assert data_equivalence(ours.step(actions), theirs.step(actions))
     assert np.array_equal(ours.action_masks(), theirs.call("action_masks"))
     assert ours.in_lockstep
-
-
-@pytest.mark.parametrize("copied", [copy.deepcopy, lambda game: pickle.loads(pickle.dumps(game))])
-def test_a_copy_in_mid_episode_plays_on_alike(copied):
-    game = parallel_env(**EVERY_CHANGE)
-    game.reset(seed=0)
-    actions = dict.fromkeys(game.agents, np.ones(4))
-    for _ in range(5):
-        game.step(actions)
-    twin = copied(game)
-    while game.agents:
-        assert data_equivalence(game.step(actions), twin.step(actions), exact=True)

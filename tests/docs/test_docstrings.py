@@ -100,6 +100,7 @@ def test_every_list_of_the_games_arguments_is_the_same():
     signature = inspect.signature(parallel_env)
     assert list(signature.parameters) == list(GameArguments.__annotations__)
     assert sorted(signature.parameters) == sorted(ARGUMENTS)
+    assert [name for name in signature.parameters if name != "max_cycles"] == ARGUMENTS[:-1]
     assert inspect.signature(coop_mab_env.env).parameters == signature.parameters
     defaults = {name: parameter.default for name, parameter in signature.parameters.items()}
     assert defaults == dataclasses.asdict(Settings()) | {"max_cycles": None}
