@@ -14,12 +14,14 @@ from baselines.teams import models
 if TYPE_CHECKING:
     from baselines.actors.policy import from_features
     from baselines.compiler.decorator import jit
+    from baselines.engine.recording import record
     from baselines.engine.result import Result
     from baselines.engine.simulate import simulate
     from baselines.experiments.check import check_policy
     from baselines.experiments.ranking.stress import stress
     from baselines.experiments.ranking.training import training_games
     from baselines.experiments.ranking.tune import tune
+    from baselines.experiments.report.trace_plot import plot_trace
     from baselines.experiments.store.results import load_results
     from baselines.experiments.workflows import benchmark, sweep
     from baselines.policies.adaptive_ftrl import AdaptiveFTRL
@@ -71,6 +73,8 @@ __all__ = [
     "jit",
     "load_results",
     "make_team",
+    "plot_trace",
+    "record",
     "regret_bounds",
     "simulate",
     "stress",
@@ -89,6 +93,8 @@ _HOMES = {
     "jit": "baselines.compiler.decorator",
     "load_results": "baselines.experiments.store.results",
     "make_team": "baselines.teams.team",
+    "plot_trace": "baselines.experiments.report.trace_plot",
+    "record": "baselines.engine.recording",
     "regret_bounds": "baselines.theory",
     "simulate": "baselines.engine.simulate",
     "stress": "baselines.experiments.ranking.stress",

@@ -11,6 +11,7 @@ from coop_mab_env.core.seat import Policy, Seat
 from coop_mab_env.faces.aec import env
 from coop_mab_env.faces.feature_wrapper import FeatureWrapper
 from coop_mab_env.faces.parallel import ENV_ID, parallel_env
+from coop_mab_env.faces.recorder import Recorder
 from coop_mab_env.graphs.contacts import read_contacts
 from coop_mab_env.graphs.files import read_graph
 from coop_mab_env.losses.adversary import AdaptiveAdversary, Adversary
@@ -37,6 +38,7 @@ __all__ = [
     "Phases",
     "Play",
     "Policy",
+    "Recorder",
     "Schedule",
     "Seat",
     "Segments",

@@ -15,7 +15,7 @@ from baselines.compiler.proof.surroundings import fingerprints
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import play_compiled
 from baselines.engine.result import CURVE_POINTS, Run
-from baselines.engine.stepped import play_changed, play_stepped
+from baselines.engine.stepped import play_stepped
 from baselines.errors import PolicyWarning
 from baselines.executors import Task
 from baselines.teams.team import Team
@@ -154,21 +154,11 @@ class Job:
         return Task(_play, arguments, ours and self.env is None)
 
     def play(self) -> list[Run]:
-        playing, path = (self.team, self.game, self.pad_inbox), self.path
         # The compiled path refuses a changed array itself.
-        watched = () if path == "compiled" else self.team.groups
+        watched = () if self.path == "compiled" else self.team.groups
         parameters = SharedState.in_parameters(group.params for group in watched)
         before = _other_parameters(self.team)
-        if path == "compiled":
-            runs = play_compiled(*playing, self.seeds, self.claims())
-        elif path == "batched":
-            runs = play_batched(
-                self.team, [self.game] * len(self.seeds), self.pad_inbox, self.seeds
-            )
-        elif self.env is not None:
-            runs = [play_changed(self.team, self.env, seed) for seed in self.seeds]
-        else:
-            runs = [play_stepped(*playing, seed) for seed in self.seeds]
+        runs = self._play_on_its_path()
         others = (name for name, _ in sorted(before - _other_parameters(self.team)))
         if changed := parameters.changed() or next(others, None):
             warnings.warn(
@@ -178,6 +168,14 @@ class Job:
                 stacklevel=1,
             )
         return runs
+
+    def _play_on_its_path(self) -> list[Run]:
+        team, game, pad_inbox, seeds = self.team, self.game, self.pad_inbox, self.seeds
+        if self.path == "compiled":
+            return play_compiled(team, game, pad_inbox, seeds, self.claims())
+        if self.path == "batched":
+            return play_batched(team, [game] * len(seeds), pad_inbox, seeds)
+        return [play_stepped(team, game, pad_inbox, seed, self.env) for seed in seeds]
 
 
 def _other_parameters(team: Team) -> set[tuple[str, bytes]]:

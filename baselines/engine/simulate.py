@@ -38,14 +38,19 @@ def simulate(
             needs no pickling.
         params: Passed to the policy, such as `learning_rate`.
     """
+    job = job_for(policy, env, runs, seed, params)
+    if has_patched_class(env):
+        jobs = 1  # a worker would import the class without its patch
+    return play_job(job, jobs)
+
+
+def job_for(policy: Any, env: Any, runs: int, seed: int, params: Mapping[str, Any]) -> Job:
     inner, changed = unwrapped(env), env if change_in(env) else None
     if isinstance(inner, GameSequence) and changed is not None:
         raise ValueError("simulate plays one game, and env is a sequence. Pass each in turn.")
-    if has_patched_class(env):
-        jobs = 1  # a worker would import the class without its patch
     seeds = run_seeds(seed, runs, inner.game.n_agents)
     team = Team.of(policy, params, inner.game.n_agents)
-    return play_job(Job(team, inner.game, inner.settings.pad_inbox, seeds, env=changed), jobs)
+    return Job(team, inner.game, inner.settings.pad_inbox, seeds, env=changed)
 
 
 def game_of(env: Any, who: str = "This") -> tuple[Game, bool]:

@@ -1,6 +1,7 @@
 """The stepped path: any team plays an episode through `env.step`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,27 @@ from baselines.teams.team import Team
 from coop_mab_env.arrays import Ints
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.lies import honest_columns
+from coop_mab_env.core.seat import Policy
 from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.changes import change_in, method_of, on_a_copy
 from coop_mab_env.faces.parallel import CoopBanditEnv
 from coop_mab_env.faces.teams import team_actions
 
 
-def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:
-    return _run(team, CoopBanditEnv(game, Settings(pad_inbox=pad_inbox)), seed)
+@contextmanager
+def fresh_env(game: Game, pad_inbox: bool, changed: Any, seed: int) -> Iterator[Any]:
+    """The game itself, or a user's wrapper or subclass in the state that it is in, and left so."""
+    if changed is None:
+        yield CoopBanditEnv(game, Settings(pad_inbox=pad_inbox))
+        return
+    with on_a_copy(changed):
+        changed.unwrapped.render_mode = None
+        changed.unwrapped._seeds.next(seed)  # so that runs differ even if `reset` drops the seed
+        yield changed
 
 
-def play_changed(team: Team, env: Any, seed: int) -> Run:
-    """Play a user's wrapper or subclass, from the state that it is in, and leave it so."""
-    with on_a_copy(env):
-        env.unwrapped.render_mode = None
-        env.unwrapped._seeds.next(seed)  # so that runs differ even if its `reset` drops the seed
+def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int, changed: Any = None) -> Run:
+    with fresh_env(game, pad_inbox, changed, seed) as env:
         return _run(team, env, seed)
 
 
@@ -39,8 +46,8 @@ def _run(team: Team, env: Any, seed: int) -> Run:
     return Run(regret, np.array(curve), method_of(env, "communication")()["messages"])
 
 
-def pausing_at(rounds: Ints, env: Any, team: Team, seed: int) -> Iterator[None]:
-    """Play an episode, and yield after each of `rounds`. A wrapper may end it before the last."""
+def pausing_at(rounds: Ints, env: Any, team: Team, seed: int) -> Iterator[dict[str, Policy]]:
+    """Play an episode, which a wrapper may end early. Yield the policies after each of `rounds`."""
     before, in_turns = _shape(env.unwrapped.game), isinstance(env, AECEnv)
     started = env.reset(seed=seed)
     inner = env.unwrapped
@@ -66,7 +73,7 @@ def pausing_at(rounds: Ints, env: Any, team: Team, seed: int) -> Iterator[None]:
                 "its horizon, its liars or its messages' size after it is built, so its runs do "
                 "not make one result. Set those when you build it, or write the env.step loop."
             )
-        yield
+        yield policies
 
 
 def _shape(game: Game) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.core.block import Block
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.hook_calls import asked
@@ -99,8 +99,8 @@ class Draws:
         self._losses = losses
         return block
 
-    def losses_in(self, now: int) -> Floats:
-        """The adversary's own, before any rule, in a round of the latest block."""
+    def losses_in(self, now: int | Ints) -> Floats:
+        """The adversary's own, before any rule, in rounds of the latest block."""
         return self._losses[now - self._dealt - 1]
 
     def respond(self, last: Play, block: Block, row: int) -> None:

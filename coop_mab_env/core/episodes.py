@@ -142,9 +142,16 @@ class Episodes:
         return self.ring.deliver(self.round, by_agent)
 
     def regret(self, realized: bool = False) -> Floats:
-        account = self.judged
-        loss = account.realized if realized else account.expected
-        return loss - best_losses(self.game, self._by_game(account.arm_totals))
+        loss = self.judged.realized if realized else self.judged.expected
+        return loss - best_losses(self.game, self.arm_totals())
+
+    def arm_totals(self) -> Floats:
+        """For each game, those that regret is measured on."""
+        return self._by_game(self.judged.arm_totals)
+
+    def last_losses(self) -> Floats:
+        """For each game, the adversary's own in the round just played."""
+        return np.array([draws.losses_in(self.round) for draws in self._draws])
 
     def mean_regret(self) -> Floats:
         """In each game, over its honest agents."""

@@ -183,6 +183,11 @@ class Game:
         return self.collisions == "sensed"
 
     @property
+    def changes_views(self) -> bool:
+        """Whether an agent may see another number than the loss that it suffered."""
+        return self.senses_collisions or overrides(self.feedback, "observed")
+
+    @property
     def separate_losses(self) -> bool:
         """Whether an arm's loss in a round may differ between agents."""
         return self.independent or self.adversary.fixed_agents is not None
@@ -253,6 +258,10 @@ class Game:
     @property
     def n_agents(self) -> int:
         return self.network.n_agents
+
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        return tuple(map(str, getattr(self.adversary, "arm_names", None) or range(self.n_arms)))
 
     @property
     def slots(self) -> Slots:

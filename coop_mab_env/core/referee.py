@@ -36,7 +36,7 @@ class Referee:
         self._asks_suffered = overrides(game.feedback, "suffered")
         self._asks_observed = overrides(game.feedback, "observed")
         self.changes_losses = self._asks_suffered or bool(game.collisions)
-        self.changes_views = self._asks_observed or game.senses_collisions
+        self.changes_views = game.changes_views
         nobody, uniform = np.full(game.n_agents, -1), np.full(self._shape, 1 / n_arms)
         self.last = self._copied(0, nobody, uniform, np.zeros(self._shape))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coop_mab_env.arrays import Floats
+from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.game import Game
 
 
@@ -22,9 +22,25 @@ def best_losses(game: Game, arm_totals: Floats) -> Floats:
     return best.repeat(game.n_agents // best.shape[1])
 
 
+def best_arms(game: Game, arm_totals: Floats) -> Bools:
+    """For each agent of one copy, the arms behind `best_losses`. Several may tie.
+
+    Under collisions they are all those of its own arms that the best assignment uses.
+    """
+    own = np.ones((game.n_agents, 1), bool) if game.available is None else game.available
+    totals = np.where(own, arm_totals, np.inf)
+    if game.collisions:
+        return own & np.isin(np.arange(game.n_arms), _assigned(totals)[1])
+    return totals == totals.min(axis=1, keepdims=True)
+
+
 def _best_assignment(totals: Floats, n_agents: int) -> float:
     if len(totals) == 1:
         return np.sort(totals[0])[:n_agents].sum()
+    return totals[_assigned(totals)].sum()
+
+
+def _assigned(totals: Floats) -> tuple[Ints, Ints]:
     from scipy.optimize import linear_sum_assignment  # which takes long to import
 
-    return totals[linear_sum_assignment(totals)].sum()
+    return linear_sum_assignment(totals)

@@ -52,6 +52,7 @@ class Settings:
     feedback: Any = None
     collisions: bool | str = False
     available: Any = None
+    regret_in_info: bool = False
 
     @classmethod
     def of(cls, *, max_cycles: int | None = None, **options: Any) -> "Settings":
@@ -83,6 +84,7 @@ class Settings:
         checks.probability("drop_probability", self.drop_probability)
         checks.flag("pad_inbox", self.pad_inbox)
         checks.flag("shuffle", self.shuffle)
+        checks.flag("regret_in_info", self.regret_in_info)
         checks.whole_number("message_size", self.message_size, 0, MAX_MESSAGE_SIZE)
         if not isinstance(self.share, list | tuple | set | frozenset):
             raise ValueError(

@@ -43,6 +43,7 @@ def env(
     feedback: Any = None,
     collisions: bool | str = False,
     available: Any = None,
+    regret_in_info: bool = False,
 ) -> CoopBanditAEC:
     """Build the game as a PettingZoo AEC environment, in which the agents take turns.
 

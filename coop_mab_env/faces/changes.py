@@ -15,7 +15,7 @@ _METHODS = (
     *("_observe", "_in_order", "__getattr__"),
 )
 _PLAIN_MODULES = {
-    *(f"coop_mab_env.faces.{name}" for name in ("parallel", "aec", "game_sequence")),
+    *(f"coop_mab_env.faces.{name}" for name in ("parallel", "aec", "game_sequence", "recorder")),
     *(f"pettingzoo.utils.wrappers.{name}" for name in ("base", "base_parallel", "order_enforcing")),
     *("pettingzoo.utils.conversions", "pettingzoo.utils.env"),
 }

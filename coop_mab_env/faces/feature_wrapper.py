@@ -7,17 +7,16 @@ from typing import Any
 
 from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
-from pettingzoo.utils import BaseParallelWrapper
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.features import Features, FeatureTracker, feature_space
 from coop_mab_env.faces.flat_actions import as_dict, flat_space
 from coop_mab_env.faces.game_sequence import GameSequence
-from coop_mab_env.faces.parallel import Infos, unwrapped
+from coop_mab_env.faces.parallel import GameWrapper, Infos, unwrapped
 
 
-class FeatureWrapper(BaseParallelWrapper):
+class FeatureWrapper(GameWrapper):
     """Replace each agent's inbox with one flat float32 `Box` of 4K + 1 + M features in [0, 1].
 
     An inbox holds only the newest messages, so it is of little use to a neural network with no
@@ -69,14 +68,6 @@ class FeatureWrapper(BaseParallelWrapper):
             game = self.unwrapped.game
             self._feature_spaces[agent] = feature_space(game.n_arms, game.message_size)
         return self._feature_spaces[agent]
-
-    @property
-    def max_cycles(self) -> int:
-        return self.unwrapped.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, rounds: int) -> None:
-        self.unwrapped.max_cycles = rounds
 
     def reset(
         self, seed: int | None = None, options: dict | None = None

@@ -80,25 +80,29 @@ class LockstepSeats:
         rewards = 0.0 - episodes.step(merged(parts, self._names, self._game))[self._rows]
         self._log.append(checked)
         observations = self._observe()
+        infos = self.infos()
         if not episodes.over:
-            return observations, rewards, never.copy(), never, self.infos()
-        infos = self.infos() | {"regret": np.array(self.regret()), "_regret": ~never}
+            return observations, rewards, never.copy(), never, infos
         if self._autoreset_mode == AutoresetMode.SAME_STEP:
             last = np.empty(self._n_games, object)
             for n in range(self._n_games):
                 by_key = isinstance(observations, dict)
                 last[n] = {k: v[n] for k, v in observations.items()} if by_key else observations[n]
+            observations = self.reset()
             infos = {"final_obs": last, "final_info": infos}
             infos |= {"_final_obs": ~never, "_final_info": ~never} | self.infos()
-            observations = self.reset()
         return observations, rewards, ~never, never, infos
 
     def infos(self) -> dict[str, Any]:
-        """What every step's info holds."""
-        if self._game.available is None:
-            return {}
-        masks = np.tile(self._game.available[self._agent].astype(np.int8), (self._n_games, 1))
-        return {"action_mask": masks, "_action_mask": np.ones(self._n_games, bool)}
+        """Of the round just played. Under "_key", Gymnasium marks the games that have that key."""
+        infos = {}
+        if (available := self._game.available) is not None:
+            infos["action_mask"] = np.tile(
+                available[self._agent].astype(np.int8), (self._n_games, 1)
+            )
+        if self._started().over or self._one.parallel_env.settings.regret_in_info:
+            infos["regret"] = np.array(self.regret())
+        return infos | {f"_{key}": np.ones(self._n_games, bool) for key in infos}
 
     def action_masks(self) -> Bools:
         return np.tile(self._one.action_masks(), (self._n_games, 1))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
+from pettingzoo.utils import BaseParallelWrapper
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
@@ -64,6 +65,7 @@ def parallel_env(
     feedback: Any = None,
     collisions: bool | str = False,
     available: Any = None,
+    regret_in_info: bool = False,
 ) -> CoopBanditEnv:
     """Build the game as a PettingZoo parallel environment, in which all agents act at once.
 
@@ -87,6 +89,8 @@ def parallel_env(
         - `message`, shape (S, M): the sender's own numbers. It is there only if M is above 0.
         - `collided`, shape (1,): 1 if another agent drew the same arm in the last round. It is
           there only with `collisions="sensed"`.
+
+        For a library that needs one flat `Box`, such as SuperSuit, wrap it in `FeatureWrapper`.
 
     Action:
         An arm, or K non-negative weights. The environment normalises the weights, of which all
@@ -148,6 +152,8 @@ def parallel_env(
             other arms is dropped, and if none is left the agent plays its own arms uniformly. It
             is judged against the best of its own arms, and each of its `infos` holds an
             `action_mask`.
+        regret_in_info: Put each agent's `regret` so far in the `infos` of `reset` and of every
+            step, for a logger that needs the same keys each time.
 
     Example:
         >>> env = parallel_env("path:3", n_arms=2, horizon=5, delay=0)
@@ -253,8 +259,7 @@ class CoopBanditEnv(ParallelEnv):
     @property
     def arm_names(self) -> tuple[str, ...]:
         """A loss table's column names; otherwise the arms' numbers."""
-        names = getattr(self.game.adversary, "arm_names", None)
-        return tuple(map(str, names or range(self.n_arms)))
+        return self.game.arm_names
 
     @property
     def max_cycles(self) -> int:
@@ -329,7 +334,10 @@ class CoopBanditEnv(ParallelEnv):
         self._rngs, self._next_rngs = self._next_rngs, {}
         for index, rng in self._rngs.items():
             rng.bit_generator.state = policy_rng(seed, index).bit_generator.state
-        return self._observe(), self._infos()
+        infos = self._infos()
+        if self.settings.regret_in_info:
+            infos = {agent: {**info, "regret": 0.0} for agent, info in infos.items()}
+        return self._observe(), infos
 
     def step(
         self, actions: Mapping[str, Any]
@@ -348,6 +356,7 @@ class CoopBanditEnv(ParallelEnv):
         over, infos = episodes.over, self._infos()
         if over:
             self.agents = []
+        if over or self.settings.regret_in_info:
             infos = {a: {**infos.get(a, {}), "regret": own} for a, own in self.regret().items()}
         rewards = {agent: 0.0 - loss for agent, loss in zip(agents, losses.tolist(), strict=True)}
         terminations: dict[str, bool] = dict.fromkeys(agents, over)
@@ -432,6 +441,18 @@ class CoopBanditEnv(ParallelEnv):
             missing = next(agent for agent in self.possible_agents if agent not in actions)
             raise ValueError(f"No action for {missing}. Every agent acts in every round.")
         return [actions[agent] for agent in self.possible_agents]
+
+
+class GameWrapper(BaseParallelWrapper):
+    """Passes a new `max_cycles` on to the game, where a plain wrapper would keep it to itself."""
+
+    @property
+    def max_cycles(self) -> int:
+        return self.unwrapped.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int) -> None:
+        self.unwrapped.max_cycles = rounds
 
 
 def unwrapped(env: Any) -> CoopBanditEnv:

@@ -41,6 +41,7 @@ class GameArguments(TypedDict, total=False):
     feedback: Any
     collisions: bool | str
     available: Any
+    regret_in_info: bool
 
 
 class _Unset:

@@ -147,9 +147,17 @@ class _Row:
         self.seat = seat
         self.policy: Any = None
         self.fellows: list[_Row] = []
+        self.number = 0
 
     def act(self, observation: Observation) -> Any:
         return self._inference_batch.act([self], [observation])[0]
+
+
+def holder_of(policy: Any) -> tuple[Any, int | None, int]:
+    """The object with an agent's state. If that is batched, also the agent's row, and the rows."""
+    if isinstance(policy, _Row):
+        return policy.policy, policy.number, len(policy.fellows)
+    return policy, None, 1
 
 
 class _Batch:
@@ -167,8 +175,8 @@ class _Batch:
     def _act(self, rows: list[_Row], seats: list[Seat], observations: Sequence[Observation]) -> Any:
         if all(row.policy is None for row in rows):
             policy = build_batch(self._factory, seats, self._params)
-            for row in rows:
-                row.policy, row.fellows = policy, rows
+            for number, row in enumerate(rows):
+                row.policy, row.fellows, row.number = policy, rows, number
         if rows[0].fellows != rows:
             raise ValueError(
                 "A batched policy's agents must be asked in the same way all episode: always "

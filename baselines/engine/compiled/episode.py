@@ -18,6 +18,7 @@ from baselines.compiler.store import Store
 from baselines.engine.compiled import loop
 from baselines.engine.compiled.hooked import HookedRounds, RingArrays
 from baselines.engine.compiled.seating import Seating
+from baselines.engine.compiled.taping import TAPE, Taping
 from baselines.engine.result import Run, curve_rounds
 from baselines.errors import ProofError
 from baselines.executors.tasks import stop_if_closed
@@ -30,6 +31,7 @@ from coop_mab_env.core.lies import number_of
 from coop_mab_env.core.regret import best_losses
 from coop_mab_env.core.rules import rules_of
 from coop_mab_env.core.settings import FACTS
+from coop_mab_env.faces.tape import Tape
 
 _ROUNDS_WORTH_REPLAYING = 100_000
 
@@ -42,12 +44,17 @@ class _ActError(Exception):
 
 
 def play_compiled(
-    team: Team, game: Game, pad_inbox: bool, seeds: Sequence[int], claims: Sequence[Claim] = ()
+    team: Team,
+    game: Game,
+    pad_inbox: bool,
+    seeds: Sequence[int],
+    claims: Sequence[Claim] = (),
+    tape: Tape | None = None,
 ) -> list[Run]:
     """The first run also proves `claims`. It is the same run with them as without."""
     runs: list[Run] = []
     with closing(Store()) as store:
-        player = _Player(team, game, pad_inbox, store)
+        player = _Player(team, game, pad_inbox, store, tape)
         for seed in seeds:
             replays = {} if runs else {claim.cls: Replay(game, seed) for claim in claims}
             try:
@@ -87,7 +94,9 @@ def _explained(
 class _Player:
     """Holds what a job's episodes have in common, since short ones would feel laying it anew."""
 
-    def __init__(self, team: Team, game: Game, pad_inbox: bool, store: Store) -> None:
+    def __init__(
+        self, team: Team, game: Game, pad_inbox: bool, store: Store, tape: Tape | None
+    ) -> None:
         by_class: dict[Any, list[Group]] = {}
         for group in team.groups:
             by_class.setdefault(group.target, []).append(group)
@@ -96,7 +105,7 @@ class _Player:
         self.seatings = {
             cls: Seating(groups, game, self._padded_to, store) for cls, groups in by_class.items()
         }
-        self._honest = game.honest
+        self._honest, self._tape = game.honest, tape
         self._action_keys: set[str] | None = None
 
     def play(self, seed: int, replays: Mapping[type, Replay]) -> Run:
@@ -170,18 +179,22 @@ class _Player:
             np.zeros(game.n_agents), totals, self._rounds, np.zeros(len(self._rounds)), self._honest
         )
         counters[:] = self._arrays.collided[:] = 0
-        entry, episode = _entry_of_loop(), self._episode
+        taping = Taping(self._tape, seed, self._ring, regrets, self._store) if self._tape else None
+        tape = taping.record if taping and not game.has_hooks else None
+        entry, episode = _entry_of_loop(tape is not None), self._episode
 
         def compiled_rounds(*arguments: Any) -> None:
             stop_if_closed()
             try:
-                entry(episode, groups, *arguments)
+                entry(episode, groups, tape, *arguments)
             except Exception as error:
                 raise _ActError(*counters[[loop.ACTING, loop.ROUND]].tolist()) from error
 
         play_rounds: Callable[..., None] = compiled_rounds
         if game.has_hooks:
-            play_rounds = HookedRounds(game, seed, draws, self._arrays, compiled_rounds).play
+            play_rounds = HookedRounds(
+                game, seed, draws, self._arrays, compiled_rounds, taping
+            ).play
         twins_until = max((replay.rounds for replay in replays.values()), default=0)
         while played < game.horizon:
             arrays: Any = map(np.ascontiguousarray, draws.next_block() if played else block)
@@ -195,6 +208,8 @@ class _Player:
             if beside < len(block.losses):
                 play_rounds(regrets, block, beside, len(block.losses) - beside, played + beside)
             played += len(block.losses)
+            if taping:
+                taping.end_block(draws, played)
         messages = game.horizon * game.slots.n_from_others - int(counters[loop.N_UNSENT])
         return Run(regrets.expected_loss - best_losses(game, totals[None]), regrets.curve, messages)
 
@@ -225,13 +240,16 @@ class _Player:
 
 
 @functools.cache
-def _entry_of_loop() -> Callable[..., None]:
+def _entry_of_loop(taped: bool) -> Callable[..., None]:
     losses, floats = types.float64[:, :, ::1], types.float64[:, ::1]
     flags, table = types.boolean[:, ::1], types.int64[:, ::1]
     block = types.NamedTuple([losses, losses, floats, *[flags] * 4, table], Block)
     row, integers = types.float64[::1], types.int64[::1]
     regrets = types.NamedTuple([row, floats, integers, row, integers], loop.Regrets)
-    return for_types(loop.play_rounds, loop.EPISODE, table, regrets, block, *[types.int64] * 3)
+    tape = TAPE if taped else types.none
+    return for_types(
+        loop.play_rounds, loop.EPISODE, table, tape, regrets, block, *[types.int64] * 3
+    )
 
 
 def _whole_inbox(ring: Any, agent: int, padded_to: int) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from baselines.compiler.inbox import ARM, LOSS, PROBS, SENT_AT
 from baselines.engine.compiled.loop import N_UNSENT, Regrets
+from baselines.engine.compiled.taping import Taping
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core.block import Block
 from coop_mab_env.core.draws import Draws
@@ -35,9 +36,15 @@ class HookedRounds:
     """Plays one episode's rounds, and takes the same arguments as the compiled loop."""
 
     def __init__(
-        self, game: Game, seed: int, draws: Draws, ring: RingArrays, compiled: Callable[..., None]
+        self,
+        game: Game,
+        seed: int,
+        draws: Draws,
+        ring: RingArrays,
+        compiled: Callable[..., None],
+        taping: Taping | None,
     ) -> None:
-        self._game, self._ring, self._compiled = game, ring, compiled
+        self._game, self._ring, self._compiled, self._taping = game, ring, compiled, taping
         self._referee = Referee(game, seed, draws)
         self._forger = Forger(game, [seed]) if game.liars else None
         self._agents, self._point = np.arange(game.n_agents), 0
@@ -61,12 +68,16 @@ class HookedRounds:
             play = referee.watch(*block.as_played(row, arms, self._probs[place]))
             if referee.changes_losses:
                 self._seen[place] = self._charge(play, block, row, regrets)
+            if self._taping:
+                suffered = self._seen[place].copy()
             if referee.changes_views:
                 self._seen[place] = referee.observe(play, self._seen[place])
             if len(self._ring.collided):
                 self._ring.collided[:] = referee.collisions.collided
             if self._forger:
                 self._send(self._forger, played, block, row)
+            if self._taping:
+                self._taping.write_hooked_round(played, suffered)
             referee.last = play
 
     def _charge(self, play: Play, block: Block, row: int, regrets: Regrets) -> Floats:

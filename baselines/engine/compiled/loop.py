@@ -17,6 +17,7 @@ from baselines.compiler.dependencies import Dependencies
 from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of, numbers_in
 from baselines.compiler.kernels import compiled, inlined
 from baselines.compiler.records import Record, call_at, overwrite, record_at
+from baselines.engine.compiled.taping import least, write_round
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core import lies
 from coop_mab_env.core.actions import ROUNDING
@@ -58,11 +59,19 @@ class Regrets(NamedTuple):
 
 
 def _play_rounds(
-    episode: Any, groups: Ints, regrets: Regrets, block: Block, first: int, count: int, played: int
+    episode: Any,
+    groups: Ints,
+    tape: Any,
+    regrets: Regrets,
+    block: Block,
+    first: int,
+    count: int,
+    played: int,
 ) -> None:
     """Play `count` rounds after `played`, from row `first` of the block.
 
-    A group is the address of a function and of a record.
+    A group is the address of a function and of a record. The loop is compiled apart for a `tape`
+    that is None, and then holds no code to record.
     """
     ring, point = episode.ring, 0
     row = played % len(ring.messages)
@@ -88,6 +97,8 @@ def _play_rounds(
         if played == regrets.rounds[point]:
             regrets.curve[point] = _mean_regret(regrets)
             point += 1
+        if tape is not None:
+            write_round(ring, tape, played)
 
 
 def _around(act: Any, extent: int, may_keep: bool) -> Any:
@@ -287,10 +298,7 @@ def _mean_regret(regrets: Regrets) -> float:
         loss += regrets.expected_loss[agent]
     n_rows = len(honest) if len(arm_totals) > 1 else 1
     for row in range(n_rows):
-        best = np.inf
-        for arms_loss in arm_totals[honest[row] * (len(arm_totals) > 1)]:
-            best = min(best, arms_loss)
-        best_losses += best
+        best_losses += least(arm_totals[honest[row] * (len(arm_totals) > 1)])
     return loss / len(honest) - best_losses / n_rows
 
 

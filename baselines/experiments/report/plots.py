@@ -106,10 +106,14 @@ def draw_curves(axes: Axes, results: Mapping[str, Result], styles: Styles) -> No
         axes.fill_between(
             rounds, mean - margin, mean + margin, color=style["color"], alpha=0.18, lw=0
         )
+    label_rounds(axes)
+    axes.margins(x=0.01)
+
+
+def label_rounds(axes: Axes) -> None:
     axes.set_xlabel("Round")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.margins(x=0.01)
 
 
 def draw_against_bits(axes: Axes, results: Sequence[tuple[str, Result]], styles: Styles) -> None:

@@ -127,7 +127,7 @@ class CoopBanditVecEnv(VecEnv):
         unused = np.random.default_rng(0)
         seats = [Seat.of(each, 0, unused) for each in games]
         self._tracker = FeatureTracker([seat for seat in seats for _ in range(game.n_agents)])
-        self._started_at, self.reset_infos = time.time(), self._infos()
+        self._started_at, self.reset_infos = time.time(), self._infos(self._episodes)
         return self._features(self._episodes)
 
     def step_async(self, actions: Any) -> None:
@@ -152,7 +152,7 @@ class CoopBanditVecEnv(VecEnv):
         rewards = (0.0 - episodes.step(self._choices)).astype(np.float32)
         features, done = self._features(episodes), np.full(self.num_envs, episodes.over)
         if not episodes.over:
-            return features, rewards, done, self._infos()
+            return features, rewards, done, self._infos(episodes)
         seconds = round(time.time() - self._started_at, 6)
         infos = [
             {
@@ -160,14 +160,12 @@ class CoopBanditVecEnv(VecEnv):
                 "terminal_observation": last,
                 "TimeLimit.truncated": False,
                 "episode": {"r": -loss, "l": episodes.round, "t": seconds},
-                "regret": regret,
                 "messages": messages,
             }
-            for info, last, loss, regret, messages in zip(
-                self._infos(),
+            for info, last, loss, messages in zip(
+                self._infos(episodes),
                 features,
                 episodes.suffered.realized.tolist(),
-                episodes.regret().tolist(),
                 episodes.messages_sent().repeat(self.game.n_agents).tolist(),
                 strict=True,
             )
@@ -183,10 +181,14 @@ class CoopBanditVecEnv(VecEnv):
             return np.ones((self.num_envs, self.game.n_arms), bool)
         return np.tile(self.game.available, (self._n_games, 1))
 
-    def _infos(self) -> list[dict[str, Any]]:
-        if self.game.available is None:
-            return [{} for _ in self._names]
-        return [{"action_mask": mask} for mask in self._masks().astype(np.int8)]
+    def _infos(self, episodes: Episodes) -> list[dict[str, Any]]:
+        infos: list[dict[str, Any]] = [{} for _ in self._names]
+        if self.game.available is not None:
+            infos = [{"action_mask": mask} for mask in self._masks().astype(np.int8)]
+        if episodes.over or self._settings.regret_in_info:
+            for info, regret in zip(infos, episodes.regret().tolist(), strict=True):
+                info["regret"] = regret
+        return infos
 
     def _features(self, episodes: Episodes) -> Features:
         inboxes = episodes.inboxes()
