@@ -33,26 +33,40 @@ def run(
     jobs: options.Jobs = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    trace: Annotated[
+        bool, Option("--trace", help="Store each policy's first run, and draw it in the report.")
+    ] = False,
+    trace_every: Annotated[
+        int | None, Option(help="As --trace, but only for rounds that are multiples of this.")
+    ] = None,
 ) -> None:
     """Compare policies on one game: a regret table and a plot."""
     from baselines.experiments.report import write_report
     from baselines.experiments.sweeps.runner import raise_failures, run_plan
     from baselines.experiments.sweeps.sweep_file import sweep_plan
+    from baselines.experiments.workflows import store_traces
+    from coop_mab_env.faces.tape import checked_size
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
         names = list(dict.fromkeys(policy or _default_policies(game)))
         policies = names if learning_rate is None else _at_rate(names, learning_rate)
         config = {"policies": policies, "runs": runs, "seed": seed, "env": game.env()}
         plan = sweep_plan(config, kind="run")
+        every = 1 if trace and trace_every is None else trace_every
+        if every is not None:
+            checked_size(plan.cells[0].job.game, 1, every)
         stored = run_plan(plan, options.results_folder(out, "run"), jobs)
+        traces = {} if every is None else store_traces(plan, stored, every)
     report = write_report(stored)
     picture = _draw_network(plan.cells[0].job.game, stored) if stored.entries else None
     if as_json:
-        print_json(_summary(stored))
+        print_json(_summary(stored) | ({"traces": traces} if traces else {}))
     elif stored.entries:
         _print_regrets(stored)
         say("", f"Plot:   {stored.folder / 'figures' / 'regret.png'}")
         say(f"Report: {report}", *[f"Network: {picture}"] * bool(picture))
+        for file in traces.values():
+            say(f"Trace:  {file}")
     raise_failures(stored)
 
 

@@ -5,11 +5,17 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from baselines.engine.jobs import Proof
+from baselines.engine.recording import record_job
+from baselines.errors import failure
+from baselines.executors.tasks import attempt
 from baselines.experiments.ranking.scored_board import too_few_runs
 from baselines.experiments.ranking.suites import leaderboard, suite_plan
 from baselines.experiments.report import report_folder, write_report
@@ -17,6 +23,7 @@ from baselines.experiments.report.ranking import cautions
 from baselines.experiments.store import layout
 from baselines.experiments.store.folder import locked, remove_summaries
 from baselines.experiments.store.results import Stored, study_folders
+from baselines.experiments.store.traces import trace_path, write_trace
 from baselines.experiments.sweeps.plan import Plan
 from baselines.experiments.sweeps.runner import raise_failures, run_plan
 from baselines.experiments.sweeps.sweep_file import sweep_plan
@@ -105,6 +112,21 @@ def benchmark(
         if caution != doubt:
             print(caution, file=sys.stderr)
     return leaderboard(stored)
+
+
+def store_traces(plan: Plan, stored: Stored, every: int) -> dict[str, str]:
+    """Replay each policy's first stored run in a plan of one setting. Return the files by label."""
+    jobs, files = {cell.label: cell.job for cell in plan.cells}, {}
+    with locked(stored.folder):
+        for entry in stored.entries:
+            seed, file = int(entry.result.seeds[0]), trace_path(stored.folder, entry.policy)
+            job = replace(jobs[entry.policy], seeds=range(seed, seed + 1), proof=Proof.NONE)
+            if isinstance(trace := attempt(partial(record_job, job, every)), BaseException):
+                warnings.warn(f"{entry.policy!r} has no trace. {failure(trace)}", stacklevel=1)
+            else:
+                write_trace(file, trace)
+                files[entry.policy] = str(file)
+    return files
 
 
 def run_studies(

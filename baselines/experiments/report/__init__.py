@@ -8,6 +8,7 @@ from baselines.experiments.report.page import Page
 from baselines.experiments.report.ranking import add_ranking, board_title
 from baselines.experiments.report.reproduction import add_reproduction
 from baselines.experiments.report.summary import add_configuration, add_sweep, add_warnings
+from baselines.experiments.report.traces import add_traces
 from baselines.experiments.store.results import Stored, read_folder, study_folders
 from coop_mab_env.reading.sources import user_path
 
@@ -24,6 +25,8 @@ def write_report(stored: Stored) -> Path:
         add_warnings(page, stored)
     if kind != "benchmark" or suite_number(stored) == 1:  # nobody could read 500 curves
         add_sweep(page, stored, against_parameters=kind != "benchmark")
+    if kind == "run":
+        add_traces(page, stored)
     page.heading("Configuration")
     add_configuration(page, stored)
     return page.write()

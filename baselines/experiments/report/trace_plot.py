@@ -70,7 +70,7 @@ def plot_trace(trace: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     label_rounds(bottom)
     bottom.set_xlim(ends[0], ends[-1])
     figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(f"The run of seed {plain(run['seed'].item())}")
+    figure.suptitle(f"Seed {plain(run['seed'].item())}")
     return figure
 
 

@@ -15,10 +15,12 @@ REPORT = "report.html"
 FIGURES = "figures"
 PARTS = "parts"
 GAMES = "games"
+TRACES = "traces"
 SET_ASIDE = "set-aside"
 TABLES = [RESULTS, AGENTS, "leaderboard.csv", "differences.csv", "networks.csv", "verdicts.csv"]
 FIGURE_NAMES = [
     *("regret", "regret-by-*", "regret-against-*", "heat-map", "differences", "profile"),
+    "trace-*",
     *("arms", "arms-over-time", "degree", "delay", "sparsity", "scaling", "network"),
     *("long-delay", "star-leaves", "no-centers", "arms-and-delay", "unequal-delays"),
 ]
