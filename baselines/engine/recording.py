@@ -21,7 +21,7 @@ from baselines.executors import Task
 from coop_mab_env import Recorder
 from coop_mab_env.core.batches import padded_observations
 from coop_mab_env.faces.changes import change_in
-from coop_mab_env.faces.tape import Tape
+from coop_mab_env.faces.tape import Tape, variables_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -132,7 +132,7 @@ class _TapedJob(Job):
             inboxes = padded_observations(episodes)
             seen = {"observed": inboxes["loss"][:, 0], "received": inboxes["mask"][:, 1:].sum(1)}
             tape.write(first, episodes, loss=loss, regret=episodes.regret(), **seen)
-        tape.mark_best(first, episodes.arm_totals())
+        tape.mark_best(first, self.game, episodes.arm_totals())
 
     def _record_stepped(self, seed: int) -> None:
         tape, run = self.tape, self.tape.seeds.index(seed)
@@ -146,9 +146,18 @@ class _TapedJob(Job):
 
 
 class _IntoTape(Recorder):
+    """Writes its one episode to a run of a tape that exists."""
+
     def __init__(self, env: Any, tape: Tape, run: int) -> None:
         super().__init__(env, tape.every)
         self._room = tape, run
 
     def _room_for_an_episode(self) -> tuple[Tape, int]:
+        games = self.unwrapped.game, self._room[0].game
+        new, old = ((variables_of(g), g.horizon, g.arm_names, g.network.labels) for g in games)
+        if new != old:
+            raise ValueError(
+                f"{change_in(self.env)} builds a game with other rounds, agents, arms or variables "
+                "than env had. Set those when you build env, or step a Recorder in your own loop."
+            )
         return self._room

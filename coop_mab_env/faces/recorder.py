@@ -46,7 +46,7 @@ class Recorder(GameWrapper):
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> Any:
         self._mark_best()
-        self._episodes = None
+        self._episodes, self._played = None, 0
         started = self.env.reset(seed=seed, options=options)
         self._tape, self._run = self._room_for_an_episode()
         self._episodes, self._regret = self.unwrapped._started(), method_of(self.env, "regret")
@@ -68,17 +68,17 @@ class Recorder(GameWrapper):
     def step(self, actions: dict[str, Any]) -> Any:
         if (episodes := self._episodes) is None:
             raise RuntimeError(NOT_STARTED)
-        before = episodes.round
         stepped = observations, rewards, *_ = self.env.step(actions)
-        if before == episodes.game.horizon and not rewards:
+        if self._played == episodes.game.horizon and not rewards:
             return stepped
-        if self.unwrapped._episodes is not episodes or episodes.round != before + 1:
+        if self.unwrapped._episodes is not episodes or episodes.round != self._played + 1:
             raise ValueError(
                 f"A step of the environment with {change_in(self.env) or 'this Recorder'} did not "
                 "play exactly one round of the recorded episode. Step a Recorder in your own loop, "
                 "inside any wrapper that skips rounds or resets the game."
             )
-        if self._tape.point_of(episodes.round) is not None:
+        self._played += 1
+        if self._tape.point_of(self._played) is not None:
             self._write(episodes, observations, rewards)
         return stepped
 
@@ -97,8 +97,8 @@ class Recorder(GameWrapper):
         )
 
     def _mark_best(self) -> None:
-        if self._episodes is not None:
-            self._tape.mark_best(self._run, self._episodes.arm_totals())
+        if (episodes := self._episodes) is not None:
+            self._tape.mark_best(self._run, episodes.game, episodes.arm_totals())
 
     def trace(self) -> xr.Dataset:
         """Return the Dataset that `baselines.record` describes, with a run for each episode.

@@ -84,10 +84,10 @@ class Tape:
             array[runs, point] = np.reshape(values[name], (-1, *array.shape[2:]))
         self.n_written[runs] += 1
 
-    def mark_best(self, run: int, arm_totals: Floats) -> None:
+    def mark_best(self, run: int, game: Game, arm_totals: Floats) -> None:
         """Of the runs from `run` on. `arm_totals` is as `best_losses` takes it."""
         for number, totals in enumerate(arm_totals, run):
-            self.best[number] = best_arms(self.game, totals)
+            self.best[number] = best_arms(game, totals)
 
     def dataset(self, watched: Mapping[str, Floats]) -> xr.Dataset:
         """It shares the arrays' memory, unless some run is shorter than another."""

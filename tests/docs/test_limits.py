@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from baselines import simulate, sweep
+from baselines import record, simulate, sweep
 from coop_mab_env import parallel_env
 
 GRID = {"delay": list(range(150)), "n_arms": list(range(2, 152))}
@@ -17,6 +17,7 @@ TOO_LARGE = {
     "messages in flight": lambda: parallel_env(n_arms=10_000, delay=10**5, horizon=10**6).reset(),
     "inboxes": lambda: parallel_env("star:2000", n_arms=100).reset(),
     "results": lambda: simulate("uniform", parallel_env("cycle:1000"), runs=10**6),
+    "trace": lambda: record("uniform", parallel_env(horizon=10**12)),
     "runs": lambda: simulate("uniform", parallel_env(), runs=10**6 + 1),
     "combinations": lambda: sweep({"policies": ["uniform"], "grid": GRID}, "never-written"),
 }

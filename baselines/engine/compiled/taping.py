@@ -67,7 +67,7 @@ class Taping:
         losses[points] = draws.losses_in(tape.rounds[points]).reshape(losses[points].shape)
         tape.n_written[self._run] = points.stop
         if played == tape.game.horizon:
-            tape.mark_best(self._run, self._regrets.arm_totals[None])
+            tape.mark_best(self._run, tape.game, self._regrets.arm_totals[None])
 
 
 def _write_round(ring: Any, tape: Any, played: int) -> None:

@@ -59,7 +59,10 @@ def plot_trace(trace: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     _draw_losses(top, run, ends)
     _draw_chances(middle, run, ends, names)
     _draw_regrets(bottom, run, names, lying)
-    keys: dict[str, Any] = {"Best arm in hindsight": Line2D([], [], **_BEST, linestyle="")}
+    best = run["best"].any("agent").values
+    _mark_rows(top, best, _BEST)
+    which = plain(", ".join(map(str, run["arm"].values[best])))
+    keys: dict[str, Any] = {f"Best in hindsight: {which}": Line2D([], [], **_BEST, linestyle="")}
     if (asleep := run["played"].values < 0).any():
         veil = LinearSegmentedColormap.from_list("asleep", [(_ASLEEP, 0), (_ASLEEP, 1)])
         _draw_map(middle, asleep, ends, _COLUMNS, cmap=veil, vmin=0, vmax=1)
@@ -100,7 +103,6 @@ def _draw_losses(axes: Axes, run: xr.Dataset, ends: Ints) -> None:
     axes.figure.colorbar(cells, label="Mean loss", aspect=8, pad=0.01)
     axes.set_title(f"The arms' losses in the recorded rounds{whose}", loc="left", size=10)
     _name_rows(axes.yaxis, [plain(name, 16) for name in run["arm"].values], 12)
-    _mark_rows(axes, run["best"].any("agent").values, _BEST)
     axes.set_ylabel("Arm")
 
 
@@ -112,7 +114,7 @@ def _draw_chances(axes: Axes, run: xr.Dataset, ends: Ints, names: list[str]) -> 
     several = run["best"].values.sum(axis=1).max() > 1
     which = "one of its best arms" if several else "its best arm"
     axes.set_title(f"Each agent's chance of playing {which}", loc="left", size=10)
-    _name_rows(axes.yaxis, names, 40)
+    _name_rows(axes.yaxis, names, 36 if len(names) <= 36 else 20)
     axes.set_ylabel("Agent, with neighbours together")
 
 
