@@ -70,7 +70,8 @@ def record(
         watch: Attributes of the policy to record after each `act`, such as "eta" or
             "estimator.totals". Each is a variable of that name, with NaN where an agent lacks it.
             An array's own dimensions are named like "estimator.totals_0". A batched policy's array
-            must have a row for each seat. With `watch`, the team plays through `env.step`.
+            must have a row for each seat. With `watch`, the team plays through `env.step`, where
+            your own `jit` class or network may round differently.
         jobs: The number of threads for a compiled team, in a game without hooks. By default there
             is one for each core. Any other team is recorded on one.
         params: Passed to the policy, such as `learning_rate`.

@@ -136,6 +136,6 @@ def _places(network: Network) -> Ints:
     heard = csr_array((np.ones(len(network.sender), bool), network.sender, network.start))
     orders = np.arange(network.n_agents), csgraph.reverse_cuthill_mckee(heard, not network.directed)
     return min(
-        map(np.argsort, orders),
-        key=lambda place: abs(place[network.sender] - place[network.receiver]).sum(),
+        (np.argsort(order).astype(np.int32) for order in orders),
+        key=lambda place: abs(place.take(network.sender) - place.repeat(network.sizes)).sum(),
     )

@@ -73,7 +73,10 @@ def plot_trace(trace: xr.Dataset, *, figure: Figure | None = None) -> Figure:
     label_rounds(bottom)
     bottom.set_xlim(ends[0], ends[-1])
     figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(f"Seed {plain(run['seed'].item())}")
+    n_runs = trace.sizes.get("run", 1)
+    figure.suptitle(
+        f"Seed {plain(run['seed'].item())}" + f", the first of {n_runs:,} runs" * (n_runs > 1)
+    )
     return figure
 
 

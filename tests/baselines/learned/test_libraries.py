@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import gymnasium
@@ -13,6 +14,7 @@ from torchrl.envs import PettingZooWrapper, check_env_specs
 
 from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv
 from coop_mab_env import Bernoulli, FeatureWrapper, parallel_env
+from tests.helpers import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -31,6 +33,36 @@ def test_torchrl_accepts_the_environment(wrap):
     env = PettingZooWrapper(wrap(parallel_env(horizon=6)), categorical_actions=True)
     check_env_specs(env)
     assert len(env.rollout(100)) == 6
+
+
+def test_supersuit_fails_on_the_inbox_as_the_manual_says_and_takes_the_features():
+    page = (ROOT / "docs" / "how-to" / "train-in-another-library.md").read_text("utf-8")
+    rows = re.findall(r"^\| (`\w+_v\d`.*) \| `(.*)` \|$", page, re.MULTILINE)
+    errors = {name: error for names, error in rows for name in re.findall(r"\w+", names)}
+    assert len(errors) == 11
+    arguments = {"dtype_v0": [np.float32], "reshape_v0": [(41, 1)]}
+    arguments |= {name: [2] for name in errors if name.startswith(("frame", "delay", "max"))}
+
+    def play(name, game):
+        env = getattr(supersuit, name)(game, *arguments.get(name, ()))
+        env.reset(seed=0)
+        return [env.step(dict.fromkeys(env.agents, 0)) for _ in range(3)][-1][0]["agent_0"]
+
+    for name, error in errors.items():
+        with pytest.raises(Exception, match=re.escape(error)):
+            play(name, parallel_env())
+        assert isinstance(play(name, FeatureWrapper(parallel_env())), np.ndarray)
+
+
+def test_the_vec_env_gives_the_regret_so_far_on_request():
+    envs, game = CoopBanditVecEnv(2, horizon=4, regret_in_info=True), parallel_env(horizon=4)
+    envs.reset()
+    assert envs.reset_infos == [{"regret": 0}] * 12
+    game.reset(seed=envs.episode_seeds[1])
+    while game.agents:
+        infos = envs.step(np.arange(12) % 6)[-1]
+        game.step({agent: arm for arm, agent in enumerate(game.agents)})
+        assert [info["regret"] for info in infos[6:]] == [*game.regret().values()]
 
 
 def test_ppo_learns_through_supersuit():

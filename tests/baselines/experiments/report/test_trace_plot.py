@@ -105,4 +105,4 @@ def test_a_stored_trace_of_format_1_is_drawn_and_is_still_what_record_gives():
     stored = xr.load_dataset(DATA / "trace-v1.nc")
     env = parallel_env("path:3", 3, 8, awake=0.7, liars=[0], collisions="sensed")
     xr.testing.assert_allclose(record("uniform", env, 2, 3000, every=3), stored)
-    assert drawn(stored).get_suptitle() == "Seed 3000000000"
+    assert drawn(stored).get_suptitle() == "Seed 3000000000, the first of 2 runs"
