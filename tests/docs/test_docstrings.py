@@ -27,6 +27,7 @@ OPEN_ENDED = {
     "ArmScorerPolicy",
     "check_policy",
     "make_team",
+    "record",
     "simulate",
     "stress",
     "tune",
