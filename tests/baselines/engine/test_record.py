@@ -182,7 +182,7 @@ def test_a_trace_past_the_limit_names_the_least_every_that_fits(monkeypatch):
         with pytest.raises(ValueError, match=f"every={every} "):
             record(Shy, env, 2, every=every - 1, watch=watch)
     with pytest.raises(ValueError, match="Not even one round"):
-        record(Shy, parallel_env(n_arms=3000))
+        record(Shy, parallel_env(n_arms=500), 4)
 
 
 def test_a_compiled_trace_takes_little_more_memory_than_its_arrays():
