@@ -3,7 +3,8 @@
 import dataclasses
 import enum
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import networkx as nx
@@ -15,7 +16,7 @@ from baselines.compiler.proof.surroundings import fingerprints
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import play_compiled
 from baselines.engine.result import CURVE_POINTS, Run
-from baselines.engine.stepped import play_stepped
+from baselines.engine.stepped import play_changed, play_stepped
 from baselines.errors import PolicyWarning
 from baselines.executors import Task
 from baselines.teams.team import Team
@@ -154,28 +155,33 @@ class Job:
         return Task(_play, arguments, ours and self.env is None)
 
     def play(self) -> list[Run]:
-        # The compiled path refuses a changed array itself.
-        watched = () if self.path == "compiled" else self.team.groups
-        parameters = SharedState.in_parameters(group.params for group in watched)
-        before = _other_parameters(self.team)
-        runs = self._play_on_its_path()
-        others = (name for name, _ in sorted(before - _other_parameters(self.team)))
-        if changed := parameters.changed() or next(others, None):
-            warnings.warn(
-                f"The policy changes {changed}, which all agents and episodes share, so results "
-                "may depend on the runs before. Copy it in __init__.",
-                PolicyWarning,
-                stacklevel=1,
-            )
-        return runs
-
-    def _play_on_its_path(self) -> list[Run]:
         team, game, pad_inbox, seeds = self.team, self.game, self.pad_inbox, self.seeds
-        if self.path == "compiled":
-            return play_compiled(team, game, pad_inbox, seeds, self.claims())
-        if self.path == "batched":
-            return play_batched(team, [game] * len(seeds), pad_inbox, seeds)
-        return [play_stepped(team, game, pad_inbox, seed, self.env) for seed in seeds]
+        with guarding_parameters(team, path := self.path):
+            if path == "compiled":
+                return play_compiled(team, game, pad_inbox, seeds, self.claims())
+            if path == "batched":
+                return play_batched(team, [game] * len(seeds), pad_inbox, seeds)
+            if self.env is not None:
+                return [play_changed(team, self.env, seed) for seed in seeds]
+            return [play_stepped(team, game, pad_inbox, seed) for seed in seeds]
+
+
+@contextmanager
+def guarding_parameters(team: Team, path: str) -> Iterator[None]:
+    """Warn if the play inside changes a parameter of the team."""
+    # The compiled path refuses a changed array itself.
+    watched = () if path == "compiled" else team.groups
+    parameters = SharedState.in_parameters(group.params for group in watched)
+    before = _other_parameters(team)
+    yield
+    others = (name for name, _ in sorted(before - _other_parameters(team)))
+    if changed := parameters.changed() or next(others, None):
+        warnings.warn(
+            f"The policy changes {changed}, which all agents and episodes share, so results "
+            "may depend on the runs before. Copy it in __init__.",
+            PolicyWarning,
+            stacklevel=1,
+        )
 
 
 def _other_parameters(team: Team) -> set[tuple[str, bytes]]:

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from pettingzoo import ParallelEnv
 
 from baselines.engine.batched import pausing_together
 from baselines.engine.compiled.episode import play_compiled
-from baselines.engine.jobs import Job
+from baselines.engine.jobs import Job, guarding_parameters
 from baselines.engine.result import Run
 from baselines.engine.scheduling import run_jobs
 from baselines.engine.simulate import executor_for, job_for
-from baselines.engine.stepped import fresh_env, pausing_at
+from baselines.engine.stepped import afresh, pausing_at
 from baselines.engine.watching import Watcher
-from baselines.executors import Task
+from baselines.executors import Task, worker_count
 from coop_mab_env import Recorder
 from coop_mab_env.core.batches import padded_observations
+from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.changes import change_in
-from coop_mab_env.faces.tape import Tape, variables_of
+from coop_mab_env.faces.parallel import CoopBanditEnv
+from coop_mab_env.faces.tape import Tape, checked_size, recorded_rounds
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,7 +53,7 @@ def record(
     - `received` (agent): the number of neighbours' messages in the inbox that the round returned.
 
     `agent` and `arm` carry the names. Write `trace["round"]`, since `trace.round` is a method of
-    xarray's. There are five more coordinates.
+    xarray's. There are six more coordinates.
 
     - `seed` (run): `int(trace.seed[run])` replays a run. Seeds past 2³¹ − 1 make this text, since
       netCDF 3 could not store them.
@@ -60,6 +62,7 @@ def record(
     - `place` (agent): the agent's place in an order that keeps neighbours together.
     - `best` (run, agent, arm): the arms that the agent's final regret is measured against. Under
       collisions, they are all the arms of the best assignment.
+    - `rivals` (run): the number of agents that an agent can collide with, which is 0 or N − 1.
 
     Args:
         policy: A built-in name, a class, a model or a team: anything that `make_team` takes.
@@ -69,7 +72,7 @@ def record(
         every: Record only the rounds that are multiples of this, and the last.
         watch: Attributes of the policy to record after each `act`, such as "eta" or
             "estimator.totals". Each is a variable of that name, with NaN where an agent lacks it.
-            An array's own dimensions are named like "estimator.totals_0". A batched policy's array
+            An array's own dimensions are named like "estimator.totals.0". A batched policy's array
             must have a row for each seat. With `watch`, the team plays through `env.step`, where
             your own `jit` class or network may round differently.
         jobs: The number of threads for a compiled team, in a game without hooks. By default there
@@ -88,77 +91,53 @@ def record_job(
             "change to parallel_env(...) instead."
         )
     job.check()
-    watcher = Watcher(watch, tape := Tape(job.game, job.seeds, every))
-    whole = _TapedJob(**vars(job), tape=tape, watcher=watcher)
+    n_threads, watcher = worker_count(jobs), Watcher(watch, job.game, len(job.seeds), every)
+    if watcher.names or job.path == "stepped":
+        return _record_stepped(job, every, watcher)
+    whole = _TapedJob(**vars(job), tape=Tape(job.game, job.seeds, every))
     # A process would have to send its arrays back, so only threads help.
-    with closing(executor_for(True, jobs if whole.suits_threads else 1)) as executor:
+    with closing(executor_for(True, n_threads if job.suits_threads else 1)) as executor:
         for _, _, outcome in run_jobs(whole.split(executor.width), executor):
             if isinstance(outcome, BaseException):
                 raise outcome
-    return tape.dataset(watcher.arrays())
+    return whole.tape.dataset()
+
+
+def _record_stepped(job: Job, every: int, watcher: Watcher) -> xr.Dataset:
+    checked_size(job.game, len(job.seeds), every)
+    env = CoopBanditEnv(job.game, Settings(pad_inbox=job.pad_inbox)) if job.env is None else job.env
+    recorder, rounds = Recorder(env, every), recorded_rounds(job.game.horizon, every)
+    with guarding_parameters(job.team, "stepped"):
+        for run, seed in enumerate(job.seeds):
+            with nullcontext() if job.env is None else afresh(env, seed):
+                for policies in pausing_at(rounds, recorder, job.team, seed):
+                    watcher.read(run, env.unwrapped._started().round, [*policies.values()])
+            watcher.refuse_unknown_names([*policies.values()])
+    return watcher.added_to(recorder.trace())
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _TapedJob(Job):
-    """Split and proved as any job is, it writes its runs to their places in the tape."""
+    """It is split and proved as any job is, but writes its runs to their places in the tape."""
 
     tape: Tape
-    watcher: Watcher
-
-    @property
-    def path(self) -> str:
-        return "stepped" if self.watcher.names else super().path
 
     @property
     def task(self) -> Task:
         return Task(self.play, ())
 
-    def _play_on_its_path(self) -> list[Run]:
-        if self.path == "compiled":
-            play_compiled(
-                self.team, self.game, self.pad_inbox, self.seeds, self.claims(), self.tape
-            )
-        elif self.path == "batched":
-            self._record_together()
-        else:
-            for seed in self.seeds:
-                self._record_stepped(seed)
+    def play(self) -> list[Run]:
+        team, game, seeds, tape = self.team, self.game, self.seeds, self.tape
+        with guarding_parameters(team, self.path):
+            if self.path == "compiled":
+                return play_compiled(team, game, self.pad_inbox, seeds, self.claims(), tape)
+            first, games = tape.seeds.index(seeds[0]), [game] * len(seeds)
+            for episodes, loss in pausing_together(tape.rounds, team, games, self.pad_inbox, seeds):
+                inboxes = padded_observations(episodes)
+                seen = {
+                    "observed": inboxes["loss"][:, 0],
+                    "received": inboxes["mask"][:, 1:].sum(1),
+                }
+                tape.write(first, episodes, loss=loss, regret=episodes.regret(), **seen)
+            tape.mark_best(first, episodes.arm_totals())
         return []
-
-    def _record_together(self) -> None:
-        tape, games = self.tape, [self.game] * len(self.seeds)
-        first = tape.seeds.index(self.seeds[0])
-        paused = pausing_together(tape.rounds, self.team, games, self.pad_inbox, self.seeds)
-        for episodes, loss in paused:
-            inboxes = padded_observations(episodes)
-            seen = {"observed": inboxes["loss"][:, 0], "received": inboxes["mask"][:, 1:].sum(1)}
-            tape.write(first, episodes, loss=loss, regret=episodes.regret(), **seen)
-        tape.mark_best(first, self.game, episodes.arm_totals())
-
-    def _record_stepped(self, seed: int) -> None:
-        tape, run = self.tape, self.tape.seeds.index(seed)
-        with fresh_env(self.game, self.pad_inbox, self.env, seed) as env:
-            recorder = _IntoTape(env, tape, run)
-            for point, policies in enumerate(pausing_at(tape.rounds, recorder, self.team, seed)):
-                if point < tape.n_written[run]:  # else a wrapper has ended the episode
-                    self.watcher.read(run, point, [*policies.values()])
-            recorder._mark_best()
-        self.watcher.refuse_unknown_names([*policies.values()])
-
-
-class _IntoTape(Recorder):
-    """Writes its one episode to a run of a tape that exists."""
-
-    def __init__(self, env: Any, tape: Tape, run: int) -> None:
-        super().__init__(env, tape.every)
-        self._room = tape, run
-
-    def _room_for_an_episode(self) -> tuple[Tape, int]:
-        games = self.unwrapped.game, self._room[0].game
-        new, old = ((variables_of(g), g.horizon, g.arm_names, g.network.labels) for g in games)
-        if new != old:
-            raise ValueError(
-                f"{change_in(self.env)} builds a game with other rounds, agents, arms or variables "
-                "than env had. Set those when you build env, or step a Recorder in your own loop."
-            )
-        return self._room

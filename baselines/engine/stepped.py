@@ -19,21 +19,22 @@ from coop_mab_env.faces.parallel import CoopBanditEnv
 from coop_mab_env.faces.teams import team_actions
 
 
-@contextmanager
-def fresh_env(game: Game, pad_inbox: bool, changed: Any, seed: int) -> Iterator[Any]:
-    """The game itself, or a user's wrapper or subclass in the state that it is in, and left so."""
-    if changed is None:
-        yield CoopBanditEnv(game, Settings(pad_inbox=pad_inbox))
-        return
-    with on_a_copy(changed):
-        changed.unwrapped.render_mode = None
-        changed.unwrapped._seeds.next(seed)  # so that runs differ even if `reset` drops the seed
-        yield changed
+def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int) -> Run:
+    return _run(team, CoopBanditEnv(game, Settings(pad_inbox=pad_inbox)), seed)
 
 
-def play_stepped(team: Team, game: Game, pad_inbox: bool, seed: int, changed: Any = None) -> Run:
-    with fresh_env(game, pad_inbox, changed, seed) as env:
+def play_changed(team: Team, env: Any, seed: int) -> Run:
+    with afresh(env, seed):
         return _run(team, env, seed)
+
+
+@contextmanager
+def afresh(env: Any, seed: int) -> Iterator[None]:
+    """Play a user's wrapper or subclass from the state that it is in, and leave it so."""
+    with on_a_copy(env):
+        env.unwrapped.render_mode = None
+        env.unwrapped._seeds.next(seed)  # so that runs differ even if its `reset` drops the seed
+        yield
 
 
 def _run(team: Team, env: Any, seed: int) -> Run:

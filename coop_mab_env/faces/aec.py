@@ -8,7 +8,7 @@ from typing import Any
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from coop_mab_env.core.messages import checked_action
-from coop_mab_env.faces.parallel import NOT_STARTED, OVER, parallel_env
+from coop_mab_env.faces.parallel import NOT_STARTED, OVER, PassesMaxCycles, parallel_env
 from coop_mab_env.faces.signatures import explains_unknown_arguments, game_arguments_in
 
 
@@ -53,7 +53,7 @@ def env(
     return CoopBanditAEC(parallel_env(**game_arguments_in(locals())))
 
 
-class CoopBanditAEC(parallel_to_aec_wrapper):
+class CoopBanditAEC(PassesMaxCycles, parallel_to_aec_wrapper):
     """A round is played when the last agent has acted, but each action is checked at once."""
 
     def step(self, action: Any) -> None:
@@ -90,14 +90,6 @@ class CoopBanditAEC(parallel_to_aec_wrapper):
     @property
     def honest(self) -> list[str]:
         return self.unwrapped.honest
-
-    @property
-    def max_cycles(self) -> int:
-        return self.unwrapped.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, rounds: int) -> None:
-        self.unwrapped.max_cycles = rounds
 
     def _check_started(self) -> None:
         if self.unwrapped.episode_seed is None:

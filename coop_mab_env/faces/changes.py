@@ -26,7 +26,7 @@ _one_copy_at_a_time = threading.RLock()
 
 def change_in(env: Any, features_count: bool = True) -> str | None:
     """Name a method, such as "Deaf.step", by which `env` may play otherwise than its game."""
-    for layer in _layers(env):
+    for layer in layers_of(env):
         for name in _METHODS:
             if _overrides(layer, name, features_count):
                 return f"{type(layer).__name__}.{name}"
@@ -43,14 +43,14 @@ def refuse_change(env: Any, who: str, features_count: bool = True) -> None:
 
 def has_patched_class(env: Any) -> bool:
     """Whether a method was replaced on a class of this package or of PettingZoo."""
-    classes = {cls for layer in _layers(env) for cls in type(layer).__mro__}
+    classes = {cls for layer in layers_of(env) for cls in type(layer).__mro__}
     plain = (cls for cls in classes if cls.__module__ in _PLAIN_MODULES)
     return any(_is_replaced(cls, name) for cls in plain for name in _METHODS)
 
 
 def method_of(env: Any, name: str) -> Any:
     """The outermost `seat`, `regret` or `communication`, which some wrappers do not pass on."""
-    holders = (layer for layer in _layers(env) if _overrides(layer, name))
+    holders = (layer for layer in layers_of(env) if _overrides(layer, name))
     return getattr(next(holders, env.unwrapped), name)
 
 
@@ -61,7 +61,7 @@ def on_a_copy(env: Any) -> Iterator[None]:
     A deep copy of `env` would not do: a patched method still calls the object that it was made for.
     """
     with _one_copy_at_a_time:
-        layers, inner = _layers(env), env.unwrapped
+        layers, inner = layers_of(env), env.unwrapped
         originals = [dict(vars(layer)) for layer in layers]
         memo = {id(kept): kept for kept in (*layers, inner.game.network, inner._viewer)}
         try:
@@ -91,7 +91,7 @@ def _copied(name: str, value: Any, memo: dict[int, Any]) -> Any:
         return value
 
 
-def _layers(env: Any) -> list[Any]:
+def layers_of(env: Any) -> list[Any]:
     """From the outermost wrapper to the game's own environment."""
     inner, layers = unwrapped(env), {id(env): env}
     for layer in (waiting := [env]):

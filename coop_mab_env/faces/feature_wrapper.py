@@ -7,16 +7,17 @@ from typing import Any
 
 from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
+from pettingzoo.utils import BaseParallelWrapper
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
 from coop_mab_env.core.features import Features, FeatureTracker, feature_space
 from coop_mab_env.faces.flat_actions import as_dict, flat_space
 from coop_mab_env.faces.game_sequence import GameSequence
-from coop_mab_env.faces.parallel import GameWrapper, Infos, unwrapped
+from coop_mab_env.faces.parallel import Infos, PassesMaxCycles, unwrapped
 
 
-class FeatureWrapper(GameWrapper):
+class FeatureWrapper(PassesMaxCycles, BaseParallelWrapper):
     """Replace each agent's inbox with one flat float32 `Box` of 4K + 1 + M features in [0, 1].
 
     An inbox holds only the newest messages, so it is of little use to a neural network with no
@@ -84,6 +85,7 @@ class FeatureWrapper(GameWrapper):
         return self._features(observations), *rest
 
     def _features(self, observations: dict[str, Observation]) -> dict[str, Features]:
+        self._inboxes = observations  # for a Recorder around it
         if not observations:
             return {}
         agents = self.possible_agents

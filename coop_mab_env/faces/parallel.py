@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
-from pettingzoo.utils import BaseParallelWrapper
 
 from coop_mab_env import checks
 from coop_mab_env.arrays import Observation
@@ -443,8 +442,10 @@ class CoopBanditEnv(ParallelEnv):
         return [actions[agent] for agent in self.possible_agents]
 
 
-class GameWrapper(BaseParallelWrapper):
-    """Passes a new `max_cycles` on to the game, where a plain wrapper would keep it to itself."""
+class PassesMaxCycles:
+    """A wrapper that passes a new `max_cycles` on, where PettingZoo's keep it to themselves."""
+
+    unwrapped: Any
 
     @property
     def max_cycles(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
-COORDINATES = ("run", "round", "agent", "arm", "seed", "honest", "label", "place", "best")
+COORDINATES = ("run", "round", "agent", "arm", "seed", "honest", "label", "place", "best", "rivals")
 _LARGEST_IN_NETCDF = 2**31 - 1
 
 
@@ -38,11 +38,16 @@ def variables_of(game: Game) -> dict[str, tuple[dict[str, int], Any]]:
     }
 
 
+def recorded_rounds(horizon: int, every: int) -> Ints:
+    every = min(int(every), horizon)
+    return np.append(np.arange(every, horizon, every), horizon)
+
+
 def checked_size(game: Game, n_runs: int, every: int, n_watched: int = 0) -> int:
     """A trace's bytes, if they fit. It also holds `n_watched` numbers of each agent."""
     every, layout = checks.whole_number("every", every, 1), variables_of(game).values()
     a_round = sum(math.prod(sizes.values()) * np.dtype(kind).itemsize for sizes, kind in layout)
-    a_round = n_runs * (a_round + 8 * game.n_agents * n_watched) + 8
+    a_round = n_runs * (a_round + 8 * game.n_agents * n_watched + 8)  # 8 for its number
     best = n_runs * game.n_agents * game.n_arms
     remedy = "Not even one round of each run fits. Record fewer runs, or a smaller game."
     if (most_rounds := (checks.MAX_BYTES - best) // a_round) > 0:
@@ -54,19 +59,19 @@ def checked_size(game: Game, n_runs: int, every: int, n_watched: int = 0) -> int
 
 
 class Tape:
-    """Room for some runs of one game, in the rounds that are multiples of `every`, and the last."""
+    """Room for the `recorded_rounds` of some runs of one game."""
 
     def __init__(self, game: Game, seeds: Sequence[int], every: int) -> None:
         self.n_bytes = checked_size(game, len(seeds), every)
         self.game, self.seeds, self.every = game, seeds, min(int(every), game.horizon)
-        self.rounds = np.append(np.arange(self.every, game.horizon, self.every), game.horizon)
+        self.rounds = recorded_rounds(game.horizon, every)
         self.arrays = {
             name: np.zeros((len(seeds), len(self.rounds), *sizes.values()), kind)
             for name, (sizes, kind) in variables_of(game).items()
         }
         self.best = np.zeros((len(seeds), game.n_agents, game.n_arms), bool)
-        self.n_written = np.zeros(len(seeds), np.int64)
-        """For each run, how many of `rounds` it reached."""
+        self.length = len(self.rounds)
+        """How many of `rounds` the Dataset holds."""
 
     def point_of(self, now: int) -> int | None:
         """The place of a round in `rounds`, if it is recorded."""
@@ -79,46 +84,38 @@ class Tape:
         """
         losses = episodes.last_losses()
         values |= {"probs": episodes.probs, "played": episodes.arms, "losses": losses}
-        runs, point = slice(run, run + len(losses)), self.point_of(episodes.round)
+        runs, point = slice(run, run + len(losses)), (episodes.round - 1) // self.every
         for name, array in self.arrays.items():
             array[runs, point] = np.reshape(values[name], (-1, *array.shape[2:]))
-        self.n_written[runs] += 1
+        self.rounds[point], self.length = episodes.round, point + 1  # a wrapper may end it early
 
-    def mark_best(self, run: int, game: Game, arm_totals: Floats) -> None:
+    def mark_best(self, run: int, arm_totals: Floats) -> None:
         """Of the runs from `run` on. `arm_totals` is as `best_losses` takes it."""
         for number, totals in enumerate(arm_totals, run):
-            self.best[number] = best_arms(game, totals)
+            self.best[number] = best_arms(self.game, totals)
 
-    def dataset(self, watched: Mapping[str, Floats]) -> xr.Dataset:
-        """It shares the arrays' memory, unless some run is shorter than another."""
+    def dataset(self) -> xr.Dataset:
+        """It shares the arrays' memory."""
         import xarray as xr  # which takes long to import
 
-        game, longest = self.game, self.n_written.max()
-        dimensions = {name: [*sizes] for name, (sizes, _) in variables_of(game).items()}
-        for name, array in watched.items():
-            dimensions[name] = ["agent", *(f"{name}_{axis}" for axis in range(array.ndim - 3))]
-        trace = xr.Dataset(
-            {
-                name: (["run", "round", *dimensions[name]], array[:, :longest])
-                for name, array in {**self.arrays, **watched}.items()
-            },
-            {
-                "run": np.arange(len(self.seeds)),
-                "round": self.rounds[:longest],
-                "agent": agent_names(game.n_agents),
-                "arm": [*game.arm_names],
-                "seed": ("run", storable(self.seeds)),
-                "honest": ("agent", ~np.isin(np.arange(game.n_agents), game.liars)),
-                "label": ("agent", [*game.network.labels]),
-                "place": ("agent", _places(game.network.links)),
-                "best": (["run", "agent", "arm"], self.best),
-            },
-            {"format_version": FORMAT_VERSION},
-        )
-        if self.n_written.min() < longest:
-            reached = np.arange(longest) < self.n_written[:, None]
-            return trace.where(xr.DataArray(reached, dims=["run", "round"]))
-        return trace
+        game, n_runs = self.game, len(self.seeds)
+        variables = {
+            name: (["run", "round", *sizes], self.arrays[name][:, : self.length])
+            for name, (sizes, _) in variables_of(game).items()
+        }
+        coordinates = {
+            "run": np.arange(n_runs),
+            "round": self.rounds[: self.length],
+            "agent": agent_names(game.n_agents),
+            "arm": [*game.arm_names],
+            "seed": ("run", storable(self.seeds)),
+            "honest": ("agent", ~np.isin(np.arange(game.n_agents), game.liars)),
+            "label": ("agent", [*game.network.labels]),
+            "place": ("agent", _places(game.network.links)),
+            "best": (["run", "agent", "arm"], self.best),
+            "rivals": ("run", np.full(n_runs, game.n_agents - 1 if game.collisions else 0)),
+        }
+        return xr.Dataset(variables, coordinates, {"format_version": FORMAT_VERSION})
 
 
 def storable(seeds: Sequence[int]) -> np.ndarray:

@@ -38,7 +38,7 @@ class Taping:
 
     def __init__(self, tape: Tape, seed: int, ring: int, regrets: Regrets, store: Store) -> None:
         self._tape, self._run = tape, tape.seeds.index(seed)
-        self._ring, self._regrets = ring, regrets
+        self._ring, self._regrets, self._point = ring, regrets, 0
         self._arrays = arrays = {name: array[self._run] for name, array in tape.arrays.items()}
         self.record = store.put(
             TAPE,
@@ -63,11 +63,11 @@ class Taping:
     def end_block(self, draws: Draws, played: int) -> None:
         """The loop reads a sleeper's losses as 0, so the adversary's own come from `draws`."""
         tape, losses = self._tape, self._arrays["losses"]
-        points = slice(tape.n_written[self._run], np.searchsorted(tape.rounds, played, "right"))
+        points = slice(self._point, np.searchsorted(tape.rounds, played, "right"))
         losses[points] = draws.losses_in(tape.rounds[points]).reshape(losses[points].shape)
-        tape.n_written[self._run] = points.stop
+        self._point = int(points.stop)
         if played == tape.game.horizon:
-            tape.mark_best(self._run, tape.game, self._regrets.arm_totals[None])
+            tape.mark_best(self._run, self._regrets.arm_totals[None])
 
 
 def _write_round(ring: Any, tape: Any, played: int) -> None:

@@ -33,7 +33,7 @@ def add_traces(page: Page, stored: Stored) -> None:
                 "Either the policy does not repeat itself (see `coop-mab check`), or the trace is "
                 "of an earlier run: repeat the command with --trace.",
             )
-        figure.suptitle(f"{plots.plain(entry.policy)}, seed {plots.plain(trace.seed.item(0))}")
+        figure.suptitle(f"{plots.plain(entry.policy)}. {figure.get_suptitle()}")
         page.figure(f"trace-{file.stem}", figure, f"Drawn from {file.relative_to(stored.folder)}.")
 
 

@@ -15,7 +15,15 @@ from pettingzoo.utils import BaseParallelWrapper, BaseWrapper
 import coop_mab_env
 from baselines import make_team, record, simulate, team_actions
 from coop_mab_env import FeatureWrapper, Feedback, Recorder, checks, parallel_env
-from tests.helpers import EVERY_CHANGE, Grudging, Moody, changed_games, run_python, unreliable_games
+from tests.helpers import (
+    EVERY_CHANGE,
+    Grudging,
+    Moody,
+    changed_games,
+    run_python,
+    unreliable_games,
+    wider_games,
+)
 from tests.policies import BatchedShy, Shy
 
 
@@ -103,6 +111,12 @@ def test_a_game_of_several_blocks(team, rules, every):
     assert_is_the_step_loops(trace, TEAMS[team], options)
 
 
+@given(wider_games(), st.sampled_from([1, 2, 5]))
+def test_messages_are_counted_where_no_agent_can_stay_silent(options, every):
+    trace = record("uniform", parallel_env(**options), every=every)
+    assert_is_the_step_loops(trace, "uniform", options)
+
+
 def test_a_lie_that_holds_a_message_back_at_once_is_counted():
     options = {"graph": "complete:3", "horizon": 30, "delay": 0, "liars": [0], "lie": Moody}
     trace = record(Shy, parallel_env(**options))
@@ -162,7 +176,7 @@ def test_neighbours_get_places_side_by_side():
 @pytest.mark.parametrize("seed", [0, 2147, 2148, 9 * 10**12])
 def test_a_trace_survives_its_file(seed, tmp_path):
     env = parallel_env(**EVERY_CHANGE | {"graph": nx.path_graph(["", "Zürich", "東京"])}, liars=[1])
-    trace = record(Shy, env, 2, seed, watch=["score", "seat.index"])
+    trace = record(Shy, env, 2, seed, watch=["score", "seat.index", "seat.neighbours"])
     trace.to_netcdf(tmp_path / "trace.nc")
     with xr.open_dataset(tmp_path / "trace.nc") as opened:
         xr.testing.assert_identical(opened, trace)
@@ -207,6 +221,8 @@ def test_a_bad_every_is_refused(every):
     ):
         with pytest.raises(ValueError, match="every must be a whole number"):
             start(parallel_env())
+    with pytest.raises(ValueError, match="jobs must be a whole number"):
+        record(plain_shy, parallel_env(), jobs=every)
 
 
 class Deaf(BaseParallelWrapper):
@@ -232,18 +248,43 @@ def test_a_wrapper_is_recorded_as_a_loop_sees_it():
         if name != "observed":
             np.testing.assert_allclose(trace[name][1], values, err_msg=name)
     assert trace.received.max() == 0
+    outside = Recorder(FeatureWrapper(env))
+    outside.reset()
+    while outside.agents:
+        outside.step(dict.fromkeys(outside.agents, 0))
+    assert outside.trace().received.max() == 0
 
 
-def test_rounds_after_a_wrapper_has_ended_the_episode_are_nan():
+def test_an_episode_that_a_wrapper_ends_keeps_its_last_round():
     class Short(BaseParallelWrapper):
         def step(self, actions):
             observations, rewards, ended, _, infos = self.env.step(actions)
             cut = observations["agent_0"]["round"][0] == 3 + 2 * self.episode_seed
             return observations, rewards, ended, dict.fromkeys(ended, cut), infos
 
-    trace = record(Shy, Short(parallel_env(horizon=9)), 2, watch="score")
+    env = Short(parallel_env(horizon=9))
+    trace = record(Shy, env, 2, every=2, watch="score")
+    assert trace["round"].values.tolist() == [2, 3, 4, 5]
     for name in trace:
-        assert trace[name].notnull().values.reshape(2, 5, -1).all(axis=2).sum(1).tolist() == [3, 5]
+        known = trace[name].notnull().values.reshape(2, 4, -1).all(axis=2)
+        assert known.tolist() == [[1, 1, 0, 0], [1, 0, 1, 1]]
+    final = [trace.regret[0].sel(round=3), trace.regret[1].sel(round=5)]
+    np.testing.assert_allclose(final, simulate(Shy, env, 2).regret)
+    assert record(Shy, env, every=8)["round"].values.tolist() == [3]
+
+
+def test_a_wrapper_may_build_another_game_but_not_with_other_arms():
+    class Other(BaseParallelWrapper):
+        def reset(self, seed=None, options=None):
+            self.env = parallel_env(horizon=4, n_arms=3 + seed // 2, independent=seed == 1)
+            return self.env.reset(seed=seed)
+
+    env = Other(parallel_env(horizon=4, n_arms=3))
+    trace = record(Shy, env, 2)
+    np.testing.assert_array_equal(trace.regret[:, -1], simulate(Shy, env, 2).regret)
+    assert trace.losses.dims == ("run", "round", "agent", "arm")
+    with pytest.raises(ValueError, match="other agents or arms than the first"):
+        record(Shy, env, 3)
 
 
 def test_changes_that_a_trace_cannot_follow_are_refused():
@@ -252,18 +293,12 @@ def test_changes_that_a_trace_cannot_follow_are_refused():
             self.env.step(actions)
             return self.env.step(actions)
 
-    class Other(BaseParallelWrapper):
-        def reset(self, seed=None, options=None):
-            self.env = parallel_env(horizon=4, independent=True)
-            return self.env.reset(seed=seed)
-
     class Turns(BaseWrapper):
         def observe(self, agent):
             return super().observe(agent)
 
     for env, cause in [
         (Twice(parallel_env(horizon=4)), "Twice.step did not play exactly one round"),
-        (Other(parallel_env(horizon=4)), "Other.reset builds a game with other"),
         (Turns(coop_mab_env.env(horizon=4)), "cannot follow Turns.observe"),
     ]:
         with pytest.raises(ValueError, match=cause):

@@ -52,7 +52,7 @@ def test_an_attribute_is_read_after_act_and_the_runs_stay_the_same():
         observations, *_ = env.step(actions)
     wanted = [totals[now] for now in (7, 14, 21, 28, 30)]
     np.testing.assert_array_equal(trace["estimator.totals"][1], wanted)
-    assert trace["estimator.totals"].dims == ("run", "round", "agent", "estimator.totals_0")
+    assert trace["estimator.totals"].dims == ("run", "round", "agent", "estimator.totals.0")
     assert trace.eta[0, 0].values.tolist() == [agent.eta for agent in team.values()]
 
 
@@ -73,12 +73,33 @@ def test_a_batched_policy_has_a_row_for_each_agent():
     assert trace.calls[1, :, 2].values.tolist() == [1, 2, 3, 4]
 
 
+def test_an_array_that_could_be_by_arm_or_by_seat_gets_a_warning():
+    with pytest.warns(UserWarning, match="as many seats as arms"):
+        record(Rows, parallel_env("path:7", 7, 2), watch="prior")
+
+
+def test_an_array_that_stays_empty_survives_its_file(tmp_path):
+    trace = record(Diary, parallel_env("empty:2", horizon=2), watch="heard")
+    trace.to_netcdf(tmp_path / "trace.nc")
+    assert xr.load_dataset(tmp_path / "trace.nc").heard.isnull().all()
+
+
+def test_a_property_is_listed_and_its_own_fault_is_the_cause():
+    class Derived(Diary):
+        total = property(lambda self: self.heard.sum())
+        broken = property(lambda self: self.typo)
+
+    with pytest.raises(ValueError, match="rounds, total") as refusal:
+        record(Derived, ENV, watch="broken")
+    assert "typo" in str(refusal.value.__cause__)
+
+
 @pytest.mark.parametrize(
     ("policy", "watch", "cause"),
     [
         ("cftrl", "etta", "Did you mean 'eta'.*estimator.totals, eta, role.is_center"),
         ("cftrl", ["eta", "estimator.total"], "Unknown attribute 'estimator.total'"),
-        (Rows, "call", "Choose from: calls, indices, prior"),
+        (Rows, "call", "Choose from: batched, calls, indices, prior"),
         ("cftrl", "estimator", "is a Estimator.* Watch estimator.totals instead"),
         (Diary, "name", "is a str, and no number"),
         (Diary, "probs", "watch 'self.probs'"),

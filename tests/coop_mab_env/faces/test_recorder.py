@@ -47,6 +47,16 @@ def test_a_sequence_of_games_keeps_each_ones_liars_and_rounds():
     assert trace.honest.sel(agent="agent_2").values.tolist() == [True, False]
 
 
+def test_an_episode_that_is_left_before_its_first_recorded_round_is_still_a_run():
+    env = Recorder(parallel_env(horizon=9), every=4)
+    play(env, 3, seed=5)
+    play(env, 6, seed=6)
+    env.reset()
+    trace = env.trace()
+    assert trace.seed.values.tolist() == [5, 6]
+    np.testing.assert_array_equal(trace.played[:, :, 0], [[np.nan], [0]])
+
+
 def test_agents_may_take_turns_around_it():
     env = parallel_to_aec(recorder := Recorder(parallel_env(horizon=3)))
     env.reset(seed=0)
