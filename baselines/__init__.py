@@ -29,12 +29,14 @@ if TYPE_CHECKING:
     from baselines.policies.cftrl import CFTRL
     from baselines.policies.consensus_ucb import ConsensusUCB
     from baselines.policies.coop_thompson import CoopThompson
+    from baselines.policies.coop_tsallis import CoopTsallis
     from baselines.policies.coop_ucb import CoopUCB
     from baselines.policies.dducb import DDUCB
     from baselines.policies.dec_thompson import DecThompson
     from baselines.policies.dftrl import DFTRL
     from baselines.policies.exp3 import Exp3
     from baselines.policies.exp3_coop import Exp3Coop
+    from baselines.policies.exp3_ix import Exp3IX
     from baselines.policies.fedexp3 import FedExp3
     from baselines.policies.gosine import GosInE
     from baselines.policies.guarded_ftrl import GuardedFTRL
@@ -54,10 +56,12 @@ __all__ = [
     "CenterExp3",
     "ConsensusUCB",
     "CoopThompson",
+    "CoopTsallis",
     "CoopUCB",
     "DecThompson",
     "Exp3",
     "Exp3Coop",
+    "Exp3IX",
     "FedExp3",
     "GosInE",
     "GuardedFTRL",

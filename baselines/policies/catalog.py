@@ -38,6 +38,8 @@ POLICIES = {
     ),
     "selfish-klucb": Entry("SelfishKLUCB", "KL-UCB, each agent alone. Needs collisions"),
     "mctopm": Entry("MCTopM", "Musical chairs on the best N arms. Needs sensed collisions"),
+    "coop-tsallis": Entry("CoopTsallis", "Tsallis FTRL on each message as it arrives", "delays"),
+    "exp3-ix": Entry("Exp3IX", "Exp3 with implicit exploration, each agent alone", "delays"),
 }
 CLASSIC_POLICIES = (
     *("cftrl", "dftrl", "center-exp3", "exp3-coop", "adaptive-ftrl"),

@@ -8,19 +8,17 @@ from baselines import AdaptiveFTRL, jit
 from baselines.toolkit import checked_inbox, kernel, require
 from coop_mab_env import Seat
 
-Row = np.ndarray
+Array = np.ndarray
 CAUGHT = 25.0
 """The suspicion that ends all trust. An honest report reaches it with a chance below e^−25."""
 FIRST_SHARE, LEAST_SHARE = 0.1, 0.02
-"""The lone learner's share of the play: at the start, and however well the other does."""
+"""The lone learner's share of the play starts at the first, and never falls below the second."""
 HEDGE_RATE = 4.0
 MOST_LEAD = 0.5
-"""In standard deviations. A liar cannot save up trust, to spend it late."""
+"""The lead is cut at so many standard deviations, so a liar cannot save up trust to spend late."""
 MOST_WEIGHT = 2.0
-"""Of an importance weight in the comparison, which one rare play would otherwise drown."""
+"""Importance weights are cut at this, or one rare play would drown the learners' comparison."""
 RECENT_SAMPLES = 30.0
-ROUND, ARM, LOSS = range(3)
-"""The columns of `own_plays`."""
 
 
 @jit
@@ -45,8 +43,12 @@ class GuardedFTRL:
         # The inbox's `sent_at` as each learner gets it: 0 in the slots that it must not read.
         self.believed, self.only_own = np.zeros(n_slots, np.int64), np.zeros(n_slots, np.int64)
         self.suspicion = np.zeros(n_slots)
-        self.own_plays = np.zeros((len(self.lone.by_round), 3))
-        self.lead = self.spread = 0.0  # the trusting learner's gains: their sum, and of squares
+        # The agent's own plays in the rounds whose messages are still arriving.
+        n_rounds = len(self.lone.estimator.chances)
+        self.own_rounds, self.own_arms = np.zeros(n_rounds, np.int64), np.zeros(n_rounds, np.int64)
+        self.own_losses = np.zeros(n_rounds)
+        # How much less the trusting learner would have lost: the sum, and the sum of squares.
+        self.lead = self.spread = 0.0
         self.samples, self.means = np.ones(seat.n_arms), np.full(seat.n_arms, 0.5)
         self.probs = np.zeros(seat.n_arms)
 
@@ -62,9 +64,10 @@ class GuardedFTRL:
             arm, loss = observation["arm"][0], observation["loss"][0]
             self.compare_learners(arm, loss)
             if self.losses_are_shared:
-                own = self.own_plays[played % len(self.own_plays)]
-                own[ROUND], own[ARM], own[LOSS] = played, arm, loss
-        if catch_liars(self.suspicion, self.slots_each, self.own_plays, sent_at, reports):
+                row = played % len(self.own_rounds)
+                self.own_rounds[row], self.own_arms[row], self.own_losses[row] = played, arm, loss
+        own_plays = self.own_rounds, self.own_arms, self.own_losses
+        if catch_liars(self.suspicion, self.slots_each, own_plays, sent_at, reports):
             self.trusting.forget()
         for slot in range(len(self.believed)):
             self.believed[slot] = sent_at[slot] if self.suspicion[slot] < CAUGHT else 0
@@ -97,10 +100,19 @@ class GuardedFTRL:
         slots = zip(self.seat.neighbours, self.suspicion[1:], strict=True)
         return sorted({neighbour for neighbour, level in slots if level >= CAUGHT})
 
+    def __setstate__(self, state: dict) -> None:
+        """An agent that an earlier release pickled holds its own plays in one packed array."""
+        if "own_plays" in state:
+            rounds, arms, losses = map(np.array, state.pop("own_plays").T)
+            state |= {"own_rounds": rounds.astype(np.int64), "own_arms": arms.astype(np.int64)}
+            state["own_losses"] = losses
+        for name, value in state.items():
+            setattr(self, name, value)
+
 
 @kernel
 def catch_liars(
-    suspicion: Row, slots_each: int, own_plays: Row, sent_at: Row, reports: tuple
+    suspicion: Array, slots_each: int, own_plays: tuple, sent_at: Array, reports: tuple
 ) -> bool:
     """Update the suspicion in each sender's slots. Return whether one has just been caught.
 
@@ -108,14 +120,15 @@ def catch_liars(
     Besides, an honest arm is drawn from p, so 1 / (K p(arm)) has a mean of at most 1. The
     suspicion is the largest sum of its logarithms over the latest reports.
     """
-    (arms, losses, probs), any_new = reports, False
+    (own_rounds, own_arms, own_losses), (arms, losses, probs) = own_plays, reports
+    any_new = False
     for slot in range(1, len(suspicion)):
         if sent_at[slot] and suspicion[slot] < CAUGHT:
-            own, chance = own_plays[sent_at[slot] % len(own_plays)], probs[slot, arms[slot]]
-            same_play = own[ROUND] == sent_at[slot] and own[ARM] == arms[slot]
+            row, chance = sent_at[slot] % len(own_rounds), probs[slot, arms[slot]]
+            same_play = own_rounds[row] == sent_at[slot] and own_arms[row] == arms[slot]
             impossible = chance == 0 or abs(probs[slot].sum() - 1) > 1e-6
             level = CAUGHT
-            if not (impossible or (same_play and own[LOSS] != losses[slot])):
+            if not (impossible or (same_play and own_losses[row] != losses[slot])):
                 level = max(suspicion[slot] - math.log(probs.shape[1] * chance), 0.0)
             first = slot - (slot - 1) % slots_each
             suspicion[first : first + slots_each] = level

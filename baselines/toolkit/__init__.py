@@ -5,6 +5,7 @@ from baselines.toolkit.decorators import checked_inbox, kernel
 from baselines.toolkit.estimator import Estimator, initial_totals
 from baselines.toolkit.gossip import gossip_eigenvalue, gossip_weights
 from baselines.toolkit.indices import kl_ucb
+from baselines.toolkit.revising import RevisingEstimator
 from baselines.toolkit.roles import center_role, independence_number
 from baselines.toolkit.solvers import Hybrid, Softmax, Tsallis, ftrl, hybrid, softmax, tsallis
 from baselines.toolkit.tallies import Tallies, ThompsonSampler
@@ -13,6 +14,7 @@ from coop_mab_env.checks import flag, positive_number, probability
 __all__ = [
     "Estimator",
     "Hybrid",
+    "RevisingEstimator",
     "Softmax",
     "Tallies",
     "ThompsonSampler",

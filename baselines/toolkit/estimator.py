@@ -18,7 +18,7 @@ _OUT_OF_ORDER = (
     "Estimator.update skipped or repeated a round. Call it once in every act, and build a new "
     "Estimator for each episode."
 )
-_LEAST_CHANCE = 1e-100
+LEAST_CHANCE = 1e-100
 """A q below this counts as 0, so that no forged report can make a total overflow."""
 _ANOTHER_INBOX = "This is not the inbox of the Estimator's seat. Give each agent its own Estimator."
 
@@ -156,7 +156,7 @@ def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: In
                     if arrived and not (published and theirs[ARM] != arm):
                         # 1 − (1 − q)(1 − p), in a form that stays accurate for tiny chances
                         chance += theirs[np.uint64(PROBS + arm)] * (1 - chance)
-                if chance > _LEAST_CHANCE:
+                if chance > LEAST_CHANCE:
                     totals[np.uint64(arm)] += message[LOSS] / chance
                     charged[np.uint64(count)] = arm
                     count += 1

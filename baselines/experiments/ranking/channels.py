@@ -47,5 +47,5 @@ def _own_channel(target: Any, entry: Contender, offered: Mapping[str, Any]) -> d
 def _built_in_channels(n_arms: int) -> dict[str, dict[str, Any]]:
     """Of the policies that read no fact of their neighbours."""
     sizes = {"fedexp3": n_arms, "dducb": 2 * n_arms, "gosine": 1}
-    sizes |= dict.fromkeys(("exp3", "tsallis-inf", "uniform"), 0)
+    sizes |= dict.fromkeys(("exp3", "exp3-ix", "tsallis-inf", "uniform"), 0)
     return {name: {"message_size": size, "share": ()} for name, size in sizes.items()}
