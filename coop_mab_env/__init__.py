@@ -14,6 +14,7 @@ from coop_mab_env.faces.parallel import ENV_ID, parallel_env
 from coop_mab_env.faces.recorder import Recorder
 from coop_mab_env.graphs.contacts import read_contacts
 from coop_mab_env.graphs.files import read_graph
+from coop_mab_env.losses.adaptive import Hunter
 from coop_mab_env.losses.adversary import AdaptiveAdversary, Adversary
 from coop_mab_env.losses.files import read_losses
 from coop_mab_env.losses.segments import Segments
@@ -31,6 +32,7 @@ __all__ = [
     "FeatureWrapper",
     "Feedback",
     "HiddenArm",
+    "Hunter",
     "LateLeader",
     "Lie",
     "LossTable",

@@ -5,7 +5,9 @@ ordinary seeds, which no board plays. The data is frozen: to change it is to mak
 """
 
 import json
+import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -33,27 +35,33 @@ HEATS = ((8, 5, None), (80, 2, 8), (500, 2, 1))
 PAR_RUNS = 1000
 
 
-def attacks(track: Track, entries: list[Contender]) -> list[dict]:
+def attacks(track: Track, entries: list[Contender], networks: Iterable[str]) -> list[dict]:
     found = []
-    for network in track.networks:
-        for entry in entries:
+    for network in networks:
+        for entry in (track.entry_on(network, entry) for entry in entries):
             env = parallel_env(**track.options(network, "bernoulli", entry))
-            search = {"budget": track.budget, "seed": SEARCH_SEED, "progress": False}
+            search = {"budget": track.budget_on(network), "seed": SEARCH_SEED, "progress": False}
+            search |= {"adaptive": track.is_adaptive, "jobs": os.cpu_count()}
             case = stress(entry.policy, env, **search, **entry.params)
             print(f"  {entry.label} on {network}: {case.regret:.0f}", flush=True)
-            losses = {"hold": case.adversary.hold, "segments": case.adversary.segments}
+            saved = json.loads(case.adversary.to_json())
+            losses = {key: saved[key] for key in ("hold", "segments", "hunter") if key in saved}
             found.append({"against": entry.label, "network": network, **losses})
     return found
 
 
-def par_of(track: Track, network: str, heats: tuple) -> dict:
+def run_regrets(track: Track, entry: Contender, case: Scenario, runs: int, seed: int) -> np.ndarray:
+    entry = track.entry_on(case.network, entry)
+    env = parallel_env(**track.options(case.network, case.losses, entry))
+    return simulate(entry.policy, env, runs, seed, **entry.params).honest_regret.mean(axis=1)
+
+
+def par_of(track: Track, network: str, heats: tuple, par_runs: int | None = None) -> dict:
     """The lowest worst case. Heats narrow the entries and scenarios, and fresh runs measure."""
     entries = {entry.label: entry for entry in track.entries}
 
     def regrets(label: str, scenario: Scenario, runs: int, seed: int) -> np.ndarray:
-        entry = entries[label]
-        env = parallel_env(**track.options(network, scenario.losses, entry))
-        return simulate(entry.policy, env, runs, seed, **entry.params).honest_regret.mean(axis=1)
+        return run_regrets(track, entries[label], scenario, runs, seed)
 
     left = {e: [s for s in track.scenarios() if s.network == network] for e in entries}
     for seed, (runs, n_entries, n_scenarios) in enumerate(heats, FIRST_PAR_SEED):
@@ -61,7 +69,9 @@ def par_of(track: Track, network: str, heats: tuple) -> dict:
         best = sorted(left, key=lambda label: means[label].max())[:n_entries]
         left = {e: [left[e][place] for place in np.argsort(-means[e])[:n_scenarios]] for e in best}
     last_seed = FIRST_PAR_SEED + len(HEATS)
-    final = {label: regrets(label, left[label][0], PAR_RUNS, last_seed) for label in left}
+    final = {
+        label: regrets(label, left[label][0], par_runs or PAR_RUNS, last_seed) for label in left
+    }
     holder = min(final, key=lambda label: final[label].mean())
     return {
         "regret": round(float(final[holder].mean()), 1),
@@ -73,7 +83,7 @@ def par_of(track: Track, network: str, heats: tuple) -> dict:
 
 def made(design: Track) -> dict:
     """Tuning needs a par, so it gets the rough one of the entries as they come."""
-    data: dict = {"tuned": {}, "found": attacks(design, design.entries)}
+    data: dict = {"tuned": {}, "found": attacks(design, design.entries, design.networks)}
     rough = ((20, 1, 1),)
     data["par"] = {name: par_of(design.with_data(data), name, rough) for name in design.networks}
     untuned = design.with_data(data)
@@ -85,7 +95,7 @@ def made(design: Track) -> dict:
         tuned[name] = best.params
     data["tuned"] = tuned
     new_entries = [entry for entry in design.with_data(data).entries if entry.params]
-    data["found"] += attacks(design, new_entries)
+    data["found"] += attacks(design, new_entries, design.networks)
     data["par"] = {name: par_of(design.with_data(data), name, HEATS) for name in design.networks}
     return data
 
@@ -97,10 +107,11 @@ def as_text(tracks: dict) -> str:
         pars = ",\n".join(f"  {json.dumps(n)}: {json.dumps(par)}" for n, par in data["par"].items())
         found = ",\n".join(f"  {json.dumps(case)}" for case in data["found"])
         tuned = json.dumps(data["tuned"])
+        if "retuned" in data:
+            tuned += f',\n "retuned": {json.dumps(data["retuned"])}'
         return f'{{\n "par": {{\n{pars}}},\n "tuned": {tuned},\n "found": [\n{found}]}}'
 
-    names = filter(tracks.get, suite3.DESIGNS)
-    return "{" + ",\n".join(f'"{name}": {track_text(tracks[name])}' for name in names) + "}\n"
+    return "{" + ",\n".join(f'"{name}": {track_text(tracks[name])}' for name in tracks) + "}\n"
 
 
 if __name__ == "__main__":

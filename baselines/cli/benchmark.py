@@ -17,8 +17,8 @@ def benchmark(
         options.policies("Ranked beside the built-in ones."),
     ] = None,
     suite: Annotated[
-        int, Option(help="Use 3, which ranks by the worst regret over par. 1 and 2 are older.")
-    ] = 1,
+        int | None, Option(help="Use 4, which ranks by the worst regret over par.  [default: 1]")
+    ] = None,
     track: options.Track = None,
     stress: Annotated[
         bool,

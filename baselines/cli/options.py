@@ -31,7 +31,8 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Play on this D
 Track = Annotated[
     str | None,
     Option(
-        metavar="NAME", help="Of suite 3: core (the default), many-arms, rough, liars or messages."
+        metavar="NAME",
+        help="core (the default), adaptive (suite 4), many-arms, rough, liars or messages.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print only JSON to standard output.")]

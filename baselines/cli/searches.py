@@ -31,6 +31,9 @@ def stress(
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: options.Json = False,
+    adaptive: Annotated[
+        bool, Option("--adaptive", help="Search among adversaries that watch the play.")
+    ] = False,
 ) -> None:
     """Search for the losses that hurt a policy most. Ctrl-C keeps the best so far."""
     from baselines.executors import worker_count
@@ -42,12 +45,15 @@ def stress(
     if out.suffix.lower() != ".json":
         raise ValueError(f"The adversary is saved as JSON, so name it {out.stem}.json.")
     if game.losses:
-        raise ValueError("stress searches for the losses itself. Leave --losses out.")
+        raise ValueError(
+            "stress searches for the losses itself. Leave --losses out. For adversaries "
+            "that watch the play, add --adaptive."
+        )
     picture = out.with_suffix(".png")
     params = _fixed(param)
     if learning_rate is not None:
         params["learning_rate"] = learning_rate
-    (env,) = _envs(game)
+    (env,) = _envs(dataclasses.replace(game, losses=["ambush"]) if adaptive else game)
     for path in (out, picture):
         check_writable(path)
     budget = DEFAULT_BUDGET if budget is None else budget
@@ -63,9 +69,12 @@ def stress(
     for path in filter(None, kept):
         note(f"An earlier file is kept as {path}.")
     if as_json:
-        print_json({"regret": case.regret, "interval": case.interval, "out": str(out)})
+        figures = {"regret": case.regret, "interval": case.interval, "regret_p90": case.regret_p90}
+        print_json({**figures, "out": str(out)})
     else:
         say(f"Regret of {policy}: {regret}, on {n_runs} runs that it did not search")
+        if adaptive and n_runs:
+            say(f"90th percentile of the runs: {case.regret_p90:,.1f}")
         say(f"Adversary: {out}  (replay it with --losses {out}, on the same game)")
         if n_runs:
             say(f"Picture:   {picture}")
@@ -85,7 +94,7 @@ def tune(
         ),
     ] = None,
     suite: Annotated[
-        int | None, Option(help="3 minimises the score over par on a track, in place of one game.")
+        int | None, Option(help="3 or 4 minimises the score over par on a track, not on one game.")
     ] = None,
     track: options.Track = None,
     budget: Annotated[int | None, Option(help="Candidates to try.  [default: 40]")] = None,
@@ -94,7 +103,7 @@ def tune(
     jobs: options.Jobs = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the parameters with the lowest worst score, on a track of suite 3 or over --losses."""
+    """Find the parameters with the lowest worst score, on a suite's track or over --losses."""
     from baselines.executors import worker_count
     from baselines.experiments.ranking.tune import DEFAULT_BUDGET, tune
     from coop_mab_env.losses.synthetic import ADVERSARIES
@@ -124,14 +133,15 @@ def _track_to_tune_on(
     game: options.GameOptions, suite: int | None, track: str | None
 ) -> tuple[str, list[str]]:
     """Its name, and those of its scenarios."""
-    from baselines.experiments.ranking import suite3
+    from baselines.experiments.ranking.suite3 import DEFAULT_TRACK
+    from baselines.experiments.ranking.tune import named_track
 
-    if suite not in (None, 3):
-        raise ValueError("Only suite 3 has a par to tune against. Give --suite 3, or leave it out.")
+    if suite not in (None, 3, 4):
+        raise ValueError("Only suites 3 and 4 have a par to tune against. Give --suite 4.")
     for name in sorted(game.given):
         raise ValueError(f"A track has its own games. Leave --{name.replace('_', '-')} out.")
-    name = suite3.DEFAULT_TRACK if track is None else track
-    return name, [f"{s.network} {s.adversary}" for s in suite3.frozen_track(name).scenarios()]
+    name = "4:" * (suite == 4) + (DEFAULT_TRACK if track is None else track)
+    return name, [f"{s.network} {s.adversary}" for s in named_track(name).scenarios()]
 
 
 def _regret(found: Any) -> str:

@@ -30,6 +30,10 @@ def half_width(samples: Floats) -> Floats:
     return t_quantile(len(samples) - 1) * standard_error(samples)
 
 
+def percentile_90(samples: Floats) -> float:
+    return float(np.percentile(samples, 90)) if len(samples) else np.nan
+
+
 def resampling_weights(runs: int, *key: int) -> Floats:
     """A row for each bootstrap sample: the weight of each run in its mean."""
     return (_remembered_counts if runs <= _MOST_REMEMBERED else _counts)(runs, *key) / runs

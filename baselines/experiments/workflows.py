@@ -31,6 +31,10 @@ from baselines.experiments.sweeps.sweep_file import sweep_plan
 _TAKEN = (layout.MANIFEST, layout.REPORT, layout.FIGURES, *layout.TABLES)
 
 
+class _Default(int):
+    """A default that can be told from the same number given by the caller."""
+
+
 def sweep(
     config: str | os.PathLike | Mapping[str, Any],
     out: str | os.PathLike,
@@ -60,7 +64,7 @@ def sweep(
 def benchmark(
     policies: Any = (),
     *,
-    suite: int = 1,
+    suite: int = _Default(1),
     track: str | None = None,
     stress: bool = False,
     only: bool = False,
@@ -76,13 +80,15 @@ def benchmark(
     Args:
         policies: One policy or a list. Each is anything that `make_team` takes, or a dict with that
             under "name", a "label", and its parameters.
-        suite: Use 3, which ranks by the worst regret over par. Suites 1 and 2 are kept so that
-            published numbers can be repeated.
-        track: Of suite 3: "core" (the default), "many-arms", "rough", "liars" or "messages".
+        suite: Use 4, which ranks by the worst regret over par. Suites 1 to 3 are kept so that
+            published numbers can be repeated. Without it, suite 1 is played with a warning.
+        track: From suite 3 on: "core" (the default), "many-arms", "rough", "liars" or "messages".
+            Suite 4 also has "adaptive".
         stress: From suite 2 on, also search afresh for the worst case of each of `policies`.
         only: Leave out the built-in policies that are not named.
         quick: Play fewer runs, and a tenth of the search. Suite 1 plays a tenth of each horizon.
-        runs: The number of episodes of each scenario. By default it is the suite's own.
+        runs: The number of episodes of each scenario. By default it is the suite's own. Suite 4
+            adds further runs where an entry may be at its worst.
         seed: Chooses the episodes. Different seeds share no run.
         out: A folder for the runs, tables, heat map and report. By default none is kept.
         jobs: The number of workers on this machine. By default there is one for each core.
@@ -91,7 +97,7 @@ def benchmark(
     listed = policies if isinstance(policies, list | tuple) else [policies]
     plan = suite_plan(
         listed,
-        suite=suite,
+        suite=None if isinstance(suite, _Default) else suite,
         track=track,
         only=only,
         quick=quick,

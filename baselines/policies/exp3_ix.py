@@ -23,7 +23,7 @@ class Exp3IX:
         >>> from baselines import simulate
         >>> from coop_mab_env import parallel_env
         >>> round(simulate("exp3-ix", parallel_env(), runs=5, seed=0).mean_regret)
-        122
+        140
     """
 
     def __init__(self, seat: Seat, learning_rate: float | None = None) -> None:

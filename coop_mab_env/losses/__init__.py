@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from coop_mab_env import checks
-from coop_mab_env.losses.adaptive import Ambush, Chaser
+from coop_mab_env.losses.adaptive import Ambush, Chaser, Hunter
 from coop_mab_env.losses.adversary import AdaptiveAdversary, Adversary
+from coop_mab_env.losses.adversary_file import read_adversary
 from coop_mab_env.losses.files import read_losses
-from coop_mab_env.losses.segments import Segments, read_segments
+from coop_mab_env.losses.segments import Segments
 from coop_mab_env.losses.synthetic import ADVERSARIES, Comb, Shuffled
 from coop_mab_env.losses.table import LossTable
 
@@ -54,7 +55,7 @@ def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
             "the class and pass it."
         )
     if names_a_file(losses):
-        return read_segments(losses, shuffle) if is_json(losses) else read_losses(losses)
+        return read_adversary(losses, shuffle) if is_json(losses) else read_losses(losses)
     if isinstance(losses, str):
         if losses not in NAMED:
             raise checks.unknown_name("adversary", losses, NAMED, ", or a file")
@@ -69,4 +70,4 @@ def load_adversary(losses: Any, shuffle: bool = True) -> Adversary:
 
 def is_builtin_adversary(adversary: Adversary) -> bool:
     """A subclass is not, as it may draw differently."""
-    return type(adversary) in (LossTable, Segments, *NAMED.values())
+    return type(adversary) in (LossTable, Segments, Hunter, *NAMED.values())

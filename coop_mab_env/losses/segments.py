@@ -1,9 +1,8 @@
-"""An adversary that a few numbers describe, and the JSON file that holds them."""
+"""An adversary that a few numbers describe."""
 
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,12 +11,6 @@ import numpy as np
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.losses.synthetic import Held
-from coop_mab_env.reading.sources import checked_file
-from coop_mab_env.reading.text import read_text
-
-FORMAT_VERSION = 1
-_MAX_FILE_BYTES = 2**24
-_KEYS = ["format_version", "about", "hold", "shuffle", "segments"]
 
 
 class Segments(Held):
@@ -62,7 +55,7 @@ class Segments(Held):
 
     def to_json(self, about: str = "") -> str:
         """Return the text of an adversary file, which `losses` takes, with the remark `about`."""
-        head = dict(zip(_KEYS, [FORMAT_VERSION, about, self.hold, self.shuffle], strict=False))
+        head = {"format_version": 1, "about": about, "hold": self.hold, "shuffle": self.shuffle}
         rows = ",\n".join(f"    {json.dumps(segment)}" for segment in self.segments)
         return f'{json.dumps(head, indent=2)[:-2]},\n  "segments": [\n{rows}\n  ]\n}}\n'
 
@@ -80,26 +73,3 @@ def _checked(segment: Any, number: int) -> dict[str, Any]:
         "until": checks.probability(f'The "until" of segment {number}', segment["until"]),
         "means": [checks.probability(f"A mean of segment {number}", mean) for mean in means],
     }
-
-
-def read_segments(path: str | os.PathLike, shuffle: bool = True) -> Segments:
-    file = checked_file(path, "adversary file", _MAX_FILE_BYTES)
-    try:
-        content = json.loads(read_text(file), object_pairs_hook=_each_key_once)
-        if not isinstance(content, dict) or not {"format_version", "segments"} <= content.keys():
-            raise ValueError('It needs "format_version" and "segments", as stress writes them.')
-        if checks.whole_number("format_version", content["format_version"], 1) > FORMAT_VERSION:
-            raise ValueError("A newer coop-mab-env wrote it. Upgrade coop-mab-env.")
-        checks.known_names("key", content, _KEYS)
-        shuffle = checks.flag("shuffle", content.get("shuffle", True)) and shuffle
-        return Segments(content["segments"], content.get("hold", 1), shuffle=shuffle)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"{file.name} is not valid JSON ({error}). Mend or replace it.") from None
-    except ValueError as error:
-        raise ValueError(f"Cannot read the adversary {file.name}: {error}") from None
-
-
-def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("A key is given twice in one place. Remove one.")
-    return dict(pairs)

@@ -1,4 +1,4 @@
-"""The board of suites 2 and 3: by the score in each entry's worst scenario."""
+"""The board from suite 2 on: by the score in each entry's worst scenario."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.engine.statistics import half_width
+from baselines.engine.statistics import half_width, percentile_90
 from baselines.experiments.ranking import scores
 from baselines.experiments.ranking.scores import Estimate
 from baselines.experiments.ranking.standing import Standing, standings, suite_number
@@ -28,12 +28,17 @@ class _Placed(NamedTuple):
 
 @functools.lru_cache(1)  # a report asks several times
 def _placed(stored: Stored) -> list[_Placed]:
-    worst = scores.crossed_worst_score if suite_number(stored) == 3 else scores.worst_score
-    placed = [_Placed(s, *worst(s.scores, s.scenarios), None) for s in standings(stored)]
+    placed = [_Placed(standing, *_worst(standing), None) for standing in standings(stored)]
     placed.sort(key=lambda entry: (entry.standing.partial, entry.worst.value))
     ranks = scores.shared_ranks([entry.worst for entry in placed if not entry.standing.partial])
     ranked = [entry._replace(rank=rank) for entry, rank in zip(placed, ranks, strict=False)]
     return ranked + placed[len(ranks) :]
+
+
+def _worst(standing: Standing) -> tuple[int, Estimate]:
+    if standing.par is None:
+        return scores.worst_score(standing.scores, standing.scenarios)
+    return scores.crossed_worst_score(standing.run_scores, standing.scenarios)
 
 
 def in_order(stored: Stored) -> list[Standing]:
@@ -58,14 +63,21 @@ def _rows(stored: Stored) -> list[dict[str, Any]]:
             "worst_scenario": standing.scenarios[scenario],
             **_columns("typical_score", typical),
         }
-        if suite_number(stored) == 3:
+        if suite_number(stored) >= 3:
             row |= _columns(
                 "worst_agent_score",
                 worst_agent_score(standing.agent_scores, standing.scenarios, worst),
             )
         if stored.manifest["config"].get("track") == "messages":
             row["bits"] = float(np.mean([entry.result.bits for entry in standing.entries[shared]]))
-        listed.append(row | standing.marks)
+        if stored.manifest["config"].get("track") == "adaptive":
+            there = standing.entries[scenario].regrets
+            row |= {"regret": float(there.mean()), "regret_p90": percentile_90(there)}
+            row["p90_score"] = max(map(percentile_90, standing.run_scores))
+        row |= standing.marks
+        if suite_number(stored) == 4:
+            row["stressed"] = any(standing.own_attacks)
+        listed.append(row)
     return listed
 
 
@@ -80,20 +92,18 @@ def worst_agent_score(
 
     Noise may put it below the `worst` mean over agents, where the true value cannot lie.
     """
-    names = np.repeat(scenarios, [agents.shape[1] for agents in by_scenario]).tolist()
-    _, found = scores.crossed_worst_score(np.hstack(by_scenario), names)
+    _, found = scores.crossed_worst_score(by_scenario, scenarios)
     return found._replace(value=max(found.value, worst.value))
 
 
 def network_scores(standing: Standing) -> dict[str, Estimate]:
-    """Suite 3's worst score, on each network alone."""
-    networks = np.array([entry.setting["graph"] for entry in standing.entries])
-    table, names = standing.scores, np.array(standing.scenarios)
+    """The worst score on each network alone."""
+    found: dict[str, dict[str, Floats]] = {}
+    listed = standing.entries, standing.scenarios, standing.run_scores
+    for entry, scenario, runs in zip(*listed, strict=True):
+        found.setdefault(entry.setting["graph"], {})[scenario] = runs
     return {
-        network: scores.crossed_worst_score(
-            table[:, networks == network], names[networks == network].tolist()
-        )[1]
-        for network in dict.fromkeys(networks.tolist())
+        n: scores.crossed_worst_score([*runs.values()], [*runs])[1] for n, runs in found.items()
     }
 
 
@@ -107,7 +117,7 @@ def too_few_runs(stored: Stored) -> str:
             f"With {runs} runs the intervals are too wide to tell most entries apart, so a shared "
             f"rank is no tie. Ask for {FEWEST_RUNS} runs or more."
         )
-    for entry in placed if suite_number(stored) == 3 else ():
+    for entry in placed if suite_number(stored) >= 3 else ():
         first = placed[entry.rank - 1] if entry.rank else entry
         if entry.worst.value > _CLEARLY_DIFFERENT * first.worst.value > 0:
             return (

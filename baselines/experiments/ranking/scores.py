@@ -2,8 +2,8 @@
 
 import math
 import zlib
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,25 +33,30 @@ def halves(runs: Floats) -> tuple[Floats, Floats]:
 
 def worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
     """Suite 2's, of (runs, scenarios). The interval also counts the doubt about which is worst."""
-    choosing, measuring = _resampled_halves(scores, scenarios)
+    choosing, measuring = _resampled_halves([*scores.T], scenarios)
     # Less a standard error, or a mild scenario would often be chosen for its noise.
-    return _measured(choosing, measuring, np.nan_to_num(standard_error(choosing.runs)))
+    return _measured(choosing, measuring, np.nan_to_num(choosing.each(standard_error)))
 
 
-def crossed_worst_score(scores: Floats, scenarios: Sequence[str]) -> tuple[int, Estimate]:
-    """Suite 3's. Each half of the runs measures the column that the other half finds worst.
+def crossed_worst_score(
+    scores: Floats | Sequence[Floats], scenarios: Sequence[str]
+) -> tuple[int, Estimate]:
+    """Each half of the runs measures the column that the other half finds worst.
 
-    Columns that belong to one scenario, as its agents do, share its name.
+    Args:
+        scores: A table of (runs, scenarios), or a list with each scenario's own runs. Those may
+            have a column for each agent.
     """
+    scores = [*scores.T] if isinstance(scores, np.ndarray) else scores
     first, second = _resampled_halves(scores, scenarios)
-    _, forth = _measured(first, second, _downside(first.runs))
-    _, back = _measured(second, first, _downside(second.runs))
+    _, forth = _measured(first, second, first.each(_downside))
+    _, back = _measured(second, first, second.each(_downside))
     value, resampled = (forth.value + back.value) / 2, (forth.resampled + back.resampled) / 2
-    return worst_column(scores), Estimate(value, resampled, back.runs)
+    return worst_column(scores), Estimate(value, resampled, min(forth.runs, back.runs))
 
 
-def worst_column(scores: Floats) -> int:
-    return int((scores.mean(axis=0) - _downside(scores)).argmax())
+def worst_column(scores: Iterable[Floats]) -> int:
+    return int(np.hstack([runs.mean(axis=0) - _downside(runs) for runs in scores]).argmax())
 
 
 def _downside(runs: Floats) -> Floats:
@@ -65,23 +70,33 @@ def _downside(runs: Floats) -> Floats:
 
 
 class _Half(NamedTuple):
-    runs: Floats
+    scores: Sequence[Floats]
     resampled_means: Floats
 
+    def each(self, statistic: Callable[[Floats], Any]) -> Floats:
+        """Of each column."""
+        return np.hstack([np.broadcast_to(statistic(runs), runs.shape[1:]) for runs in self.scores])
 
-def _resampled_halves(scores: Floats, scenarios: Sequence[str]) -> list[_Half]:
-    return [_Half(r, _resampled_means(r, scenarios, n)) for n, r in enumerate(halves(scores))]
+
+def _resampled_halves(scores: Sequence[Floats], scenarios: Sequence[str]) -> list[_Half]:
+    both = zip(*map(halves, scores), strict=True)
+    return [_Half(half, _resampled_means(half, scenarios, n)) for n, half in enumerate(both)]
 
 
 def _measured(choosing: _Half, measuring: _Half, doubt: Floats) -> tuple[int, Estimate]:
-    worst = int((choosing.runs.mean(axis=0) - doubt).argmax())
+    worst = int((choosing.each(_mean) - doubt).argmax())
     chosen = (choosing.resampled_means - doubt).argmax(axis=1)
     resampled = measuring.resampled_means[np.arange(len(chosen)), chosen]
-    return worst, Estimate(float(measuring.runs[:, worst].mean()), resampled, len(measuring.runs))
+    value, runs = measuring.each(_mean)[worst], measuring.each(len)[worst]
+    return worst, Estimate(float(value), resampled, int(runs))
+
+
+def _mean(runs: Floats) -> Floats:
+    return runs.mean(axis=0)
 
 
 def typical_score(scores: Floats, scenarios: Sequence[str]) -> Estimate:
-    resampled = np.maximum(_resampled_means(scores, scenarios, 2), 0).mean(axis=1)
+    resampled = np.maximum(_resampled_means([*scores.T], scenarios, 2), 0).mean(axis=1)
     return Estimate(float(np.maximum(scores.mean(axis=0), 0).mean()), resampled, len(scores))
 
 
@@ -95,10 +110,10 @@ def shared_ranks(estimates: Sequence[Estimate]) -> list[int]:
     return ranks
 
 
-def _resampled_means(scores: Floats, scenarios: Sequence[str], stream: int) -> Floats:
+def _resampled_means(scores: Sequence[Floats], scenarios: Sequence[str], stream: int) -> Floats:
     """Runs are drawn within each scenario, by its name, so no entry's interval moves another's."""
     keys = (zlib.crc32(name.encode(errors="replace")) for name in scenarios)
-    columns = zip(keys, scores.T, strict=True)
-    return np.transpose(
+    columns = zip(keys, scores, strict=True)
+    return np.column_stack(
         [resampling_weights(len(runs), key, stream) @ runs for key, runs in columns]
     )

@@ -25,8 +25,10 @@ class Standing:
     partial: bool
     fault: str | None
     """Why it fails the check: empty if it passes, and None for a built-in policy."""
+    runs: int
+    """That every scenario has."""
     par: Mapping[str, float] | None = None
-    """Of each network, in suite 3."""
+    """Of each network, from suite 3 on."""
 
     @property
     def scenarios(self) -> list[str]:
@@ -34,8 +36,8 @@ class Standing:
 
     @property
     def regrets(self) -> Floats:
-        """Shape (runs, scenarios)."""
-        return np.column_stack([entry.regrets for entry in self.entries])
+        """Shape (runs, scenarios), without the further runs that only some scenarios have."""
+        return np.column_stack([entry.regrets[: self.runs] for entry in self.entries])
 
     @property
     def units(self) -> Floats:
@@ -49,6 +51,11 @@ class Standing:
         return self.regrets / self.units
 
     @property
+    def run_scores(self) -> list[Floats]:
+        """For each scenario, of all its runs."""
+        return [e.regrets / unit for e, unit in zip(self.entries, self.units, strict=True)]
+
+    @property
     def agent_scores(self) -> list[Floats]:
         """For each scenario, shape (runs, honest agents)."""
         return [
@@ -56,10 +63,10 @@ class Standing:
         ]
 
     @property
-    def was_attacked(self) -> bool:
-        """Whether it met an adversary that was searched for against it."""
+    def own_attacks(self) -> list[bool]:
+        """For each scenario, whether its adversary was searched for against this entry."""
         attacks = FRESH + self.policy, AGAINST + self.policy
-        return any(entry.setting["losses"] in attacks for entry in self.entries)
+        return [entry.setting["losses"] in attacks for entry in self.entries]
 
     @property
     def marks(self) -> dict[str, Any]:
@@ -69,6 +76,8 @@ class Standing:
 
 def suite_number(stored: Stored) -> int:
     config = stored.manifest["config"]
+    if config.get("suite", "").startswith("v4"):
+        return 4
     return 3 if "par" in config else 2 if "shared_scenarios" in config else 1
 
 
@@ -79,11 +88,9 @@ def standings(stored: Stored) -> list[Standing]:
     found = []
     for policy in stored.policies:
         planned = [cell["setting"] for cell in cells if cell["policy"] == policy]
-        entries = [e for e in stored.select(policy) if len(e.regrets) == config["runs"]]
+        entries = [e for e in stored.select(policy) if len(e.regrets) == e.planned]
         n_shared = sum(not setting["losses"].startswith(FRESH) for setting in planned)
         if len(entries) == len(planned) and policy not in stored.failures:
-            fault = stored.checks.get(policy)
-            found.append(
-                Standing(policy, entries, n_shared, n_shared < in_suite, fault, config.get("par"))
-            )
+            about = stored.checks.get(policy), config["runs"], config.get("par")
+            found.append(Standing(policy, entries, n_shared, n_shared < in_suite, *about))
     return found

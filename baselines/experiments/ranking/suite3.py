@@ -86,7 +86,10 @@ DESIGNS = {
 
 def checked_name(track: Any) -> str:
     if not isinstance(track, str) or track not in DESIGNS:
-        raise ValueError(f"Suite 3 has no track {track!r:.60}. Choose from {', '.join(DESIGNS)}.")
+        later = " Only suite 4 has that one." * (track == "adaptive")
+        raise ValueError(
+            f"Suite 3 has no track {track!r:.60}. Choose from {', '.join(DESIGNS)}.{later}"
+        )
     return track
 
 

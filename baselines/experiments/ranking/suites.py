@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from types import ModuleType
@@ -11,7 +12,7 @@ import pandas as pd
 
 from baselines.errors import explain
 from baselines.executors import Processes, worker_count
-from baselines.experiments.ranking import board1, scored_board, suite1, suite2, suite3
+from baselines.experiments.ranking import board1, scored_board, suite1, suite2, suite3, suite4
 from baselines.experiments.ranking.standing import FRESH, suite_number
 from baselines.experiments.ranking.stress import worst_case
 from baselines.experiments.ranking.track import Scenario, Track
@@ -20,7 +21,9 @@ from baselines.experiments.sweeps.plan import Contender, Plan
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import checks
 
-USE_SUITE_3 = "For a rank to publish, use suite 3 (--suite 3), which scores every network alike."
+USE_SUITE_4 = (
+    "For a rank to publish, use suite 4 (--suite 4), which has strong opponents and long games."
+)
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +31,7 @@ logger = logging.getLogger(__name__)
 def suite_plan(
     policies: Sequence[Any],
     *,
-    suite: int,
+    suite: int | None,
     track: str | None,
     only: bool,
     quick: bool,
@@ -38,11 +41,21 @@ def suite_plan(
     jobs: int | None,
     progress: bool,
 ) -> Plan:
-    if checks.whole_number("suite", suite, 1, 3) < 3 and track is not None:
-        raise ValueError("Only suite 3 has tracks. Add suite=3 (--suite 3).")
+    is_named, suite = (
+        suite is not None,
+        checks.whole_number("suite", 1 if suite is None else suite, 1, 4),
+    )
+    if suite < 3 and track is not None:
+        raise ValueError("Only suite 3 and suite 4 have tracks. Add suite=4 (--suite 4).")
     if suite == 1:
         if stress:
-            raise ValueError("Suite 1 takes no fresh search. Add suite=3 (--suite 3).")
+            raise ValueError("Suite 1 takes no fresh search. Add suite=4 (--suite 4).")
+        if not is_named:
+            warnings.warn(
+                "No suite is named, so this plays suite 1, which is so mild that it has ranked "
+                "coop-thompson first. For a rank to publish, name suite 4: suite=4 (--suite 4).",
+                stacklevel=3,
+            )
         built_in = [Contender(name, name) for name in CLASSIC_POLICIES]
         return suite1.suite1_plan(_entries(policies, built_in, only), quick, runs, seed)
     config: dict[str, Any] = {"suite": f"v{suite}" + "-quick" * quick}
@@ -50,12 +63,12 @@ def suite_plan(
         played = suite2.frozen_track()
     else:
         name = suite3.DEFAULT_TRACK if track is None else track
-        played = suite3.frozen_track(name)
+        played = (suite3 if suite == 3 else suite4).frozen_track(name)
         config |= {"track": name, "par": played.par}
     if stress and not policies:
         raise ValueError("The fresh search is against your entries. Name one with --policy.")
     entries = _entries(policies, played.entries, only)
-    if suite == 3:
+    if suite >= 3:
         for entry in entries:
             played.check_entry(entry)
     if runs is None:
@@ -64,8 +77,7 @@ def suite_plan(
     if not stress:
         return plan
     attacked = _entries(policies, played.entries, only=True)
-    budget = played.budget // (10 if quick else 1)
-    found, failures = _attacks(played, plan, attacked, budget, seed, jobs, progress)
+    found, failures = _attacks(played, plan, attacked, quick, seed, jobs, progress)
     return dataclasses.replace(played.plan(config, entries, runs, seed, found), failures=failures)
 
 
@@ -84,7 +96,7 @@ def _attacks(
     track: Track,
     plan: Plan,
     attacked: list[Contender],
-    budget: int,
+    quick: bool,
     seed: int,
     jobs: int | None,
     progress: bool,
@@ -99,7 +111,9 @@ def _attacks(
                 logger.info("Searching for the worst case of %r on %s.", entry.label, network)
                 try:
                     job = games[entry.label, network]
-                    case = worst_case(job, budget, seed, executor, progress, lockstep)
+                    budget = track.budget_on(network) // (10 if quick else 1)
+                    search = budget, seed, executor, progress, lockstep, track.is_adaptive
+                    case = worst_case(job, *search)
                 except (Exception, SystemExit) as error:
                     failures[entry.label] = f"under stress on {network} {explain(error)}"
                     break

@@ -4,16 +4,19 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 from baselines.engine.jobs import SUITE_SEEDS, Proof
 from baselines.experiments.ranking.channels import channel_of
+from baselines.experiments.ranking.further_runs import with_further_runs
 from baselines.experiments.ranking.standing import AGAINST
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
 from baselines.teams.team import Team
-from coop_mab_env import HiddenArm, Segments, checks, parallel_env
+from coop_mab_env import HiddenArm, checks, parallel_env
+from coop_mab_env.losses.adversary_file import adversary_of
 from coop_mab_env.losses.synthetic import ADVERSARIES
 
 _GAP_FACTOR = 3
@@ -36,14 +39,14 @@ class Scenario(NamedTuple):
 
 @dataclass(frozen=True)
 class Track:
-    """Suite 2 is one track, and suite 3 has five."""
+    """Suite 2 is one track, and the later suites have several."""
 
     networks: Mapping[str, Mapping[str, Any]]
     """`parallel_env`'s arguments, all but the losses."""
-    policies: Sequence[str]
+    policies: Sequence[str | Contender]
     runs: int
     budget: int
-    """The candidates in each search for a worst case."""
+    """The candidates in each search for a worst case, at the shortest horizon."""
     max_runs: int
     """Each scenario has this many seeds of its own, so that scenarios are independent."""
     tuned: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
@@ -51,11 +54,26 @@ class Track:
     """The attacks on built-in entries."""
     par: Mapping[str, float] = field(default_factory=dict)
     """For each network. Suite 2 has none."""
+    retuned: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
+    """What replaces `tuned` on some networks, since a rate suits only one horizon."""
+    is_adaptive: bool = False
+    """Whether its adversaries watch the play."""
+    has_further_runs: bool = False
+    """Whether an entry plays on in the scenarios that may be its worst."""
 
     @property
     def entries(self) -> list[Contender]:
         tuned = [Contender(f"{name}-tuned", name, params) for name, params in self.tuned.items()]
-        return [*(Contender(name, name) for name in self.policies), *tuned]
+        return [*(Contender(p, p) if isinstance(p, str) else p for p in self.policies), *tuned]
+
+    def entry_on(self, network: str, entry: Contender) -> Contender:
+        if network in self.retuned and entry.label.endswith("-tuned") and entry in self.entries:
+            return dataclasses.replace(entry, params=self.retuned[network][entry.policy])
+        return entry
+
+    def budget_on(self, network: str) -> int:
+        shortest = min(options["horizon"] for options in self.networks.values())
+        return round(self.budget * math.sqrt(shortest / self.networks[network]["horizon"]))
 
     @property
     def has_messages(self) -> bool:
@@ -66,11 +84,10 @@ class Track:
         for network, options in self.networks.items():
             gap = _GAP_FACTOR * math.sqrt(options["n_arms"] / options["horizon"])
             hidden = HiddenArm(round(min(gap, 0.5), 3))
+            named = ("ambush", "chaser") if self.is_adaptive else ADVERSARIES
+            listed += [Scenario(network, n, hidden if n == "hidden-arm" else n) for n in named]
             listed += [
-                Scenario(network, n, hidden if n == "hidden-arm" else n) for n in ADVERSARIES
-            ]
-            listed += [
-                Scenario(network, AGAINST + c["against"], Segments(c["segments"], c["hold"]))
+                Scenario(network, AGAINST + c["against"], adversary_of(c))
                 for c in self.found
                 if c["network"] == network
             ]
@@ -117,17 +134,22 @@ class Track:
                 "This suite chooses on some runs and measures on others. Ask for 2 or more."
             )
         shared = self.scenarios()
-        numbered = [(number, case, entries) for number, case in enumerate(shared)]
+        seated = {name: [self.entry_on(name, e) for e in entries] for name in self.networks}
+        numbered = [(number, case, seated[case.network]) for number, case in enumerate(shared)]
         for case, entry in own_scenarios:
-            numbered.append((len(shared) + list(self.networks).index(case.network), case, [entry]))
+            number = len(shared) + list(self.networks).index(case.network)
+            numbered.append((number, case, [self.entry_on(case.network, entry)]))
         # Found once, since it may load a model's file. A track's networks all offer the same.
         offered = next(iter(self.networks.values()))
         channels = {e.label: channel_of(e, offered) for e in entries if self.has_messages}
         settings = (setting for place in numbered for setting in self._settings(*place, channels))
         about = {"policies": [entry.entry for entry in entries], "shared_scenarios": len(shared)}
-        return make_plan(
+        plan = make_plan(
             "benchmark", {**config, **about}, settings, runs, seed, seeds_from=SUITE_SEEDS
         )
+        if not self.has_further_runs:
+            return plan
+        return dataclasses.replace(plan, follow_up=partial(with_further_runs, most=self.max_runs))
 
     def _settings(
         self,
@@ -156,4 +178,5 @@ class Track:
     def with_data(self, data: Mapping[str, Any]) -> "Track":
         """With what the suite's file holds for it."""
         par = {network: facts["regret"] for network, facts in data.get("par", {}).items()}
-        return dataclasses.replace(self, tuned=data["tuned"], found=data["found"], par=par)
+        held = {name: data[name] for name in ("tuned", "retuned", "found") if name in data}
+        return dataclasses.replace(self, **held, par=par)

@@ -15,7 +15,7 @@ from baselines.engine.result import Result
 from baselines.engine.simulate import executor_for, game_of, outcomes_of, result_of
 from baselines.errors import ProofError, explain, is_the_games
 from baselines.executors import Executor
-from baselines.experiments.ranking import suite3
+from baselines.experiments.ranking import suite3, suite4
 from baselines.experiments.ranking.search.climbing import Search
 from baselines.experiments.ranking.search.measuring import measure, run_regrets
 from baselines.experiments.ranking.spaces import Axis
@@ -90,9 +90,10 @@ def tune(
 
     Args:
         policy: A built-in name or a class that takes the parameters in `space`.
-        envs: The name of a track of suite 3, such as "core". The score is then the regret over par,
-            in that track's scenarios, on seeds that no board uses. Or one environment or a list,
-            where the score is the regret over the mean of `regret_bounds(env).lower_order`.
+        envs: A track of suite 4, such as "4:core", or of suite 3, such as "core". The score is then
+            the regret over par, in that track's scenarios, on seeds that no board uses. Or one
+            environment or a list, where the score is the regret over the mean of
+            `regret_bounds(env).lower_order`.
         space: For each parameter a range `(low, high)`, or a list of choices. A range that spans a
             factor of 10 is searched on a log scale.
         budget: The number of candidates to try. If there are fewer choices than that, each is
@@ -103,7 +104,7 @@ def tune(
         params: Passed to the policy as they are.
     """
     if isinstance(envs, str):
-        track = suite3.frozen_track(envs)
+        track = named_track(envs)
         entry = Contender(Contender.of({"name": policy}).label, policy, params)
         track.check_playable(entry)
         games = scored_games(track, entry)
@@ -114,6 +115,12 @@ def tune(
     if not games:
         raise ValueError("envs is empty. Give one or more environments to tune on.")
     return tune_on(policy, params, games, space, budget, seed, jobs, progress)
+
+
+def named_track(name: str) -> Track:
+    if name.startswith("4:"):
+        return suite4.frozen_track(name.removeprefix("4:"))
+    return suite3.frozen_track(name)
 
 
 def scored_games(track: Track, entry: Contender) -> list[ScoredGame]:

@@ -1,11 +1,13 @@
 """The leaderboard's part of a report, and its CSV files."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
+from baselines.engine.statistics import percentile_90
 from baselines.experiments.ranking.scored_board import network_scores, too_few_runs
 from baselines.experiments.ranking.standing import Standing, suite_number
-from baselines.experiments.ranking.suites import USE_SUITE_3, board_of
+from baselines.experiments.ranking.suites import USE_SUITE_4, board_of
 from baselines.experiments.report import ranking_plots
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.report.summary import add_warnings
@@ -35,6 +37,11 @@ _SUITE3 = (
     "scenario, chosen likewise, and not each run's worst agent. Its score is never shown below the "
     f"worst score. {_INTERVALS}"
 )
+_FURTHER = " The scenarios that may be an entry's worst get further runs."
+_PERCENTILES = (
+    " A mean can hide rare, large regrets. So the regret in the worst scenario is given with the "
+    "90th percentile of its runs, and the highest such percentile of any scenario as a score."
+)
 _BITS = " Bits are those that all agents send in one run, as a mean over scenarios."
 _PARTIAL = " A partial entry plays only some scenarios, so it cannot be compared with the others."
 
@@ -46,7 +53,9 @@ def board_title(stored: Stored) -> str:
 
 def how_to_read(stored: Stored) -> str:
     rows = list(board_of(stored).rows(stored))
-    text = (_SUITE1, _SUITE2, _SUITE3)[suite_number(stored) - 1]
+    text = {1: _SUITE1, 2: _SUITE2}.get(suite_number(stored), _SUITE3)
+    text += _FURTHER * ("runs" in stored.manifest["cells"][0])
+    text += _PERCENTILES * any("p90_score" in row for row in rows)
     return (
         text + _BITS * any("bits" in r for r in rows) + _PARTIAL * any(r["partial"] for r in rows)
     )
@@ -55,8 +64,8 @@ def how_to_read(stored: Stored) -> str:
 def cautions(stored: Stored) -> list[str]:
     """What must be known before a rank is published."""
     if suite_number(stored) < 3:
-        return [*filter(None, [too_few_runs(stored)]), USE_SUITE_3]
-    spared = [repr(s.policy) for s in board_of(stored).in_order(stored) if not s.was_attacked]
+        return [*filter(None, [too_few_runs(stored)]), USE_SUITE_4]
+    spared = [repr(s.policy) for s in board_of(stored).in_order(stored) if not any(s.own_attacks)]
     unstressed = (
         f"The suite holds no attack on {', '.join(spared)}, which flatters a score. Add --stress "
         "(stress=True) before you publish it."
@@ -74,7 +83,8 @@ def shown_rows(stored: Stored) -> list[dict[str, Any]]:
 
 def _marked(row: dict[str, Any]) -> str:
     partial = f" [partial: {row['scenarios']} scenarios]" * row["partial"]
-    return row["policy"] + partial + " [fails check]" * (row["check"] == "failed")
+    provisional = "" if row.get("stressed", True) else " [provisional]"
+    return row["policy"] + partial + provisional + " [fails check]" * (row["check"] == "failed")
 
 
 def _scores(row: dict[str, Any]) -> dict[str, str]:
@@ -88,6 +98,9 @@ def _scores(row: dict[str, Any]) -> dict[str, str]:
     }
     if "bits" in row:
         shown["Bits"] = f"{row['bits']:,.0f}"
+    if "p90_score" in row:
+        shown["Highest p90"] = f"{row['p90_score']:.2f}"
+        shown["Regret (p90)"] = f"{row['regret']:,.0f} ({row['regret_p90']:,.0f})"
     return shown | {"Worst scenario": row["worst_scenario"]}
 
 
@@ -119,9 +132,11 @@ def add_ranking(page: Page, stored: Stored) -> None:
     caption = (
         f"Mean {'score' if scored else 'regret'} in each scenario, over all runs. Darker is worse."
     )
-    if suite_number(stored) == 3:
+    if suite_number(stored) >= 3:
         _add_networks(page, ranked)
         caption += " The worst case is over all of a network's scenarios, the attacks included."
+    if stored.manifest["config"].get("track") == "adaptive":
+        write_csv(page.folder / "percentiles.csv", _percentiles(ranked))
     page.figure("heat-map", ranking_plots.heat_map(ranked, scored), caption)
     if differences:
         page.heading("Paired differences")
@@ -138,14 +153,26 @@ def add_ranking(page: Page, stored: Stored) -> None:
         page.figure("profile", ranking_plots.profile(full), caption)
     if "sizes" in ranked[0].entries[0].game and stored.manifest["config"]["runs"] > 1:
         page.heading("Each agent's own regret")
-        scale = "par" if suite_number(stored) == 3 else "√(KT/|N(v)|)"
+        scale = "par" if suite_number(stored) >= 3 else "√(KT/|N(v)|)"
         page.figure(
-            "regret-by-agent" if suite_number(stored) == 3 else "regret-against-bound",
+            "regret-by-agent" if suite_number(stored) >= 3 else "regret-against-bound",
             ranking_plots.agents_regrets(ranked, set(stored.checks)),
             f"Each honest agent's regret over {scale}, in the policy's worst scenario on that "
             "network, for the leading policies and your own. The first half of the runs chose that "
             "scenario, and the second half is drawn. An agent can be below the divisor.",
         )
+
+
+def _percentiles(ranked: list[Standing]) -> Iterator[dict[str, Any]]:
+    for standing in ranked:
+        for scenario, entry in zip(standing.scenarios, standing.entries, strict=True):
+            yield {
+                "policy": standing.policy,
+                "scenario": scenario,
+                "runs": len(entry.regrets),
+                "regret": float(entry.regrets.mean()),
+                "regret_p90": percentile_90(entry.regrets),
+            }
 
 
 def _add_networks(page: Page, ranked: list[Standing]) -> None:

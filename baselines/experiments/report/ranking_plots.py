@@ -49,9 +49,9 @@ def heat_map(ranked: Sequence[Standing], scored: bool) -> Figure:
 
 
 def _heat_row(standing: Standing, scored: bool) -> dict[tuple[str, str], float]:
-    """By network and adversary. Suite 3 has too many attacks to give each a column."""
+    """By network and adversary. A suite with par has too many attacks to give each a column."""
     row = {}
-    means = (standing.scores if scored else standing.regrets).mean(axis=0)
+    means = [float(r.mean()) for r in (standing.run_scores if scored else standing.regrets.T)]
     for entry, mean in zip(standing.entries, means, strict=True):
         losses = entry.setting["losses"]
         if standing.par is None or not losses.startswith((FRESH, AGAINST)):
@@ -126,7 +126,7 @@ def agents_regrets(ranked: Sequence[Standing], outside: Collection[str]) -> Figu
         scale = par[graph] if par else np.sqrt(game["n_arms"] * game["horizon"] / sizes)
         for standing in drawn:
             if here := [entry for entry in standing.entries if entry.setting["graph"] == graph]:
-                worst = here[worst_column(halves(np.transpose([e.regrets for e in here]))[0])]
+                worst = here[worst_column(halves(entry.regrets)[0] for entry in here)]
                 ratios = halves(worst.result.regret)[1][:, order] / scale
                 margins = np.nan_to_num(half_width(ratios))
                 style = {**styles[standing.policy], "elinewidth": 0.6}

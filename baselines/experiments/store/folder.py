@@ -17,7 +17,7 @@ from baselines.experiments.store.describe import describe
 from baselines.experiments.store.parts import missing_runs, stored_parts
 from baselines.saving import UNFINISHED, strict_json, write_atomically
 from baselines.theory.bounds import game_bounds, uncovered
-from coop_mab_env import Segments, __version__
+from coop_mab_env import Hunter, Segments, __version__
 from coop_mab_env.core.game import Game
 
 _PACKAGES = ["numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
@@ -64,8 +64,8 @@ def adopt(
     for key, game in games.items():
         _write_json(layout.game_path(folder, key), _game_facts(game))
     versions = _versions(folder, planned, earlier["versions"])
-    is_new = "par" in planned["config"] or any(game.liars for game in games.values())
-    format_version = layout.FORMAT_VERSION if is_new else layout.PLAIN_VERSION
+    needs_3 = "par" in planned["config"] or any(game.liars for game in games.values())
+    format_version = 4 if "runs" in planned["cells"][0] else 3 if needs_3 else 2
     manifest = {"format_version": format_version, **planned, "versions": versions}
     write_manifest(folder, manifest | {"failures": {}})
     return manifest | {"failures": {}}
@@ -104,7 +104,7 @@ def _game_facts(game: Game) -> dict[str, Any]:
         "horizon": game.horizon,
         "max_delay": network.longest_delay,
         "arm_names": getattr(game.adversary, "arm_names", None),
-        "adversary": _segments(game.adversary),
+        "adversary": _as_saved(game.adversary),
         "losses_read": getattr(game.adversary, "description", None),
         "messages": game.most_messages,
         "bits": game.most_messages * game.message_bits,
@@ -118,8 +118,8 @@ def _game_facts(game: Game) -> dict[str, Any]:
     }
 
 
-def _segments(adversary: Any) -> Any:
-    return json.loads(adversary.to_json()) if isinstance(adversary, Segments) else None
+def _as_saved(adversary: Any) -> Any:
+    return json.loads(adversary.to_json()) if isinstance(adversary, Segments | Hunter) else None
 
 
 def _write_json(file: Path, content: Any, indent: int | None = None) -> None:

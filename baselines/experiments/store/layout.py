@@ -5,9 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 3
-PLAIN_VERSION = 2
-"""Version 3 only adds liars and par, from which an earlier release would get wrong figures."""
+FORMAT_VERSION = 4
+"""A folder gets the lowest version from which an earlier release reads right figures.
+
+Version 3 adds liars and par to version 2, and version 4 adds each cell's own number of runs.
+"""
 MANIFEST = "manifest.json"
 RESULTS = "results.csv"
 AGENTS = "agents.csv"
@@ -17,7 +19,10 @@ PARTS = "parts"
 GAMES = "games"
 TRACES = "traces"
 SET_ASIDE = "set-aside"
-TABLES = [RESULTS, AGENTS, "leaderboard.csv", "differences.csv", "networks.csv", "verdicts.csv"]
+TABLES = [
+    *(RESULTS, AGENTS, "leaderboard.csv", "differences.csv"),
+    *("networks.csv", "percentiles.csv", "verdicts.csv"),
+]
 FIGURE_NAMES = [
     *("regret", "regret-by-*", "regret-against-*", "heat-map", "differences", "profile"),
     "trace-*",

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -80,7 +80,8 @@ class Stored:
 
     @property
     def n_missing(self) -> int:
-        planned = len(self.manifest["cells"]) * self.manifest["config"]["runs"]
+        runs = self.manifest["config"]["runs"]
+        planned = sum(cell.get("runs", runs) for cell in self.manifest["cells"])
         return planned - sum(len(entry.result.seeds) for entry in self.entries)
 
     def select(self, policy: str | None = None, **setting: Any) -> list[Entry]:
@@ -123,16 +124,23 @@ class Stored:
         return frame
 
 
-def read_folder(folder: Path) -> Stored:
+def read_folder(folder: Path, known: Iterable[Entry] = ()) -> Stored:
+    """Entries that are `known` from an earlier reading are read again only if they lack runs."""
     manifest = layout.read_manifest(folder)
+    read = {(e.policy, str(e.setting), len(e.result.seeds)): e for e in known}
     keys = {cell["game"] for cell in manifest["cells"]}
     games = {key: layout.read_json(layout.game_path(folder, key)) for key in keys}
     entries = []
     for cell in manifest["cells"]:
-        game = games[cell["game"]]
+        game, planned = games[cell["game"]], cell.get("runs", manifest["config"]["runs"])
+        if entry := read.get((cell["policy"], str(cell["setting"]), planned)):
+            entries.append(entry)
+            continue
         runs: dict[int, Run] = {}
         for part in stored_parts(folder, cell["key"]):  # merged folders may hold a run twice
             runs |= zip(part, read_part(folder, cell["key"], part, game["messages"]), strict=True)
+        if "runs" in cell:  # a board must not depend on further runs that another one asked for
+            runs = {number: run for number, run in runs.items() if number < planned}
         if not runs:
             continue
         first_seed = cell.get("first_seed", manifest["first_seed"])
@@ -145,7 +153,6 @@ def read_folder(folder: Path) -> Stored:
             path=cell.get("path", ""),
             liars=tuple(game.get("liars", ())),
         )
-        planned = manifest["config"]["runs"]
         entries.append(Entry(cell["setting"], cell["policy"], game, result, first_seed, planned))
     return Stored(folder, manifest, entries)
 

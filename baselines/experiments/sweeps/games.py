@@ -126,7 +126,7 @@ class GameBuilder:
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
         if "name" not in choice:
             if losses.is_json(str(choice.get("file"))):
-                return self._read(losses.read_segments, "losses", {"shuffle": shuffle, **choice})
+                return self._read(losses.read_adversary, "losses", {"shuffle": shuffle, **choice})
             return self._read(read_losses, "losses", choice)
         options = {**({} if shuffle else {"shuffle": False}), **choice}
         name = options.pop("name")

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from baselines.compiler.contents import BLIND
 from baselines.engine.jobs import Job, Proof, run_seeds
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.keys import digest, identifies, sign_of
+from baselines.experiments.store.results import Stored
 from baselines.experiments.sweeps.games import GameBuilder
 from baselines.policies.catalog import REVISION, builtin_name
 from baselines.teams.policy_file import forget_policy_files
@@ -127,7 +128,9 @@ class Cell:
         return cell_name(self.label, self.columns)
 
     def job_of(self, runs: range) -> Job:
-        return replace(self.job, seeds=self.job.seeds[runs.start : runs.stop])
+        """The runs may lie past those that are planned, as a board's further runs do."""
+        first = self.job.seeds[0]
+        return replace(self.job, seeds=range(first + runs.start, first + runs.stop))
 
 
 def cell_name(label: str, columns: Mapping[str, Any]) -> str:
@@ -141,11 +144,14 @@ class Plan:
     cells: list[Cell]
     failures: Mapping[str, str] = field(default_factory=dict)
     """Why some entries have failed already. They are not played."""
+    follow_up: "Callable[[Plan, Stored], Plan | None] | None" = None
+    """From the runs so far, gives a plan with more runs of some cells, until none is needed."""
 
     def manifest(self) -> dict[str, Any]:
         cells = [
             {"setting": c.columns, "policy": c.label, "key": c.key, "game": c.game_key}
             | {"code": c.code, "path": c.job.path, "first_seed": c.job.seeds[0]}
+            | ({"runs": len(c.job.seeds)} if self.follow_up else {})
             for c in self.cells
         ]
         first_seed = self.cells[0].job.seeds[0]

@@ -19,8 +19,9 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
     planned = {cell.key for cell in plan.cells}
     track = earlier.get("config", {}).get("track")
     if track not in (None, plan.config.get("track")):
+        suite = earlier["config"]["suite"].removeprefix("v")
         raise ValueError(
-            f"{folder} holds a board of suite 3's {track} track. Choose another folder."
+            f"{folder} holds a board of suite {suite}'s {track} track. Choose another folder."
         )
     for cell in earlier["cells"]:
         parts, what = stored_parts(folder, cell["key"]), cell_name(cell["policy"], cell["setting"])
@@ -31,9 +32,12 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
                 "has changed. Choose another folder, or to discard those runs delete "
                 f"{folder / layout.PARTS / cell['key']}."
             )
-        if parts and parts[-1].stop > plan.config["runs"]:
+        held = parts[-1].stop if parts else 0
+        if plan.follow_up:  # the further runs of a few cells do not count
+            held = min(held, earlier["config"]["runs"])
+        if held > plan.config["runs"]:
             raise ValueError(
-                f"{folder} already holds {parts[-1].stop} runs of {what}. Ask for at least as "
+                f"{folder} already holds {held} runs of {what}. Ask for at least as "
                 "many, or choose another folder."
             )
     return plan

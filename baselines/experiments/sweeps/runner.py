@@ -45,7 +45,7 @@ def run_plan(
     with closing(executor), store.locked(folder):
         earlier = store.earlier_manifest(folder)
         plan = continued(plan, folder, earlier)
-        cells = list({cell.key: cell for cell in plan.cells}.values())
+        cells = _distinct(plan.cells)
         held = {cell.key: parts.sound_parts(folder, cell.key) for cell in cells}
         code = {cell["key"]: cell.get("code") for cell in earlier["cells"]}
         held = reusable(folder, cells, held, code, executor)
@@ -55,8 +55,7 @@ def run_plan(
         if plan.kind == "benchmark":
             manifest["checks"] = _checks(cells, executor)
             store.write_manifest(folder, manifest)
-        pieces = -(-2 * n_workers // max(len(cells), 1))
-        work = [(cell, job) for cell in cells for job in _jobs_left(cell, held[cell.key], pieces)]
+        work = _work(cells, held, n_workers)
         total = len(cells) * plan.config["runs"]
         if done := total - sum(len(job.seeds) for _, job in work):
             logger.info("%s of %s runs are already in %s.", f"{done:,}", f"{total:,}", folder)
@@ -64,6 +63,19 @@ def run_plan(
             manifest["failures"] = {**plan.failures, **_play(folder, work, executor, advance)}
         store.write_manifest(folder, manifest)
         stored = read_folder(folder)
+        while plan.follow_up and (further := plan.follow_up(plan, stored)):
+            grown = [
+                new for new, old in zip(further.cells, plan.cells, strict=True) if new is not old
+            ]
+            plan, manifest["cells"] = further, further.manifest()["cells"]
+            store.write_manifest(folder, manifest)
+            held = {cell.key: parts.stored_parts(folder, cell.key) for cell in grown}
+            if work := _work(_distinct(grown), held, n_workers):
+                total = sum(len(job.seeds) for _, job in work)
+                with progress_bar("further runs", total, 0, progress) as advance:
+                    manifest["failures"] |= _play(folder, work, executor, advance)
+                store.write_manifest(folder, manifest)
+            stored = read_folder(folder, stored.entries)
         write_tables(stored)
     return stored
 
@@ -72,6 +84,18 @@ def raise_failures(stored: Stored) -> None:
     if stored.failures:
         causes = "; ".join(f"{label!r} failed {why}" for label, why in stored.failures.items())
         raise PolicyError(f"{causes.rstrip('.')}. All other results are in {stored.folder}.")
+
+
+def _distinct(cells: Sequence[Cell]) -> list[Cell]:
+    """Of the cells that share their runs, the one that plans the most."""
+    return list({c.key: c for c in sorted(cells, key=lambda cell: len(cell.job.seeds))}.values())
+
+
+def _work(
+    cells: Sequence[Cell], held: Mapping[str, Sequence[range]], n_workers: int
+) -> list[tuple[Cell, Job]]:
+    pieces = -(-2 * n_workers // max(len(cells), 1))
+    return [(cell, job) for cell in cells for job in _jobs_left(cell, held[cell.key], pieces)]
 
 
 def _jobs_left(cell: Cell, held: Sequence[range], at_least: int) -> list[Job]:

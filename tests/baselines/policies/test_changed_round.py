@@ -19,7 +19,7 @@ MEANS = np.linspace(0.1, 0.9, 10)
 # Neighbours overlap in part, and each prefers an arm that the next one lacks.
 OWN_ARMS = (np.arange(10) >= np.arange(6)[:, None]) & (np.arange(10) < np.arange(5, 11)[:, None])
 LEARNERS = ["dftrl", "exp3-coop", "adaptive-ftrl", "guarded-ftrl", "coop-ucb", "coop-thompson"]
-LEARNERS += ["exp3", "tsallis-inf"]
+LEARNERS += ["exp3", "tsallis-inf", "coop-tsallis", "exp3-ix"]
 
 
 @pytest.mark.slow

@@ -31,7 +31,7 @@ def game_for(name, **options):
     lossy = {"graph": uneven(), "delay": "d", "drop_probability": 0.2, "n_arms": 5}
     rules = (
         lossy
-        if name in (*CLASSIC_POLICIES, "guarded-ftrl")
+        if name in (*CLASSIC_POLICIES, "guarded-ftrl", "coop-tsallis", "exp3-ix")
         else {**GOSSIP, "graph": nx.lollipop_graph(3, 2)}
     )
     if collisions := {"selfish-klucb": True, "mctopm": "sensed"}.get(name):

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from baselines import center_partition, make_team, simulate
 from baselines.policies.catalog import POLICIES, policy_module
 from coop_mab_env import Bernoulli, parallel_env
-from tests.baselines.policies.textbook import Textbook
+from tests.baselines.policies.textbook import ImplicitlyExploring, Textbook
 from tests.helpers import graph_of, graphs, inbox, reference
 
 TRACE = reference("trace")
+ROUGH = [{}, {"drop_probability": 0.3}, {"jitter": 2, "awake": 0.7}]
 
 
 @pytest.mark.parametrize("name", TRACE["policies"])
@@ -52,6 +53,30 @@ def test_a_policy_matches_its_textbook_form(name, graph, n_arms, drop, seed):
         for agent, probs in actions.items():
             assert probs == pytest.approx(textbook[agent].act(observations[agent]), abs=1e-9)
         observations = env.step(actions)[0]
+
+
+@pytest.mark.parametrize("name", ["coop-tsallis", "exp3-ix"])
+@settings(max_examples=15)
+@given(graphs(), st.integers(2, 6), st.sampled_from(ROUGH), st.integers(0, 99))
+def test_implicit_exploration_matches_its_textbook_form(name, graph, n_arms, rules, seed):
+    env = parallel_env(graph=graph, delay="d", n_arms=n_arms, horizon=20, **rules)
+    observations, _ = env.reset(seed=seed)
+    ours, textbook = make_team(name, env), make_team(ImplicitlyExploring, env, name=name)
+    while env.agents:
+        actions = {agent: ours[agent].act(observations[agent]) for agent in env.agents}
+        for agent, probs in actions.items():
+            assert probs == pytest.approx(textbook[agent].act(observations[agent]), abs=1e-9)
+        observations = env.step(actions)[0]
+
+
+@pytest.mark.slow
+def test_implicit_exploration_ends_the_linear_regret_under_ambush():
+    def regret(policy, **params):
+        env = parallel_env("path:2", horizon=10_000, losses="ambush")
+        return simulate(policy, env, runs=12, **params).mean_regret
+
+    assert regret("adaptive-ftrl") > 1000 < regret("coop-tsallis", gamma=0)
+    assert regret("adaptive-ftrl", exploration=0.2) < 500 > regret("coop-tsallis")
 
 
 @given(st.integers(2, 8), st.integers(1, 4), st.floats(1.05, 4), st.integers(0, 99))

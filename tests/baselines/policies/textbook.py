@@ -100,3 +100,34 @@ class Textbook:
             ]
         )
         return (index == index.min()) / (index == index.min()).sum()
+
+
+def revised_totals(heard, n_arms, gamma, baseline_of):
+    """From all the messages so far, by the round in which they were sent."""
+    totals = np.zeros(n_arms)
+    for messages in heard.values():
+        seen = {m["arm"]: m["loss"] for m in messages}
+        for arm in range(n_arms):
+            q = 1 - math.prod(1 - m["probs"][arm] for m in messages)
+            b = baseline_of(q)
+            totals[arm] += (b * q + (seen[arm] - b if arm in seen else 0)) / (q + gamma)
+    return totals
+
+
+class ImplicitlyExploring:
+    """coop-tsallis and exp3-ix, which work out every round anew."""
+
+    def __init__(self, seat, name):
+        self.alone, self.seat, self.heard = name == "exp3-ix", seat, defaultdict(list)
+
+    def act(self, inbox):
+        for slot in np.flatnonzero(inbox["mask"][: 1 if self.alone else None]):
+            message = {key: inbox[key][slot] for key in ("arm", "loss", "probs")}
+            self.heard[inbox["sent_at"][slot]].append(message)
+        K, T = self.seat.n_arms, self.seat.horizon
+        if self.alone:
+            eta = math.sqrt(2 * math.log(K) / (K * T))
+            return softmax(-eta * revised_totals(self.heard, K, eta / 2, lambda q: 0))
+        eta, gamma = 4.6 / math.sqrt(T), 0.3 / math.sqrt(K * T)
+        totals = revised_totals(self.heard, K, gamma, lambda q: (q + gamma >= eta**2 / 4) / 2)
+        return ftrl(totals, eta)

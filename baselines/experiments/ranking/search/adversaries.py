@@ -1,4 +1,4 @@
-"""The family of adversaries that is searched, and the search for a policy's worst."""
+"""The two families of adversaries that are searched, and the search for a policy's worst."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +13,10 @@ from baselines.executors import Executor
 from baselines.experiments.ranking.search.climbing import Search
 from baselines.experiments.ranking.search.lockstep import play_together
 from baselines.experiments.ranking.search.measuring import run_regrets
-from coop_mab_env import Segments
+from coop_mab_env import Hunter, Segments
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.game import Game
+from coop_mab_env.losses.adaptive import Ambush, Chaser
 from coop_mab_env.losses.synthetic import ADVERSARIES, Held
 
 _SEGMENTS = 4
@@ -34,6 +35,7 @@ def attack(
     *,
     agents: Sequence[int] | None = None,
     lockstep: bool = False,
+    adaptive: bool = False,
 ) -> tuple[Job, bool]:
     """`job` against the worst adversary found, on unused seeds; and whether Ctrl-C cut it short.
 
@@ -41,14 +43,15 @@ def attack(
         agents: Whose regret to raise. By default that of all honest agents.
         lockstep: Let a batched policy meet several candidates in one batch. That is much faster,
             but a network then rounds otherwise, so a seed finds another adversary.
+        adaptive: Search among `Hunter`s, in place of `Segments`.
     """
     game = replace(job.game, independent=job.game.separate_losses)
     shuffle = getattr(game.adversary, "shuffle", True) or game.adversary.fixed_arms is not None
 
-    def against(adversary: Segments, seeds: range, proof: Proof = Proof.NONE) -> Job:
+    def against(adversary: Any, seeds: range, proof: Proof = Proof.NONE) -> Job:
         return replace(job, game=replace(game, adversary=adversary), seeds=seeds, proof=proof)
 
-    def costs(adversaries: Sequence[Segments], seeds: range) -> Floats:
+    def costs(adversaries: Sequence[Any], seeds: range) -> Floats:
         if lockstep and job.path == "batched":
             results = play_together([against(each, seeds) for each in adversaries], executor)
             return -np.array([run_regrets(result, agents) for result in results])
@@ -57,10 +60,15 @@ def attack(
         results = [*play_jobs(proved, executor), *play_jobs(trusted, executor)]
         return -np.array([run_regrets(result, agents) for result in results])
 
-    search = Search(lambda point: adversary_at(point, game, shuffle), costs, budget, seed)
-    named = [_as_segments(kind(shuffle=False), game, shuffle) for kind in ADVERSARIES.values()]
+    member_at, draw = (hunter_at, scout_hunter) if adaptive else (adversary_at, scout)
+    search = Search(lambda point: member_at(point, game, shuffle), costs, budget, seed)
+    named: list[Any]
+    if adaptive:
+        named = [Hunter(**kind().arguments, shuffle=shuffle) for kind in (Ambush, Chaser)]
+    else:
+        named = [_as_segments(kind(shuffle=False), game, shuffle) for kind in ADVERSARIES.values()]
     against(named[0], range(1)).check()
-    scouts = np.array([scout(search.rng) for _ in range(math.ceil(search.budget * 0.4))])
+    scouts = np.array([draw(search.rng) for _ in range(math.ceil(search.budget * 0.4))])
     found = search.finalists(scouts, _STEP, named, progress)[0]
     return against(found, search.measuring_seeds), search.interrupted
 
@@ -103,6 +111,30 @@ def scout(rng: np.random.Generator) -> Floats:
         stages += [stage] * (1 if rng.random() < 0.3 else _SEGMENTS - len(stages))
     hold = rng.uniform(0.5, 1) if not plain and rng.random() < 0.25 else 0.3
     return np.append(np.transpose(stages), hold)
+
+
+def hunter_at(point: Floats, game: Game, shuffle: bool) -> Hunter:
+    """A point holds the opening's two losses, the attack's two, and start, aim, hold and found."""
+    losses, (start, aim, hold, found) = point[:4].round(3).tolist(), point[4:].tolist()
+    rounds_held = round(game.horizon**hold)
+    return Hunter(
+        losses[:2],
+        round(start**2, 3),
+        "rarest" if aim < 0.5 else "favourite",
+        losses[2:],
+        rounds_held / game.horizon if rounds_held > 1 else 0,
+        # From a twentieth of the uniform chance up to certainty, which is never passed.
+        round((20 * game.n_arms) ** found / 20, 3) if aim < 0.5 and found < 1 else None,
+        shuffle=shuffle,
+    )
+
+
+def scout_hunter(rng: np.random.Generator) -> Floats:
+    """An ambush of the rarest arm, or a chase of the favourite, with some numbers changed."""
+    ambush, chase = [0, 1, 0, 1, 0.5, 0.25, 1, 0.45], [0, 1, 1, 0, 0, 0.75, 0, 1]
+    point = np.array(ambush if rng.random() < 0.7 else chase)
+    changed = rng.random(len(point)) < [0.2, 0.5, 0.2, 0.2, 0.6, 0, 0.5, 0.6]
+    return np.where(changed, rng.random(len(point)), point)
 
 
 def _as_segments(named: Any, game: Game, shuffle: bool) -> Segments:

@@ -316,9 +316,9 @@ def test_the_script_makes_a_track_that_can_be_played(monkeypatch):
 
 
 @pytest.mark.parametrize("suite", [1, 2])
-def test_the_older_suites_point_to_this_one(suite, capsys):
+def test_the_older_suites_point_to_the_newest(suite, capsys):
     benchmark("uniform", suite=suite, only=True, quick=True, runs=2)
-    assert capsys.readouterr().err.count(suites.USE_SUITE_3) == 1
+    assert capsys.readouterr().err.count(suites.USE_SUITE_4) == 1
 
 
 def test_a_stored_board_is_scored_again_by_its_own_par():

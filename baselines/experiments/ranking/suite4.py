@@ -1,0 +1,71 @@
+"""Suite 4: suite 3 with stronger opponents, long games and adaptive adversaries.
+
+The networks were fixed before any board was seen. `scripts/make_suite4.py` writes the data file,
+with the tuned parameters, the attacks and par.
+"""
+
+import functools
+import json
+from importlib import resources
+from typing import Any
+
+from baselines.experiments.ranking import suite3
+from baselines.experiments.ranking.track import Track
+from baselines.experiments.sweeps.plan import Contender
+from baselines.policies.catalog import CLASSIC_POLICIES
+
+DATA_FILE = "suite4.json"
+_POLICIES = (
+    *CLASSIC_POLICIES,
+    "coop-tsallis",
+    "exp3-ix",
+    Contender("adaptive-ftrl-ix", "adaptive-ftrl", {"exploration": 0.2}),
+)
+
+
+def _game(graph: str, delay: int, horizon: int) -> dict[str, Any]:
+    return {"graph": graph, "n_arms": 10, "horizon": horizon, "delay": delay}
+
+
+DESIGNS = {
+    "core": Track(
+        {
+            **suite3.DESIGNS["core"].networks,
+            "long-pair": _game("path:2", 1, 20_000),
+            "long-path": _game("path:3", 10, 20_000),
+        },
+        _POLICIES,
+        runs=20,
+        budget=1000,
+        max_runs=5000,
+        has_further_runs=True,
+    ),
+    "adaptive": Track(
+        {
+            "pair": _game("path:2", 1, 1000),
+            "clique": _game("complete:5", 1, 1000),
+            "long-pair": _game("path:2", 1, 10_000),
+            "long-clique": _game("complete:5", 1, 10_000),
+        },
+        _POLICIES,
+        runs=20,
+        budget=150,
+        max_runs=5000,
+        has_further_runs=True,
+        is_adaptive=True,
+    ),
+}
+TRACKS = tuple(DESIGNS | suite3.DESIGNS)
+
+
+def frozen_track(name: Any) -> Track:
+    if not isinstance(name, str) or name not in TRACKS:
+        raise ValueError(f"Suite 4 has no track {name!r:.60}. Choose from {', '.join(TRACKS)}.")
+    if name not in DESIGNS:
+        return suite3.frozen_track(name)
+    return DESIGNS[name].with_data(frozen_data()[name])
+
+
+@functools.cache
+def frozen_data() -> dict[str, Any]:
+    return json.loads(resources.files(__package__).joinpath(DATA_FILE).read_text("utf-8"))
