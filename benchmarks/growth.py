@@ -40,7 +40,9 @@ def draw(curves):
     axes, styles = figure.add_subplot(), plots.policy_styles(list(curves))
     for label, (means, margins) in sorted(curves.items(), key=lambda item: -item[1][0][-1]):
         roots = np.sqrt(HORIZONS)
-        axes.errorbar(HORIZONS, means / roots, margins / roots, label=label, elinewidth=0.6, **styles[label])
+        axes.errorbar(
+            HORIZONS, means / roots, margins / roots, label=label, elinewidth=0.6, **styles[label]
+        )
     axes.set(xscale="log", yscale="log", xlabel="Horizon T (rounds)", ylabel="Regret / √T")
     axes.set_xticks(HORIZONS, [f"{horizon:,}" for horizon in HORIZONS])
     axes.yaxis.set_major_formatter("{x:g}")
@@ -55,7 +57,9 @@ if __name__ == "__main__":
     for entry in TRACK.entries:
         worst, means, margins = measured(entry)
         curves[entry.label] = means, margins
-        cells = (f"{mean:,.0f} ± {margin:,.0f}" for mean, margin in zip(means, margins, strict=True))
+        cells = (
+            f"{mean:,.0f} ± {margin:,.0f}" for mean, margin in zip(means, margins, strict=True)
+        )
         exponent = np.polyfit(np.log(HORIZONS), np.log(means), 1)[0]
         print_row(f"`{entry.label}`", worst.adversary, *cells, f"{exponent:.2f}")
     draw(curves)

@@ -1,7 +1,7 @@
-"""How often a board's intervals cover, and how short boards agree, on its own kind of runs.
+"""How often a board's intervals hold the truth, on its own kind of runs.
 
-A pool of runs stands for the truth, and boards are drawn from it.
-Usage: python benchmarks/intervals.py [SUITE [FOLDER]]. Runs already in FOLDER are not played again.
+A long board stands for the truth, and default boards are drawn from its runs.
+Usage: python benchmarks/intervals.py [TRACK [RUNS]]. It keeps the runs in results/, to go on later.
 """
 
 import sys
@@ -12,53 +12,47 @@ from timing import print_head, print_row
 
 from baselines import benchmark
 from baselines.experiments.ranking import scores
-from baselines.experiments.ranking.scored_board import FEWEST_RUNS, worst_agent_score
+from baselines.experiments.ranking.further_runs import runs_wanted
 from baselines.experiments.ranking.standing import standings
 from baselines.experiments.store.results import read_folder
 
-POOL, BOARDS = 200, 50
-POOL_SEED = 3
-"""Suite 3's estimator was chosen on seed 2."""
+RUNS, BOARDS, POOL_SEED = 20, 100, 3
 
 
-def truths(agents):
-    """The worst score, the worst agent's and the typical one, from a table for each scenario."""
-    means = np.array([table.mean() for table in agents])
-    return means.max(), max(table.mean(axis=0).max() for table in agents), means.clip(0).mean()
+def drawn_board(pool, own_attacks, has_further_runs, rng):
+    drawn = [rng.choice(runs, RUNS) for runs in pool]
+    while has_further_runs and (wanted := runs_wanted(drawn, own_attacks, RUNS)) != [
+        *map(len, drawn)
+    ]:
+        listed = zip(drawn, pool, wanted, strict=True)
+        drawn = [np.append(so_far, rng.choice(runs, n - len(so_far))) for so_far, runs, n in listed]
+    return drawn
 
 
-def estimates(agents, names, suite):
-    table = np.column_stack([each.mean(axis=1) for each in agents])
-    _, worst = (scores.worst_score if suite == 2 else scores.crossed_worst_score)(table, names)
-    return worst, worst_agent_score(agents, names, worst), scores.typical_score(table, names)
+def worst_score(drawn, scenarios, has_further_runs):
+    """Its value and margin. The bootstrap is skipped where only the ranks need it."""
+    if has_further_runs:
+        means, margins = scores.cautious_intervals(drawn)
+        return means.max(), (means + margins).max() - means.max()
+    _, worst = scores.crossed_worst_score(drawn, scenarios)
+    return worst.value, worst.margin
 
 
 if __name__ == "__main__":
-    suite = int(sys.argv[1]) if sys.argv[1:] else 3
-    folder = sys.argv[2] if sys.argv[2:] else f"results/pool-{suite}"
-    benchmark(suite=suite, runs=POOL, seed=POOL_SEED, out=folder)
-    entries = standings(read_folder(Path(folder)))
-    pool, names = [entry.agent_scores for entry in entries], entries[0].scenarios
-    truth, rng = np.array([*map(truths, pool)]), np.random.default_rng(1)
-    covers = ("Worst score covered", "Worst agent on average covered", "Typical score covered")
-    ends = "Worst score's mean error", "The true leader alone in rank 1", "Least covered"
-    print_head("Runs", *covers, *ends)
-    for runs in (FEWEST_RUNS, 40 if suite == 2 else 20):
-        rows, covered = [], []
-        for _ in range(BOARDS):
-            drawn = rng.integers(POOL, size=(len(names), runs))
-            boards = ([t[picked] for t, picked in zip(e, drawn, strict=True)] for e in pool)
-            found = [estimates(agents, names, suite) for agents in boards]
-            values = np.array([[estimate.value for estimate in three] for three in found])
-            margins = np.array([[estimate.margin for estimate in three] for three in found])
-            order = values[:, 0].argsort()
-            ranks = scores.shared_ranks([found[place][0] for place in order])
-            leads = order[0] == truth[:, 0].argmin() and ranks[1] > 1
-            error = np.mean(values[:, 0] / truth[:, 0] - 1)
-            covered.append(abs(values - truth) <= margins)
-            rows.append([*covered[-1].mean(axis=0), error, leads])
-        by_entry = np.mean(covered, axis=0)[:, 0]
-        least = ", ".join(
-            f"`{entries[n].policy}` {by_entry[n]:.0%}" for n in by_entry.argsort()[:3]
+    track = sys.argv[1] if sys.argv[1:] else "core"
+    runs, folder = int(sys.argv[2]) if sys.argv[2:] else 60, Path("results", f"pool-{track}")
+    benchmark(suite=4, track=track, runs=runs, seed=POOL_SEED, out=folder)
+    stored, rng = read_folder(folder), np.random.default_rng(1)
+    print_head("Policy", "Truth", "Covered", "Mean error", "Mean half-width", "Widest")
+    for entry in standings(stored):
+        pool, further = entry.run_scores, stored.has_further_runs
+        truth = max(map(np.mean, pool))
+        boards = (drawn_board(pool, entry.own_attacks, further, rng) for _ in range(BOARDS))
+        values, margins = np.transpose([worst_score(b, entry.scenarios, further) for b in boards])
+        shares = np.mean(abs(values - truth) <= margins), values.mean() / truth - 1
+        print_row(
+            f"`{entry.policy}`",
+            f"{truth:.2f}",
+            *(f"{share:.0%}" for share in shares),
+            *(f"{margin:.2f}" for margin in (margins.mean(), margins.max())),
         )
-        print_row(runs, *(f"{share:.0%}" for share in np.mean(rows, axis=0)), least)

@@ -25,6 +25,7 @@ ENOUGH = 0.9
 """The scenarios that are kept give every entry at least this share of its worst regret."""
 LEADERS = ("adaptive-ftrl", "adaptive-ftrl-ix", "coop-tsallis")
 ADAPTIVE_HEATS = ((4, 3, None), (30, 2, 4), (150, 2, 1))
+ADAPTIVE_PAR_RUNS = 400
 
 
 def long_networks(track: Track) -> list[str]:
@@ -98,7 +99,9 @@ def made_adaptive(design: Track) -> dict:
     data["found"] = pruned(design, data)
     track = design.with_data(data)
     return data | {
-        "par": {name: par_of(track, name, ADAPTIVE_HEATS, 400) for name in track.networks}
+        "par": {
+            name: par_of(track, name, ADAPTIVE_HEATS, ADAPTIVE_PAR_RUNS) for name in track.networks
+        }
     }
 
 

@@ -11,11 +11,11 @@ _MOST_REMEMBERED = 100
 """Every entry of a board is resampled alike, and drawing outlasts all else."""
 
 
-def t_quantile(degrees_of_freedom: float) -> float:
-    """How many standard errors a 95% interval reaches to each side."""
+def t_quantile(degrees_of_freedom: float, level: float = 0.95) -> float:
+    """How many standard errors an interval reaches to each side."""
     from scipy.special import stdtrit  # slow to import, and most simulations need none
 
-    return float(stdtrit(degrees_of_freedom, 0.975))
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
 def standard_error(samples: Floats) -> Floats:

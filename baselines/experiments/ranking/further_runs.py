@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from baselines.engine.statistics import half_width
+from baselines.experiments.ranking.scores import cautious_intervals
 from baselines.experiments.ranking.standing import standings
 from baselines.experiments.store.results import Stored
 from baselines.experiments.sweeps.plan import Plan
 from coop_mab_env.arrays import Floats
 
 _PRECISION = 0.6
-"""Over √runs, how far any scenario's interval may reach above the worst mean, as a share of it."""
-_LEAST, _MOST = 4, 128
+"""An interval may reach above the worst score by this over √runs: 13% at the default 20 runs."""
+_LEAST, _MOST = 5, 160
+"""A scenario that may be the worst is played between so many times `runs`."""
 
 
 def with_further_runs(plan: Plan, stored: Stored, most: int) -> Plan | None:
@@ -35,10 +36,12 @@ def with_further_runs(plan: Plan, stored: Stored, most: int) -> Plan | None:
 
 
 def runs_wanted(scores: Sequence[Floats], own_attacks: Sequence[bool], runs: int) -> list[int]:
-    counts = np.array([len(column) for column in scores])
-    means = np.array([column.mean() for column in scores])
-    margins = np.array([half_width(column) for column in scores])
-    allowed = _PRECISION / math.sqrt(runs) * max(means.max(), 1)
-    in_doubt = means + margins > means.max() + allowed
-    wanted = np.where(in_doubt, np.minimum(2 * counts, _MOST * runs), counts)
-    return wanted.tolist()
+    """For each scenario of one entry, from its scores so far. Every scenario began with `runs`."""
+    counts, spreads = np.array([(len(column), column.std(ddof=1)) for column in scores]).T
+    means, margins = cautious_intervals(scores)
+    worst = means.max()
+    too_wide = means + margins > worst + _PRECISION / math.sqrt(runs) * max(worst, 1)
+    # A few runs can miss a rare failure, which is likeliest in an attack on the entry itself.
+    may_be_worst = (means + margins >= worst) | (own_attacks & (means + 2 * spreads > worst / 2))
+    wanted = np.maximum(counts * (1 + too_wide), _LEAST * runs * may_be_worst)
+    return np.minimum(wanted, _MOST * runs).astype(int).tolist()

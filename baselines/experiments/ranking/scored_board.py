@@ -28,14 +28,16 @@ class _Placed(NamedTuple):
 
 @functools.lru_cache(1)  # a report asks several times
 def _placed(stored: Stored) -> list[_Placed]:
-    placed = [_Placed(standing, *_worst(standing), None) for standing in standings(stored)]
+    placed = [_Placed(standing, *_worst(standing, stored), None) for standing in standings(stored)]
     placed.sort(key=lambda entry: (entry.standing.partial, entry.worst.value))
     ranks = scores.shared_ranks([entry.worst for entry in placed if not entry.standing.partial])
     ranked = [entry._replace(rank=rank) for entry, rank in zip(placed, ranks, strict=False)]
     return ranked + placed[len(ranks) :]
 
 
-def _worst(standing: Standing) -> tuple[int, Estimate]:
+def _worst(standing: Standing, stored: Stored) -> tuple[int, Estimate]:
+    if stored.has_further_runs:
+        return scores.highest_score(standing.run_scores, standing.scenarios)
     if standing.par is None:
         return scores.worst_score(standing.scores, standing.scenarios)
     return scores.crossed_worst_score(standing.run_scores, standing.scenarios)

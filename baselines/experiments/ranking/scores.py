@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.engine.statistics import bootstrap_margin, resampling_weights, standard_error
+from baselines.engine.statistics import (
+    bootstrap_margin,
+    resampling_weights,
+    standard_error,
+    t_quantile,
+)
 from coop_mab_env.arrays import Floats
 
 
@@ -15,10 +20,13 @@ class Estimate(NamedTuple):
     value: float
     resampled: Floats
     runs: int
+    known_margin: float | None = None
 
     @property
     def margin(self) -> float:
         """Half of its 95% interval."""
+        if self.known_margin is not None:
+            return self.known_margin
         return bootstrap_margin(self.resampled, self.runs)
 
     def less(self, other: "Estimate") -> "Estimate":
@@ -53,6 +61,27 @@ def crossed_worst_score(
     _, back = _measured(second, first, second.each(_downside))
     value, resampled = (forth.value + back.value) / 2, (forth.resampled + back.resampled) / 2
     return worst_column(scores), Estimate(value, resampled, min(forth.runs, back.runs))
+
+
+def highest_score(scores: Sequence[Floats], scenarios: Sequence[str]) -> tuple[int, Estimate]:
+    """Suite 4's: the highest mean, once further runs have left little room for a worse one.
+
+    Its interval reaches as far as any scenario's, so it also counts the doubt about which is worst.
+    """
+    means, margins = cautious_intervals(scores)
+    worst, resampled = int(means.argmax()), _resampled_means(scores, scenarios, 3).max(axis=1)
+    margin = float((means + margins).max() - means[worst])
+    return worst, Estimate(float(means[worst]), resampled, len(scores[worst]), margin)
+
+
+def cautious_intervals(scores: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Each scenario's mean, and half of its 99% interval.
+
+    At 95%, too few intervals of the worst score would hold the truth, since runs are skewed, and
+    since the worst is chosen from many.
+    """
+    margins = [t_quantile(len(runs) - 1, 0.99) * standard_error(runs) for runs in scores]
+    return np.array([runs.mean() for runs in scores]), np.array(margins)
 
 
 def worst_column(scores: Iterable[Floats]) -> int:

@@ -21,7 +21,7 @@ _SUITE1 = (
     "A mean can hide a failure."
 )
 _INTERVALS = (
-    "The typical score is the mean over scenarios, none counted below 0. ± is a 95% bootstrap "
+    "The typical score is the mean over scenarios, none counted below 0. ± is a 95% "
     "interval. An entry shares a rank unless it is clearly behind the first that holds it."
 )
 _SUITE2 = (
@@ -29,15 +29,23 @@ _SUITE2 = (
     "which gives slow networks little weight. The worst scenario is chosen on half of the runs, "
     f"and measured on the others. {_INTERVALS}"
 )
-_SUITE3 = (
+_PAR = (
     "A score is the mean regret over the network's par, the lowest worst case of any built-in "
-    "entry there. So 1 matches the best known policy, and lower is better. Each half of the runs "
-    "measures the worst scenario that the other half chose, so a score can differ from the mean in "
-    "the scenario named, which all runs chose. The worst agent on average is one agent in one "
-    "scenario, chosen likewise, and not each run's worst agent. Its score is never shown below the "
-    f"worst score. {_INTERVALS}"
+    "entry there. So 1 matches the best known policy, and lower is better."
 )
-_FURTHER = " The scenarios that may be an entry's worst get further runs."
+_WORST_AGENT = (
+    "The worst agent on average is one agent in one scenario, and not each run's worst agent. Its "
+    "score is never shown below the worst score."
+)
+_SUITE3 = (
+    f"{_PAR} Each half of the runs measures the worst scenario that the other half chose, so a "
+    "score can differ from the mean in the scenario named, which all runs chose. "
+    f"{_WORST_AGENT} {_INTERVALS}"
+)
+_SUITE4 = (
+    f"{_PAR} The worst score is the highest mean, after further runs of the scenarios that may be "
+    f"the worst. {_WORST_AGENT} {_INTERVALS}"
+)
 _PERCENTILES = (
     " A mean can hide rare, large regrets. So the regret in the worst scenario is given with the "
     "90th percentile of its runs, and the highest such percentile of any scenario as a score."
@@ -54,7 +62,7 @@ def board_title(stored: Stored) -> str:
 def how_to_read(stored: Stored) -> str:
     rows = list(board_of(stored).rows(stored))
     text = {1: _SUITE1, 2: _SUITE2}.get(suite_number(stored), _SUITE3)
-    text += _FURTHER * ("runs" in stored.manifest["cells"][0])
+    text = _SUITE4 if stored.has_further_runs else text
     text += _PERCENTILES * any("p90_score" in row for row in rows)
     return (
         text + _BITS * any("bits" in r for r in rows) + _PARTIAL * any(r["partial"] for r in rows)

@@ -79,6 +79,11 @@ class Stored:
         return any(entry.result.liars for entry in self.entries)
 
     @property
+    def has_further_runs(self) -> bool:
+        """Whether each cell has its own number of runs, as on suite 4's own tracks."""
+        return "runs" in self.manifest["cells"][0]
+
+    @property
     def n_missing(self) -> int:
         runs = self.manifest["config"]["runs"]
         planned = sum(cell.get("runs", runs) for cell in self.manifest["cells"])
