@@ -103,15 +103,14 @@ class AdaptiveFTRL:
         self, played: int, sent_at: Array, arms: Array, losses: Array, theirs: Array
     ) -> Array:
         """Take in an inbox, whose slots count where `sent_at` is not 0. Return the next play."""
-        estimator, slept = self.estimator, sent_at[0] == 0
+        estimator, played, slept = self.estimator, int(played), sent_at[0] == 0
         copy_row(self.probs if slept else theirs[0], self.past_plays[played % len(self.past_plays)])
         if not self.on_arrival:
             sent_at, arms, losses, theirs = self.hold_back(played, sent_at, arms, losses, theirs)
         rows = estimator.take_in(played, sent_at, arms, losses, theirs)
         if len(rows):
             self.revise(rows, played)
-            mean = mean_loss(played, estimator.lags, sent_at, losses)
-            self.baseline += self.baseline_rate * (mean - self.baseline)
+            self.baseline += self.baseline_rate * (estimator.mean_loss - self.baseline)
         eta = math.sqrt(math.sqrt(self.n_own_arms) / (1 + max(self.deviation, 0.0)))
         own = self.solver.solve(estimator.totals, eta)
         if self.leans:
@@ -120,18 +119,10 @@ class AdaptiveFTRL:
             mix(own, advice, past, self.gains, self.degree, self.probs)
         else:
             copy_row(own, self.probs)
-        self.open_round(played + 1, own, eta)
+        before = self.past_roots, self.past_etas, self.past_baselines
+        scores = self.past_deviations, self.past_gains
+        open_round(played + 1, own, eta, self.baseline, before, scores)
         return self.probs
-
-    def open_round(self, t: int, own: Array, eta: float) -> None:
-        """Store f, the rate and the baseline before round t is played.
-
-        The estimate is unbiased only if they do not depend on that round's draws.
-        """
-        row = t % len(self.past_roots)
-        copy_roots(own, self.past_roots[row])
-        self.past_etas[row], self.past_baselines[row] = eta, self.baseline
-        self.past_deviations[row] = self.past_gains[row] = 0.0
 
     def revise(self, rows: Array, played: int) -> None:
         """Estimate these rounds anew, and then their z_s and what the mixture gained in them."""
@@ -182,13 +173,18 @@ class AdaptiveFTRL:
 
 
 @kernel
-def mean_loss(played: int, lags: Array, sent_at: Array, losses: Array) -> float:
-    """Of the messages that have just arrived."""
-    total, count = 0.0, 0
-    for slot in range(len(lags)):
-        if 0 < sent_at[slot] == played - lags[slot]:
-            total, count = total + losses[slot], count + 1
-    return total / count
+def open_round(
+    t: int, own: Array, eta: float, baseline: float, before: tuple, scores: tuple
+) -> None:
+    """Store f, the rate and the baseline before round t is played.
+
+    The estimate is unbiased only if they do not depend on that round's draws.
+    """
+    (roots, etas, running_means), (deviations, gains) = before, scores
+    row = t % len(roots)
+    for arm in range(len(own)):
+        roots[row, arm] = math.sqrt(own[arm])
+    etas[row], running_means[row], deviations[row], gains[row] = eta, baseline, 0.0, 0.0
 
 
 @kernel
@@ -270,9 +266,3 @@ def odds(sums: Array) -> float:
 def copy_row(source: Array, target: Array) -> None:
     for arm in range(len(target)):
         target[arm] = source[arm]
-
-
-@kernel
-def copy_roots(source: Array, target: Array) -> None:
-    for arm in range(len(target)):
-        target[arm] = math.sqrt(source[arm])

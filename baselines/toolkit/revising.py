@@ -42,6 +42,7 @@ class RevisingEstimator:
         losses: Each arm's ℓ, or −1 if nobody has reported it.
         baselines: Each arm's b.
         estimates: What each round has added to `totals`.
+        mean_loss: Of the messages that were last taken in, or 0 if there were none.
     """
 
     def __init__(self, seat: Seat, *, name: str = "RevisingEstimator") -> None:
@@ -53,7 +54,7 @@ class RevisingEstimator:
         self.estimates, self.losses = np.zeros(shape), np.full(shape, _UNSEEN)
         self._available = seat.available.astype(np.int64)
         self._needs_revision = np.zeros(shape[0], np.int64)
-        self._played, self._rows = -1, np.zeros(len(delays), np.int64)
+        self.mean_loss, self._played, self._rows = 0.0, -1, np.zeros(len(delays), np.int64)
 
     def update(
         self, observation: Observation, gamma: float = 0.0, baseline: float = 0.0, rare: float = 0.0
@@ -67,7 +68,7 @@ class RevisingEstimator:
                 it a large negative estimate, and make it the leader.
         """
         reports = observation["arm"], observation["loss"], observation["probs"]
-        rows = self.take_in(observation["round"][0], observation["sent_at"], *reports)
+        rows = self.take_in(int(observation["round"][0]), observation["sent_at"], *reports)
         _set_baselines(self.baselines, self.chances, rows, gamma, baseline, rare)
         self.revise(rows, gamma)
 
@@ -84,7 +85,8 @@ class RevisingEstimator:
             raise ValueError(_OUT_OF_ORDER)
         self._played = played
         rounds, inbox = (self.chances, self.losses, self.estimates), (sent_at, arms, losses, probs)
-        count = _note_arrivals(rounds, played, self.lags, inbox, self._needs_revision, self._rows)
+        marks = self._needs_revision, self._rows
+        count, self.mean_loss = _note_arrivals(rounds, played, self.lags, inbox, *marks)
         return self._rows[:count]
 
     def revise(self, rows: Ints, gamma: float = 0.0) -> None:
@@ -103,8 +105,8 @@ class RevisingEstimator:
 @kernel
 def _note_arrivals(
     rounds: tuple, played: int, lags: Ints, inbox: tuple, needs_revision: Ints, rows: Ints
-) -> int:
-    """List in `rows` each round that got a message, and return their number."""
+) -> tuple[int, float]:
+    """List in `rows` each round that got a message. Return their number, and the mean loss."""
     (chances, losses, estimates), (sent_at, arms, reported, probs) = rounds, inbox
     n_arms, newest, count = chances.shape[1], played % len(chances), 0
     n_slots = min(len(sent_at), len(arms), len(reported), len(probs))
@@ -112,6 +114,7 @@ def _note_arrivals(
         raise ValueError(_ANOTHER_INBOX)
     for arm in range(n_arms):
         chances[newest, arm], losses[newest, arm], estimates[newest, arm] = 0.0, _UNSEEN, 0.0
+    total_loss, n_messages = 0.0, 0
     for slot in range(len(lags)):
         if 0 < sent_at[slot] == played - lags[slot]:
             row = sent_at[slot] % len(chances)
@@ -121,12 +124,13 @@ def _note_arrivals(
             for arm in range(n_arms):
                 chance[arm] += theirs[arm] * (1 - chance[arm])
             losses[row, arms[slot]], needs_revision[row] = reported[slot], True
+            total_loss, n_messages = total_loss + reported[slot], n_messages + 1
     for lag in lags:
         row = (played - lag) % len(chances)
         if lag < played and needs_revision[row]:
             rows[count], needs_revision[row] = row, False
             count += 1
-    return count
+    return count, total_loss / max(n_messages, 1)
 
 
 @kernel
