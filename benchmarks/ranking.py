@@ -1,4 +1,4 @@
-"""The whole command that ranks an entry on suite 3's core track, beside the board without it.
+"""The whole command that ranks an entry on suite 4's core track, beside the board without it.
 
 The built-in policies are compiled first, and the jit entry is not.
 """
@@ -28,11 +28,11 @@ def new_jit_class() -> str:
     return edited_source_of("cftrl", uuid.uuid4().int % 2**31).replace("class CFTRL", "class Mine")
 
 
-def seconds(source: str = "", *options: str) -> float:
+def seconds(source: str = "", *options: str, suite: str = "4") -> float:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "mine.py").write_text(source, "utf-8")
         entry = ["--policy", "mine.py:Mine"] * bool(source)
-        command = [Path(sys.executable).with_name("coop-mab"), "benchmark", "--suite", "3"]
+        command = [Path(sys.executable).with_name("coop-mab"), "benchmark", "--suite", suite]
         started = time.perf_counter()
         subprocess.run([*command, *entry, *options], cwd=folder, check=True, capture_output=True)
         return time.perf_counter() - started
@@ -40,8 +40,9 @@ def seconds(source: str = "", *options: str) -> float:
 
 if __name__ == "__main__":
     seconds("", "--runs", "2")
-    alone = seconds()
+    alone, earlier = seconds(), seconds(suite="3")
     print_head("Entry", "Seconds", "Over the built-in entries alone", "With --stress, s")
+    print_row("None, on suite 3", f"{earlier:.0f}", f"{earlier / alone:.1f}", "")
     print_row("None", f"{alone:.0f}", "1.0", "")
     for name, source in (("A jit copy of cftrl", new_jit_class), ("A torch MLP", lambda: MODULE)):
         plain, stressed = seconds(source()), seconds(source(), "--stress")

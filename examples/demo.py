@@ -13,7 +13,7 @@ MEANING = """
 Six agents in a ring face 10 arms. Lower regret is better, and exp3 ignores its neighbours.
 A theorem's rate is a slow one, safe against any losses. On this easy game the rates matter more
 than the messages, so exp3 beats two policies that cooperate. With each rate tuned for this game,
-on other seeds, cooperation wins. `coop-mab benchmark --suite 3` shows what such haste can cost."""
+on other seeds, cooperation wins. `coop-mab benchmark --suite 4` shows what such haste can cost."""
 
 env = parallel_env(graph="cycle:6", n_arms=10, horizon=1000, delay=1)
 figure = Figure((9, 3.8), layout="constrained")

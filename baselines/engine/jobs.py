@@ -152,7 +152,7 @@ class Job:
         game = self.game
         ours = self.team.ours and not game.outside_classes
         arguments = self.team, game, self.pad_inbox, self.seeds, self.proof, self.env
-        return Task(_play, arguments, ours and self.env is None)
+        return Task(_play, arguments, ours and self.env is None, holds_lock=game.has_hooks)
 
     def play(self) -> list[Run]:
         team, game, pad_inbox, seeds = self.team, self.game, self.pad_inbox, self.seeds

@@ -58,11 +58,11 @@ class Processes(Threads):
 
     def __init__(self, n_workers: int) -> None:
         super().__init__(n_workers)
-        self._packer = Packer()
+        self._packer, self._has_several_workers = Packer(), n_workers > 1
         self._children: dict[int, Child] = {}
 
     def submit(self, task: Task) -> Future:
-        if task.ours:
+        if task.ours and not (task.holds_lock and self._has_several_workers):
             return super().submit(task)
         return self._packer.sending(task, lambda parts: self._pool.submit(self._call, parts))
 

@@ -16,6 +16,8 @@ class Task(NamedTuple):
     arguments: tuple[Any, ...]
     ours: bool = False
     """It runs only this package's code, so it needs no process of its own."""
+    holds_lock: bool = False
+    """It returns to Python in every round, so two threads would only take turns."""
 
     def __call__(self) -> Any:
         return self.function(*self.arguments)

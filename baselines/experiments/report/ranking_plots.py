@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, StrMethodFormatter
+from matplotlib.ticker import LogFormatter, NullLocator, StrMethodFormatter
 
 from baselines.engine.statistics import half_width
 from baselines.experiments.ranking.scored_board import network_scores
@@ -44,7 +44,9 @@ def heat_map(ranked: Sequence[Standing], scored: bool) -> Figure:
         first = graphs.index(graph)
         axes.axvline(first - 0.5, color="black", linewidth=1)
         axes.text(first + (graphs.count(graph) - 1) / 2, -0.65, graph, ha="center", size=11)
-    figure.colorbar(image, label="Score" if scored else "Mean regret", pad=0.015, format="{x:,g}")
+    label = "Score" if scored else "Mean regret"
+    bar = figure.colorbar(image, label=label, pad=0.015, format="{x:,g}")
+    bar.ax.yaxis.set_minor_formatter(LogFormatter())
     return figure
 
 

@@ -149,3 +149,11 @@ def test_a_cluster_gives_the_local_results(cluster, tmp_path):
 def test_an_address_that_is_none_is_explained():
     with pytest.raises(ConnectionError, match="dask scheduler"):
         Cluster("tcp://127.0.0.1:port").submit(Task(abs, (1,)))
+
+
+@pytest.mark.parametrize(("workers", "losses", "apart"), [(2, "ambush", True), (1, "ambush", False), (2, "blocks", False)])
+def test_built_in_policies_leave_the_process_only_where_threads_would_take_turns(workers, losses, apart):
+    job = Job(Team.of("exp3", {}, 6), parallel_env(losses=losses).game, True, range(1))
+    with closing(Processes(workers)) as executor:
+        ((_, pid),) = run_tasks([(0, job.task._replace(function=os.getpid, arguments=()))], executor)
+    assert (pid != os.getpid()) == apart
