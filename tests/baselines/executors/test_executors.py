@@ -11,9 +11,12 @@ from contextlib import ExitStack, closing
 import distributed
 import pytest
 
+from baselines.engine.jobs import Job
 from baselines.errors import explain
 from baselines.executors import Inline, Processes, Task, Threads, run_tasks
 from baselines.executors.cluster import Cluster
+from baselines.teams.team import Team
+from coop_mab_env import parallel_env
 from tests.baselines.cli.test_hooks import HOOKS
 from tests.helpers import play_sweep
 
@@ -151,9 +154,16 @@ def test_an_address_that_is_none_is_explained():
         Cluster("tcp://127.0.0.1:port").submit(Task(abs, (1,)))
 
 
-@pytest.mark.parametrize(("workers", "losses", "apart"), [(2, "ambush", True), (1, "ambush", False), (2, "blocks", False)])
-def test_built_in_policies_leave_the_process_only_where_threads_would_take_turns(workers, losses, apart):
+@pytest.mark.parametrize(
+    ("workers", "losses", "apart"),
+    [(2, "ambush", True), (1, "ambush", False), (2, "blocks", False)],
+)
+def test_built_in_policies_leave_the_process_only_where_threads_would_take_turns(
+    workers, losses, apart
+):
     job = Job(Team.of("exp3", {}, 6), parallel_env(losses=losses).game, True, range(1))
     with closing(Processes(workers)) as executor:
-        ((_, pid),) = run_tasks([(0, job.task._replace(function=os.getpid, arguments=()))], executor)
+        ((_, pid),) = run_tasks(
+            [(0, job.task._replace(function=os.getpid, arguments=()))], executor
+        )
     assert (pid != os.getpid()) == apart
