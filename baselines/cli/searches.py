@@ -49,6 +49,10 @@ def stress(
             "stress searches for the losses itself. Leave --losses out. For adversaries "
             "that watch the play, add --adaptive."
         )
+    if adaptive and (game.independent or game.measure == "pseudo"):
+        raise ValueError(
+            "--adaptive has no means to draw from. Leave --independent and --measure out."
+        )
     picture = out.with_suffix(".png")
     params = _fixed(param)
     if learning_rate is not None:
@@ -137,7 +141,7 @@ def _track_to_tune_on(
     from baselines.experiments.ranking.tune import named_track
 
     if suite not in (None, 3, 4):
-        raise ValueError("Only suites 3 and 4 have a par to tune against. Give --suite 4.")
+        raise ValueError("Only suite 3 and suite 4 have a par to tune against. Give --suite 4.")
     for name in sorted(game.given):
         raise ValueError(f"A track has its own games. Leave --{name.replace('_', '-')} out.")
     name = "4:" * (suite == 4) + (DEFAULT_TRACK if track is None else track)

@@ -36,4 +36,4 @@ def train(
         env["graph"] = builder.graph(env["graph"], game.directed)
     env = builder.rules(env)
     train(out, recipe=recipe, steps=steps, seed=seed, adversaries=adversaries, **env)
-    say(f"Rank it with: coop-mab benchmark --suite 3 --policy {out} --stress")
+    say(f"Rank it with: coop-mab benchmark --suite 4 --policy {out} --stress")

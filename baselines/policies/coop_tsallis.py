@@ -39,14 +39,17 @@ class CoopTsallis:
         self, seat: Seat, learning_rate: float | None = None, gamma: float | None = None
     ) -> None:
         self.seat, self.eta = seat, rate_or_default(learning_rate, 4.6 / math.sqrt(seat.horizon))
-        usual_gamma = 0.3 / math.sqrt(int(seat.available.sum()) * seat.horizon)
+        n_arms = int(seat.available.sum())
+        usual_gamma = 0.3 / math.sqrt(n_arms * seat.horizon)
         self.gamma = usual_gamma if gamma is None else probability("gamma", gamma)
+        # A rare arm gets no baseline, whose noise an adversary could use in a long game.
+        self.rare = max(self.eta**2 / 4, 0.05 / n_arms)
         self.estimator = RevisingEstimator(seat, name="coop-tsallis")
         self.solver = Tsallis(seat.n_arms)
 
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        self.estimator.update(observation, self.gamma, baseline=0.5, rare=self.eta**2 / 4)
+        self.estimator.update(observation, self.gamma, baseline=0.5, rare=self.rare)
         return self.solver.solve(self.estimator.totals, self.eta)
 
     @staticmethod

@@ -60,6 +60,11 @@ def _from_text(text: str) -> PolicyFactory:
         return resolve_policy(attribute_of(module, name, where))
     if text.endswith(".py"):
         raise ValueError(f"Name the class too, as {text}:MyPolicy.")
+    if text == "adaptive-ftrl-ix":  # the nearest name would be the policy without its remedy
+        raise ValueError(
+            f"{text} is an entry of suite 4's core and adaptive tracks. Elsewhere, give "
+            "adaptive-ftrl the parameter exploration=0.2."
+        )
     raise checks.unknown_name("policy", text, POLICIES, ", file.py:Class, module:Class, model.zip")
 
 

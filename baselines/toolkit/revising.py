@@ -58,8 +58,8 @@ class RevisingEstimator:
 
     def update(
         self, observation: Observation, gamma: float = 0.0, baseline: float = 0.0, rare: float = 0.0
-    ) -> None:
-        """Take in this round's inbox, and bring `totals` up to date.
+    ) -> bool:
+        """Take in this round's inbox, once in every round. Return whether any round was revised.
 
         Args:
             gamma: γ.
@@ -69,8 +69,11 @@ class RevisingEstimator:
         """
         reports = observation["arm"], observation["loss"], observation["probs"]
         rows = self.take_in(int(observation["round"][0]), observation["sent_at"], *reports)
-        _set_baselines(self.baselines, self.chances, rows, gamma, baseline, rare)
+        _set_baselines(
+            self.baselines, self.chances, rows, float(gamma), float(baseline), float(rare)
+        )
         self.revise(rows, gamma)
+        return len(rows) > 0
 
     def take_in(
         self, played: int, sent_at: Ints, arms: Ints, losses: Floats, probs: Floats
@@ -78,7 +81,7 @@ class RevisingEstimator:
         """Add an inbox's messages to their rounds, and return the rows that need revision.
 
         Args:
-            played: The inbox's `round`. The other arguments are its fields too.
+            played: `observation["round"][0]`. The other arguments are the inbox's arrays.
             sent_at: A slot is ignored where this is 0.
         """
         if 0 <= self._played != played - 1:
@@ -92,7 +95,7 @@ class RevisingEstimator:
     def revise(self, rows: Ints, gamma: float = 0.0) -> None:
         """Estimate the rounds in these rows anew, and replace their part of `totals`."""
         rounds = self.chances, self.losses, self.estimates
-        _replace_estimates(rounds, self.baselines, rows, gamma, self.totals)
+        _replace_estimates(rounds, self.baselines, rows, float(gamma), self.totals)
 
     def forget(self) -> None:
         """Start afresh, also in the rounds whose messages are still arriving."""

@@ -58,7 +58,8 @@ class Hunter(Shuffled, AdaptiveAdversary):
 
     def timing(self, horizon: int) -> tuple[int, int]:
         """Return the number of rounds in the opening, and that for which a target is held."""
-        return int(self.start * horizon), max(round(self.hold * horizon), 1)
+        first = int(round(self.start * horizon, 6))  # 0.29 × 100 falls just short of 29
+        return first, max(round(self.hold * horizon), 1)
 
     def respond(self, last: Play) -> np.ndarray:
         takes_aim = last.round >= self._first and (last.round - self._first) % self._held == 0
@@ -97,20 +98,23 @@ class Hunter(Shuffled, AdaptiveAdversary):
 class Ambush(Hunter):
     """Adaptive: the arm that the team has given up turns best, until the team finds it."""
 
+    opening, start, aim, attack, hold, found = (0, 1), 0.25, "rarest", (0, 1), 1, 0.5
+
     def __init__(self, *, shuffle: bool = True) -> None:
-        super().__init__(shuffle=shuffle)
+        Shuffled.__init__(self, shuffle=shuffle)
 
 
 class Chaser(Hunter):
     """Adaptive: the team's favourite arm of the last round loses 1, and the others lose 0."""
 
+    opening, start, aim, attack, hold, found = (0, 1), 0, "favourite", (1, 0), 0, None
+
     def __init__(self, *, shuffle: bool = True) -> None:
-        super().__init__(
-            start=0, aim="favourite", attack=(1, 0), hold=0, found=None, shuffle=shuffle
-        )
+        Shuffled.__init__(self, shuffle=shuffle)
 
 
 def _two_losses(name: str, losses: Any) -> tuple[float, ...]:
+    losses = losses.tolist() if isinstance(losses, np.ndarray) else losses
     if not isinstance(losses, list | tuple) or len(losses) != 2:
         raise ValueError(f"{name} is {losses!r:.60}. Give two losses: of one arm, and of the rest.")
     return tuple(checks.probability(f"A loss of {name}", loss) for loss in losses)

@@ -34,7 +34,7 @@ def test_a_hunter_does_what_its_arguments_say(hunter, horizon, seed):
     chances, wanted = plays.mean(axis=1), np.full((horizon, 4), hunter.opening[1])
     wanted[:, 0] = hunter.opening[0]
     held = max(round(hunter.hold * horizon), 1)
-    for aimed in range(int(hunter.start * horizon), horizon, held):
+    for aimed in range(int(hunter.start * horizon + 5e-7), horizon, held):
         target = {"rarest": np.argmin, "favourite": np.argmax}[hunter.aim](chances[aimed])
         wanted[aimed:] = np.where(np.arange(4) == target, *hunter.attack)
         for t in range(aimed, horizon):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from baselines.experiments.ranking.scores import cautious_intervals
-from baselines.experiments.ranking.standing import standings
+from baselines.experiments.ranking.standing import Standing, standings
 from baselines.experiments.store.results import Stored
 from baselines.experiments.sweeps.plan import Plan
 from coop_mab_env.arrays import Floats
@@ -33,6 +33,11 @@ def with_further_runs(plan: Plan, stored: Stored, most: int) -> Plan | None:
         for cell in plan.cells
     ]
     return replace(plan, cells=cells) if wanted else None
+
+
+def is_settled(standing: Standing) -> bool:
+    scores = standing.run_scores
+    return runs_wanted(scores, standing.own_attacks, standing.runs) == [*map(len, scores)]
 
 
 def runs_wanted(scores: Sequence[Floats], own_attacks: Sequence[bool], runs: int) -> list[int]:

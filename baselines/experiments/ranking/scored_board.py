@@ -1,7 +1,7 @@
 """The board from suite 2 on: by the score in each entry's worst scenario."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.engine.statistics import half_width, percentile_90
 from baselines.experiments.ranking import scores
+from baselines.experiments.ranking.further_runs import is_settled
 from baselines.experiments.ranking.scores import Estimate
 from baselines.experiments.ranking.standing import Standing, standings, suite_number
 from baselines.experiments.store.results import Stored
@@ -28,19 +29,22 @@ class _Placed(NamedTuple):
 
 @functools.lru_cache(1)  # a report asks several times
 def _placed(stored: Stored) -> list[_Placed]:
-    placed = [_Placed(standing, *_worst(standing, stored), None) for standing in standings(stored)]
+    finished = (s for s in standings(stored) if not stored.is_unfinished or is_settled(s))
+    placed = [_Placed(standing, *_worst(standing), None) for standing in finished]
     placed.sort(key=lambda entry: (entry.standing.partial, entry.worst.value))
     ranks = scores.shared_ranks([entry.worst for entry in placed if not entry.standing.partial])
     ranked = [entry._replace(rank=rank) for entry, rank in zip(placed, ranks, strict=False)]
     return ranked + placed[len(ranks) :]
 
 
-def _worst(standing: Standing, stored: Stored) -> tuple[int, Estimate]:
-    if stored.has_further_runs:
-        return scores.highest_score(standing.run_scores, standing.scenarios)
+def _estimator(standing: Standing) -> Callable[..., tuple[int, Estimate]]:
+    return scores.highest_score if standing.has_further_runs else scores.crossed_worst_score
+
+
+def _worst(standing: Standing) -> tuple[int, Estimate]:
     if standing.par is None:
         return scores.worst_score(standing.scores, standing.scenarios)
-    return scores.crossed_worst_score(standing.run_scores, standing.scenarios)
+    return _estimator(standing)(standing.run_scores, standing.scenarios)
 
 
 def in_order(stored: Stored) -> list[Standing]:
@@ -104,9 +108,7 @@ def network_scores(standing: Standing) -> dict[str, Estimate]:
     listed = standing.entries, standing.scenarios, standing.run_scores
     for entry, scenario, runs in zip(*listed, strict=True):
         found.setdefault(entry.setting["graph"], {})[scenario] = runs
-    return {
-        n: scores.crossed_worst_score([*runs.values()], [*runs])[1] for n, runs in found.items()
-    }
+    return {n: _estimator(standing)([*runs.values()], [*runs])[1] for n, runs in found.items()}
 
 
 def too_few_runs(stored: Stored) -> str:

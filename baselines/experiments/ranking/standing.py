@@ -27,6 +27,7 @@ class Standing:
     """Why it fails the check: empty if it passes, and None for a built-in policy."""
     runs: int
     """That every scenario has."""
+    has_further_runs: bool
     par: Mapping[str, float] | None = None
     """Of each network, from suite 3 on."""
 
@@ -91,6 +92,11 @@ def standings(stored: Stored) -> list[Standing]:
         entries = [e for e in stored.select(policy) if len(e.regrets) == e.planned]
         n_shared = sum(not setting["losses"].startswith(FRESH) for setting in planned)
         if len(entries) == len(planned) and policy not in stored.failures:
-            about = stored.checks.get(policy), config["runs"], config.get("par")
+            about = (
+                stored.checks.get(policy),
+                config["runs"],
+                stored.has_further_runs,
+                config.get("par"),
+            )
             found.append(Standing(policy, entries, n_shared, n_shared < in_suite, *about))
     return found

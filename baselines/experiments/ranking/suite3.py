@@ -86,7 +86,9 @@ DESIGNS = {
 
 def checked_name(track: Any) -> str:
     if not isinstance(track, str) or track not in DESIGNS:
-        later = " Only suite 4 has that one." * (track == "adaptive")
+        later = ' Only suite 4 has that one: give suite=4 (--suite 4), or "4:adaptive" to tune.' * (
+            track == "adaptive"
+        )
         raise ValueError(
             f"Suite 3 has no track {track!r:.60}. Choose from {', '.join(DESIGNS)}.{later}"
         )

@@ -65,6 +65,7 @@ def suite_plan(
         name = suite3.DEFAULT_TRACK if track is None else track
         played = (suite3 if suite == 3 else suite4).frozen_track(name)
         config |= {"track": name, "par": played.par}
+        config |= {"retuned": played.retuned} if played.retuned else {}
     if stress and not policies:
         raise ValueError("The fresh search is against your entries. Name one with --policy.")
     entries = _entries(policies, played.entries, only)

@@ -35,6 +35,8 @@ def training_games(
             `graph` for a library that needs a fixed number of agents. With a `graph` the named
             adversaries are left out, since the board may play them on that graph.
     """
+    if track == "adaptive":
+        raise ValueError('For adaptive games, write training_games("core", losses="ambush").')
     suite3.checked_name(track)
     rng = np.random.default_rng(checks.whole_number("seed", seed, 0, 2**63))
     first = _drawn_game(track, rng, dict(fixed))  # now, so that a wrong argument fails here

@@ -28,6 +28,12 @@ INTERVALS = "± and bands are Student's 95% intervals over runs."
 def add_warnings(page: Page, stored: Stored) -> None:
     for policy, cause in stored.failures.items():
         page.text(f"{policy} failed {cause}", "warning")
+    if stored.is_unfinished:
+        page.text(
+            "This board was interrupted, and entries that still need further runs are left out. "
+            "Repeat the command that made it.",
+            "warning",
+        )
     if stored.n_missing:
         page.text(
             f"{stored.n_missing:,} planned runs are missing from {stored.folder.name}. "

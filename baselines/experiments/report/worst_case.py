@@ -33,8 +33,8 @@ def worst_case_figure(case: WorstCase, policy: str, n_arms: int) -> Figure:
             textwrap.fill(_in_words(adversary, horizon, n_arms), 100), size=9, loc="left"
         )
         highest = np.percentile(case.result.curve, 90, axis=0)
-        below.plot(case.result.rounds, highest, ":", color="black", label="90th percentile of runs")
-        below.legend(frameon=False)
+        below.plot(case.result.rounds, highest, color="#999999", lw=1)
+        below.annotate("90th percentile", (horizon, highest[-1]), ha="right", va="bottom")
     plots.draw_curves(below, {policy: case.result}, plots.policy_styles([policy]))
     below.set_ylabel(plots.REGRET)
     for axes in figure.axes:

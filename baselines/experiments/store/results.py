@@ -84,6 +84,11 @@ class Stored:
         return "runs" in self.manifest["cells"][0]
 
     @property
+    def is_unfinished(self) -> bool:
+        """Whether it was interrupted before all its further runs were planned and played."""
+        return "unfinished" in self.manifest
+
+    @property
     def n_missing(self) -> int:
         runs = self.manifest["config"]["runs"]
         planned = sum(cell.get("runs", runs) for cell in self.manifest["cells"])
@@ -202,4 +207,6 @@ def _frame(folder: Path) -> pd.DataFrame:
         logging.getLogger(__name__).warning(
             "Runs are missing from %s, which may bias a mean: %s.", folder, ", ".join(partial)
         )
+    if stored.is_unfinished:
+        logging.getLogger(__name__).warning("%s is unfinished. Repeat its command.", folder)
     return stored.frame()

@@ -155,7 +155,8 @@ class Plan:
             for c in self.cells
         ]
         first_seed = self.cells[0].job.seeds[0]
-        return {"kind": self.kind, "config": self.config, "first_seed": first_seed, "cells": cells}
+        head = {"kind": self.kind, "config": self.config, "first_seed": first_seed}
+        return head | {"cells": cells} | ({"unfinished": True} if self.follow_up else {})
 
 
 def make_plan(

@@ -76,6 +76,9 @@ def run_plan(
                     manifest["failures"] |= _play(folder, work, executor, advance)
                 store.write_manifest(folder, manifest)
             stored = read_folder(folder, stored.entries)
+        if manifest.pop("unfinished", False):
+            store.write_manifest(folder, manifest)
+            stored = read_folder(folder, stored.entries)
         write_tables(stored)
     return stored
 

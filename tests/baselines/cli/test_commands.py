@@ -130,11 +130,13 @@ def test_benchmark_ranks_the_policies_named():
         ("stress --policy exp3 --budget 0", "budget"),
         ("tune --policy exp3 --space learning_rate=1:0.1", "low < high"),
         ("benchmark --suite 4", "suite"),
-        ("benchmark --track liars", "--suite 3"),
+        ("benchmark --track liars", "--suite 4"),
         ("tune --policy exp3 --suite 3 --horizon 50", "Leave --horizon out"),
         ("tune --policy exp3 --suite 2", "Only suite 3"),
         ("reproduce no-centers --runs 0", "runs"),
-        ("benchmark --stress", "--suite 3"),
+        ("benchmark --stress", "--suite 4"),
+        ("run --policy adaptive-ftrl-ix", "exploration=0.2"),
+        ("stress --policy exp3 --adaptive --independent", "Leave --independent"),
     ],
 )
 def test_a_mistake_gets_a_remedy_and_no_traceback(line, message, tmp_path):

@@ -69,6 +69,15 @@ def test_implicit_exploration_matches_its_textbook_form(name, graph, n_arms, rul
         observations = env.step(actions)[0]
 
 
+def test_in_a_long_game_a_rare_arm_of_coop_tsallis_has_no_baseline():
+    env = parallel_env("empty:1", n_arms=2, horizon=10**6)
+    env.reset(seed=0)
+    agent = make_team("coop-tsallis", env)["agent_0"]
+    agent.act(inbox(0, 2, [None]))
+    agent.act(inbox(1, 2, [(0, 1, 0, 0.5, [0.99, 0.01])]))
+    assert agent.estimator.totals == pytest.approx([0.5, 0], abs=1e-3)
+
+
 @pytest.mark.slow
 def test_implicit_exploration_ends_the_linear_regret_under_ambush():
     def regret(policy, **params):

@@ -129,5 +129,6 @@ class ImplicitlyExploring:
             eta = math.sqrt(2 * math.log(K) / (K * T))
             return softmax(-eta * revised_totals(self.heard, K, eta / 2, lambda q: 0))
         eta, gamma = 4.6 / math.sqrt(T), 0.3 / math.sqrt(K * T)
-        totals = revised_totals(self.heard, K, gamma, lambda q: (q + gamma >= eta**2 / 4) / 2)
+        rare = max(eta**2 / 4, 1 / (20 * K))
+        totals = revised_totals(self.heard, K, gamma, lambda q: (q + gamma >= rare) / 2)
         return ftrl(totals, eta)

@@ -37,7 +37,8 @@ def test_the_mean_over_all_draws_is_the_loss_times_q_over_q_plus_gamma(own, thei
 
 def test_what_is_forgotten_is_not_taken_off_again_by_a_late_message():
     estimator, probs = estimator_of(), [0.5, 0.25, 0.25]
-    estimator.update(inbox(1, 3, [(0, 1, 0, 1, probs), None]))
+    assert not estimator.update(inbox(0, 3, [None, None]))
+    assert estimator.update(inbox(1, 3, [(0, 1, 0, 1, probs), None]))
     assert estimator.totals.tolist() == [2, 0, 0]
     estimator.forget()
     estimator.update(inbox(2, 3, [None, (1, 1, 1, 1, probs)]))

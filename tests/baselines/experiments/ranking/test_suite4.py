@@ -173,6 +173,11 @@ def test_further_runs_are_the_same_however_the_folder_came_about(tmp_path, monke
     assert read_folder(tmp_path / "killed").n_missing
     assert board("killed")[1] == table
 
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(runner, "_play", lambda *_: interrupted("", "", range(8, 9), []))
+        board("killed")
+    assert suites.leaderboard(read_folder(tmp_path / "killed")).empty
+
 
 def test_a_stored_board_of_format_4_is_scored_as_it_was(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "data" / "results-v4-board", tmp_path / "board")
