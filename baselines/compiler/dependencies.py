@@ -133,6 +133,8 @@ class Dependencies:
         """The text of each, and the functions that this text stands for with a placeholder."""
         self._names_known: dict[FunctionType, int] = {}
         """How many `names` there were when a function's modules and objects were described."""
+        self._methods_read: list[tuple[Any, FunctionType]] = []
+        """As they were then, since a class may get new methods later."""
 
     @property
     def functions(self) -> list[FunctionType]:
@@ -150,7 +152,7 @@ class Dependencies:
             text, called = self._functions[function]
             return [text, *map(described, called)]
 
-        methods = [(place, described(function)) for place, function in self._methods()]
+        methods = [(place, described(function)) for place, function in self._methods_read]
         return hashlib.sha256(repr([methods, *map(described, self.roots)]).encode()).hexdigest()
 
     def is_current(self) -> bool:
@@ -191,6 +193,7 @@ class Dependencies:
             for function in unread:
                 self._functions.pop(function, None)
                 self._read(function)
+        self._methods_read = list(self._methods())
 
     def _read(self, function: FunctionType) -> None:
         if function in self._functions:

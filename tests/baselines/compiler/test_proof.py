@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from baselines import FedExp3, check_policy, jit, load_results, simulate, stress, sweep, tune
+from baselines.compiler.dependencies import Dependencies
 from baselines.compiler.proof import replay
 from baselines.compiler.proof.actions import Move
 from baselines.errors import ProofError
@@ -345,3 +346,14 @@ def test_a_sweep_stores_no_run_of_a_class_that_differs_and_passes_on_a_warning(t
             sweep(config | {"grid": {"losses": ["phases", "blocks"]}}, tmp_path, jobs=2, **QUIET)
     assert load_results(tmp_path).policy.value_counts().to_dict() == {"tied": 8, "uniform": 8}
     assert sum("jit" in str(warning.message) for warning in seen) == 2  # one for each game
+
+
+def test_a_class_whose_method_is_replaced_is_current_only_if_the_code_is_the_same():
+    """A worker's copy of a class gets new methods whenever the class is sent again."""
+    cls = type("Fixed", (), {"act": lambda self, observation: 0})
+    read = Dependencies("act")
+    read.add_class(cls)
+    cls.act = lambda self, observation: 0
+    assert read.is_current()
+    cls.act = lambda self, observation: 1
+    assert not read.is_current()

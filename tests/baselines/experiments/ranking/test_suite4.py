@@ -42,14 +42,14 @@ def _short(monkeypatch):
 
 @pytest.fixture
 def _no_report(monkeypatch):
-    monkeypatch.setattr(workflows, "write_report", print)
+    monkeypatch.setattr(workflows, "write_report", lambda stored: None)
 
 
 @jit
 class Discounting:
     """Greedy on discounted averages. It never stops exploring, so its regret is linear."""
 
-    def __init__(self, seat, discount=0.995):
+    def __init__(self, seat, discount=0.96):
         self.discount, self.sums, self.counts = discount, np.zeros(10), np.zeros(10)
 
     def act(self, observation):
@@ -59,7 +59,7 @@ class Discounting:
             if observation["mask"][slot]:
                 self.sums[observation["arm"][slot]] += observation["loss"][slot]
                 self.counts[observation["arm"][slot]] += 1
-        return np.argmin(self.sums / (self.counts + 0.5))
+        return np.argmin((self.sums + 0.09) / (self.counts + 0.3))
 
 
 @pytest.mark.parametrize("name", suite4.DESIGNS)
@@ -80,11 +80,13 @@ def test_every_entry_is_attacked_and_par_is_real(name):
         assert result.mean_regret == pytest.approx(track.par[network], abs=2 * margin + 0.1)
 
 
-def test_linear_regret_that_a_short_game_hides_is_exposed_without_stress(tmp_path):
-    board = benchmark(Discounting, **SMALL | {"runs": 2}, out=tmp_path)
-    by_network = pd.read_csv(tmp_path / "networks.csv").set_index("network").worst_score
-    assert board.worst_score[0] > 1.8
-    assert by_network.idxmax().startswith("long-")
+def test_a_policy_that_is_fitted_to_short_games_is_exposed_without_stress(tmp_path):
+    frozen = {"name": "coop-tsallis", "label": "frozen", "learning_rate": 0.145, "gamma": 0.003}
+    board = benchmark([Discounting, frozen], **SMALL | {"runs": 2}, out=tmp_path)
+    scores = pd.read_csv(tmp_path / "networks.csv").groupby("policy").worst_score
+    assert (board.worst_score > 1.8).all()
+    assert board.worst_scenario.str.startswith("long-").all()
+    assert (scores.min() < 1.8).all()
 
 
 def test_a_tuned_entry_plays_the_rate_of_each_horizon():
@@ -151,7 +153,7 @@ def test_further_runs_are_the_same_however_the_folder_came_about(tmp_path, monke
 
     whole, table = board("whole")
     counts = load_results(tmp_path / "whole").groupby(["policy", "graph", "losses"]).size()
-    assert counts.median() == 4 < counts.max()
+    assert counts.min() == 4 < counts.max()
     assert json.loads((tmp_path / "whole" / "manifest.json").read_text())["format_version"] == 4
     assert board("whole")[1] == table
     assert board("alone", ["coop-tsallis"])[0].equals(whole.loc[["coop-tsallis"]])
