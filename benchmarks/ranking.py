@@ -1,6 +1,6 @@
-"""The whole command that ranks an entry on suite 4's core track, beside the board without it.
+"""The whole command that ranks an entry on suite 3's core track, beside the board without it.
 
-The built-in policies are compiled first, and the jit entry is not.
+One row plays suite 4's core track. The built-in policies are compiled first, and the jit entry is not.
 """
 
 import subprocess
@@ -28,7 +28,7 @@ def new_jit_class() -> str:
     return edited_source_of("cftrl", uuid.uuid4().int % 2**31).replace("class CFTRL", "class Mine")
 
 
-def seconds(source: str = "", *options: str, suite: str = "4") -> float:
+def seconds(source: str = "", *options: str, suite: str = "3") -> float:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "mine.py").write_text(source, "utf-8")
         entry = ["--policy", "mine.py:Mine"] * bool(source)
@@ -40,10 +40,11 @@ def seconds(source: str = "", *options: str, suite: str = "4") -> float:
 
 if __name__ == "__main__":
     seconds("", "--runs", "2")
-    alone, earlier = seconds(), seconds(suite="3")
+    seconds("", "--runs", "2", suite="4")
+    alone, longer = seconds(), seconds(suite="4")
     print_head("Entry", "Seconds", "Over the built-in entries alone", "With --stress, s")
-    print_row("None, on suite 3", f"{earlier:.0f}", f"{earlier / alone:.1f}", "")
     print_row("None", f"{alone:.0f}", "1.0", "")
+    print_row("None, on suite 4", f"{longer:.0f}", f"{longer / alone:.1f}", "")
     for name, source in (("A jit copy of cftrl", new_jit_class), ("A torch MLP", lambda: MODULE)):
         plain, stressed = seconds(source()), seconds(source(), "--stress")
         print_row(name, f"{plain:.0f}", f"{plain / alone:.1f}", f"{stressed:.0f}")
