@@ -1,6 +1,6 @@
 """How often a board's intervals hold the truth, on its own kind of runs.
 
-A long board stands for the truth, and default boards are drawn from its runs.
+One board stands for the truth, and new boards are drawn from its runs.
 Usage: python benchmarks/intervals.py [TRACK [RUNS]]. It keeps the runs in results/, to go on later.
 """
 
@@ -40,7 +40,7 @@ def worst_score(drawn, scenarios, has_further_runs):
 
 if __name__ == "__main__":
     track = sys.argv[1] if sys.argv[1:] else "core"
-    runs, folder = int(sys.argv[2]) if sys.argv[2:] else 60, Path("results", f"pool-{track}")
+    runs, folder = int(sys.argv[2]) if sys.argv[2:] else RUNS, Path("results", f"pool-{track}")
     benchmark(suite=4, track=track, runs=runs, seed=POOL_SEED, out=folder)
     stored, rng = read_folder(folder), np.random.default_rng(1)
     print_head("Policy", "Truth", "Covered", "Mean error", "Mean half-width", "Widest")

@@ -129,7 +129,7 @@ def test_benchmark_ranks_the_policies_named():
         ("run --share arm,los", "Did you mean 'loss'"),
         ("stress --policy exp3 --budget 0", "budget"),
         ("tune --policy exp3 --space learning_rate=1:0.1", "low < high"),
-        ("benchmark --suite 4", "suite"),
+        ("benchmark --suite 5", "suite"),
         ("benchmark --track liars", "--suite 4"),
         ("tune --policy exp3 --suite 3 --horizon 50", "Leave --horizon out"),
         ("tune --policy exp3 --suite 2", "Only suite 3"),
