@@ -17,7 +17,7 @@ def test_a_format_1_adversary_plays_its_means():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "Upgrade"),
+        ('"format_version": 1', '"format_version": 3', "Upgrade"),
         ('"hold"', '"hodl"', "Did you mean 'hold'"),
         ("[0, 1]", "[0, 1.5]", "mean of segment 1"),
         ('"until": 1,', '"until": 0.1,', "Make them rise"),
