@@ -1,6 +1,7 @@
 """The whole command that ranks an entry on suite 3's core track, beside the board without it.
 
-One row plays suite 4's core track. The built-in policies are compiled first, and the jit entry is not.
+One row plays suite 4's core track. The built-in policies are compiled first, and the jit entry is
+not.
 """
 
 import subprocess
