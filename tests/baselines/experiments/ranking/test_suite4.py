@@ -185,7 +185,7 @@ def test_a_stored_board_of_format_4_is_scored_as_it_was(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "data" / "results-v4-board", tmp_path / "board")
     then, now = pd.read_csv(folder / "leaderboard.csv"), suites.leaderboard(read_folder(folder))
     assert now.filter(like="score").to_numpy() == pytest.approx(then.filter(like="score").values)
-    assert load_results(folder).groupby("losses").size().nunique() > 1
+    assert len(load_results(folder)) == 3 * 20  # it asked for 4 runs, and the rest are further runs
 
 
 def test_only_a_call_that_names_no_suite_is_warned():
