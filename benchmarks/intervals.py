@@ -32,8 +32,7 @@ def drawn_board(pool, own_attacks, has_further_runs, rng):
 def worst_score(drawn, scenarios, has_further_runs):
     """Its value and margin. The bootstrap is skipped where only the ranks need it."""
     if has_further_runs:
-        means, margins = scores.cautious_intervals(drawn)
-        return means.max(), (means + margins).max() - means.max()
+        return scores.highest_mean(drawn)[1:]
     _, worst = scores.crossed_worst_score(drawn, scenarios)
     return worst.value, worst.margin
 

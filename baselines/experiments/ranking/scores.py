@@ -68,10 +68,15 @@ def highest_score(scores: Sequence[Floats], scenarios: Sequence[str]) -> tuple[i
 
     Its interval reaches as far as any scenario's, so it also counts the doubt about which is worst.
     """
+    worst, mean, margin = highest_mean(scores)
+    resampled = _resampled_means(scores, scenarios, 3).max(axis=1)
+    return worst, Estimate(mean, resampled, len(scores[worst]), margin)
+
+
+def highest_mean(scores: Sequence[Floats]) -> tuple[int, float, float]:
+    """Its scenario, its value, and how far above it any scenario's interval reaches."""
     means, margins = cautious_intervals(scores)
-    worst, resampled = int(means.argmax()), _resampled_means(scores, scenarios, 3).max(axis=1)
-    margin = float((means + margins).max() - means[worst])
-    return worst, Estimate(float(means[worst]), resampled, len(scores[worst]), margin)
+    return int(means.argmax()), float(means.max()), float((means + margins).max() - means.max())
 
 
 def cautious_intervals(scores: Sequence[Floats]) -> tuple[Floats, Floats]:

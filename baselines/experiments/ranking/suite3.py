@@ -6,13 +6,14 @@ with the tuned parameters, the attacks and par.
 
 import functools
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
 
 import networkx as nx
 
 from baselines.experiments.ranking.track import Track, two_sites
+from baselines.experiments.sweeps.plan import Contender
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import MarkovLinks
 
@@ -23,8 +24,11 @@ _GOSSIP = ("fedexp3", "consensus-ucb", "dducb", "gosine", "dec-thompson")
 _NEED_TWO_WAY_LINKS = ("cftrl", "center-exp3")
 
 
-def _track(
-    networks: dict[str, dict[str, Any]], policies: Sequence[str], budget: int = 400, **shared: Any
+def design(
+    networks: Mapping[str, Mapping[str, Any]],
+    policies: Sequence[str | Contender],
+    budget: int = 400,
+    **shared: Any,
 ) -> Track:
     """A network's name is also its graph, unless it has another."""
     shared = {"n_arms": 10, "horizon": 1000, **shared}
@@ -33,7 +37,7 @@ def _track(
 
 
 DESIGNS = {
-    "core": _track(
+    "core": design(
         {
             "cycle:6": {"delay": 1},
             "path:6": {"delay": 3},
@@ -44,7 +48,7 @@ DESIGNS = {
         CLASSIC_POLICIES,
         budget=1000,
     ),
-    "many-arms": _track(
+    "many-arms": design(
         {
             "two-sites": {"graph": two_sites(3), "n_arms": 40, "delay": "rounds"},
             "star:4": {"n_arms": 64, "delay": 10},
@@ -53,7 +57,7 @@ DESIGNS = {
         CLASSIC_POLICIES,
         horizon=2000,
     ),
-    "rough": _track(
+    "rough": design(
         {
             "flaky-grid": {"graph": "grid:2,3", "delay": 1, "links": MarkovLinks(0.05, 0.05)},
             "one-way-ring": {"graph": nx.cycle_graph(6, nx.DiGraph), "delay": 2, "directed": True},
@@ -62,7 +66,7 @@ DESIGNS = {
         },
         [name for name in CLASSIC_POLICIES if name not in _NEED_TWO_WAY_LINKS],
     ),
-    "liars": _track(
+    "liars": design(
         {
             "clique-1-flip": {"graph": "complete:6", "liars": [5], "lie": "flip"},
             "ring-1-skew": {"graph": "cycle:6", "liars": [5], "lie": "skew"},
@@ -72,7 +76,7 @@ DESIGNS = {
         (*CLASSIC_POLICIES, "guarded-ftrl"),
         delay=1,
     ),
-    "messages": _track(
+    "messages": design(
         {"cycle:6": {}, "complete:5": {}, "star:8": {}},
         (*_GOSSIP, *_LONE),
         delay=0,

@@ -6,6 +6,7 @@ with the tuned parameters, the attacks and par.
 
 import functools
 import json
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
@@ -23,36 +24,21 @@ _POLICIES = (
 )
 
 
-def _game(graph: str, delay: int, horizon: int) -> dict[str, Any]:
-    return {"graph": graph, "n_arms": 10, "horizon": horizon, "delay": delay}
-
-
+_CORE = {
+    **suite3.DESIGNS["core"].networks,
+    "long-pair": {"graph": "path:2", "delay": 1, "horizon": 20_000},
+    "long-path": {"graph": "path:3", "delay": 10, "horizon": 20_000},
+}
+_ADAPTIVE = {
+    "pair": {"graph": "path:2", "delay": 1},
+    "clique": {"graph": "complete:5", "delay": 1},
+    "long-pair": {"graph": "path:2", "delay": 1, "horizon": 10_000},
+    "long-clique": {"graph": "complete:5", "delay": 1, "horizon": 10_000},
+}
 DESIGNS = {
-    "core": Track(
-        {
-            **suite3.DESIGNS["core"].networks,
-            "long-pair": _game("path:2", 1, 20_000),
-            "long-path": _game("path:3", 10, 20_000),
-        },
-        _POLICIES,
-        runs=20,
-        budget=1000,
-        max_runs=5000,
-        has_further_runs=True,
-    ),
-    "adaptive": Track(
-        {
-            "pair": _game("path:2", 1, 1000),
-            "clique": _game("complete:5", 1, 1000),
-            "long-pair": _game("path:2", 1, 10_000),
-            "long-clique": _game("complete:5", 1, 10_000),
-        },
-        _POLICIES,
-        runs=20,
-        budget=150,
-        max_runs=5000,
-        has_further_runs=True,
-        is_adaptive=True,
+    "core": replace(suite3.design(_CORE, _POLICIES, budget=1000), has_further_runs=True),
+    "adaptive": replace(
+        suite3.design(_ADAPTIVE, _POLICIES, budget=150), has_further_runs=True, is_adaptive=True
     ),
 }
 TRACKS = tuple(DESIGNS | suite3.DESIGNS)

@@ -41,10 +41,8 @@ def suite_plan(
     jobs: int | None,
     progress: bool,
 ) -> Plan:
-    is_named, suite = (
-        suite is not None,
-        checks.whole_number("suite", 1 if suite is None else suite, 1, 4),
-    )
+    is_named = suite is not None
+    suite = checks.whole_number("suite", suite, 1, 4) if is_named else 1
     if suite < 3 and track is not None:
         raise ValueError("Only suite 3 and suite 4 have tracks. Add suite=4 (--suite 4).")
     if suite == 1:

@@ -63,24 +63,36 @@ def run_plan(
             manifest["failures"] = {**plan.failures, **_play(folder, work, executor, advance)}
         store.write_manifest(folder, manifest)
         stored = read_folder(folder)
-        while plan.follow_up and (further := plan.follow_up(plan, stored)):
-            grown = [
-                new for new, old in zip(further.cells, plan.cells, strict=True) if new is not old
-            ]
-            plan, manifest["cells"] = further, further.manifest()["cells"]
-            store.write_manifest(folder, manifest)
-            held = {cell.key: parts.stored_parts(folder, cell.key) for cell in grown}
-            if work := _work(_distinct(grown), held, n_workers):
-                total = sum(len(job.seeds) for _, job in work)
-                with progress_bar("further runs", total, 0, progress) as advance:
-                    manifest["failures"] |= _play(folder, work, executor, advance)
-                store.write_manifest(folder, manifest)
-            stored = read_folder(folder, stored.entries)
-        if manifest.pop("unfinished", False):
-            store.write_manifest(folder, manifest)
-            stored = read_folder(folder, stored.entries)
+        if plan.follow_up:
+            stored = _followed_up(plan, stored, manifest, executor, n_workers, progress)
         write_tables(stored)
     return stored
+
+
+def _followed_up(
+    plan: Plan,
+    stored: Stored,
+    manifest: dict[str, Any],
+    executor: Executor,
+    n_workers: int,
+    progress: bool,
+) -> Stored:
+    """Play the further runs that the plan asks for, and then mark the folder as finished."""
+    folder = stored.folder
+    while plan.follow_up and (further := plan.follow_up(plan, stored)):
+        grown = [new for new, old in zip(further.cells, plan.cells, strict=True) if new is not old]
+        plan, manifest["cells"] = further, further.manifest()["cells"]
+        store.write_manifest(folder, manifest)
+        held = {cell.key: parts.stored_parts(folder, cell.key) for cell in grown}
+        if work := _work(_distinct(grown), held, n_workers):
+            total = sum(len(job.seeds) for _, job in work)
+            with progress_bar("further runs", total, 0, progress) as advance:
+                manifest["failures"] |= _play(folder, work, executor, advance)
+            store.write_manifest(folder, manifest)
+        stored = read_folder(folder, stored.entries)
+    del manifest["unfinished"]
+    store.write_manifest(folder, manifest)
+    return read_folder(folder, stored.entries)
 
 
 def raise_failures(stored: Stored) -> None:

@@ -39,6 +39,16 @@ def test_the_reference_trace_is_replayed(name):
         assert center_partition(env).origin.tolist() == wanted["origin"]
 
 
+def assert_plays_as(slow_form, name, env, seed):
+    observations, _ = env.reset(seed=seed)
+    ours, textbook = make_team(name, env), make_team(slow_form, env, name=name)
+    while env.agents:
+        actions = {agent: ours[agent].act(observations[agent]) for agent in env.agents}
+        for agent, probs in actions.items():
+            assert probs == pytest.approx(textbook[agent].act(observations[agent]), abs=1e-9)
+        observations = env.step(actions)[0]
+
+
 @pytest.mark.parametrize(
     "name", ["cftrl", "dftrl", "center-exp3", "exp3-coop", "exp3", "tsallis-inf", "coop-ucb"]
 )
@@ -46,13 +56,7 @@ def test_the_reference_trace_is_replayed(name):
 @given(graphs(), st.integers(2, 6), st.sampled_from([0, 0.3]), st.integers(0, 99))
 def test_a_policy_matches_its_textbook_form(name, graph, n_arms, drop, seed):
     env = parallel_env(graph=graph, delay="d", n_arms=n_arms, horizon=25, drop_probability=drop)
-    observations, _ = env.reset(seed=seed)
-    ours, textbook = make_team(name, env), make_team(Textbook, env, name=name)
-    while env.agents:
-        actions = {agent: ours[agent].act(observations[agent]) for agent in env.agents}
-        for agent, probs in actions.items():
-            assert probs == pytest.approx(textbook[agent].act(observations[agent]), abs=1e-9)
-        observations = env.step(actions)[0]
+    assert_plays_as(Textbook, name, env, seed)
 
 
 @pytest.mark.parametrize("name", ["coop-tsallis", "exp3-ix"])
@@ -60,13 +64,7 @@ def test_a_policy_matches_its_textbook_form(name, graph, n_arms, drop, seed):
 @given(graphs(), st.integers(2, 6), st.sampled_from(ROUGH), st.integers(0, 99))
 def test_implicit_exploration_matches_its_textbook_form(name, graph, n_arms, rules, seed):
     env = parallel_env(graph=graph, delay="d", n_arms=n_arms, horizon=20, **rules)
-    observations, _ = env.reset(seed=seed)
-    ours, textbook = make_team(name, env), make_team(ImplicitlyExploring, env, name=name)
-    while env.agents:
-        actions = {agent: ours[agent].act(observations[agent]) for agent in env.agents}
-        for agent, probs in actions.items():
-            assert probs == pytest.approx(textbook[agent].act(observations[agent]), abs=1e-9)
-        observations = env.step(actions)[0]
+    assert_plays_as(ImplicitlyExploring, name, env, seed)
 
 
 def test_in_a_long_game_a_rare_arm_of_coop_tsallis_has_no_baseline():
