@@ -16,7 +16,8 @@ LAYERS = [
         for name in ("theory", "compiler", "toolkit", "policies", "actors", "teams")
     ),
     *("baselines.executors", "baselines.engine"),
-    *(f"baselines.experiments.{name}" for name in ("check", "store", "sweeps", "ranking", "paper")),
+    *(f"baselines.experiments.{name}" for name in ("check", "search", "store", "sweeps")),
+    *("baselines.experiments.ranking", "baselines.experiments.paper"),
     *("baselines.experiments.report", "baselines.experiments.workflows"),
     *("baselines.learned", "baselines.cli"),
 ]

@@ -78,7 +78,7 @@ class Cluster:
         try:
             client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
-            raise ConnectionError(
+            raise SchedulerLostError(
                 f"No Dask scheduler answers at {address!r} ({error}). Start one with "
                 "`dask scheduler`, and give its address as tcp://HOST:PORT."
             ) from None
@@ -86,7 +86,7 @@ class Cluster:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             client.close()
-            raise ConnectionError(
+            raise SchedulerLostError(
                 f"The scheduler at {address} has no worker. Start one with `dask worker {address}`."
             ) from None
         return client

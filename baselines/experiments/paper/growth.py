@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.experiments.paper.verdicts import Exponent, Verdict, fit_exponent, scales_as, slope
-from baselines.experiments.ranking.search.measuring import run_regrets
+from baselines.experiments.search.measuring import run_regrets
 from baselines.experiments.store.results import Stored
 from baselines.experiments.sweeps.plan import Setting
 from coop_mab_env.arrays import Floats

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from baselines.engine.jobs import Job
 from baselines.engine.simulate import game_of
 from baselines.executors import Inline
-from baselines.experiments.ranking.search.adversaries import attack
-from baselines.experiments.ranking.tune import ScoredGame, tune_on
+from baselines.experiments.search.adversaries import attack
+from baselines.experiments.search.parameters import ScoredGame, tune_on
 from baselines.teams.resolve import parameter_names, resolve_policy
 from baselines.teams.team import Team
 from coop_mab_env import Adversary, parallel_env

@@ -12,8 +12,8 @@ from baselines.engine.result import Result
 from baselines.engine.simulate import executor_for, game_of
 from baselines.engine.statistics import percentile_90
 from baselines.executors import Executor
-from baselines.experiments.ranking.search.adversaries import attack
-from baselines.experiments.ranking.search.measuring import measure, run_regrets
+from baselines.experiments.search.adversaries import attack
+from baselines.experiments.search.measuring import measure, run_regrets
 from baselines.saving import write_keeping_old
 from baselines.teams.team import Team
 from coop_mab_env import Hunter, Segments, checks

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from baselines.engine.jobs import SUITE_SEEDS, Proof
-from baselines.experiments.ranking.channels import channel_of
 from baselines.experiments.ranking.further_runs import with_further_runs
 from baselines.experiments.ranking.standing import AGAINST
+from baselines.experiments.sweeps.channels import channel_of
 from baselines.experiments.sweeps.plan import Contender, Plan, Setting, make_plan
 from baselines.teams.team import Team
 from coop_mab_env import HiddenArm, checks, parallel_env

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from baselines.experiments.ranking import suite3
-from baselines.experiments.ranking.search.adversaries import adversary_at, scout
+from baselines.experiments.search.adversaries import adversary_at, scout
 from coop_mab_env import HiddenArm, MarkovLinks, checks, parallel_env
 from coop_mab_env.faces.parallel import CoopBanditEnv
 from coop_mab_env.faces.signatures import GameArguments, lists_game_arguments

@@ -11,7 +11,7 @@ import torch
 from baselines.engine.jobs import Job
 from baselines.engine.simulate import executor_for, play_jobs
 from baselines.executors import Executor
-from baselines.experiments.ranking.search.adversaries import adversary_at, attack, scout
+from baselines.experiments.search.adversaries import adversary_at, attack, scout
 from baselines.learned.robust_agent import N_WEIGHTS, RobustModel, first_weights
 from baselines.teams.team import Team
 from baselines.theory.bounds import score_unit

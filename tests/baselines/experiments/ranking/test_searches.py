@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines import simulate, stress, tune
-from baselines.experiments.ranking.search import adversaries, measuring
+from baselines.experiments.search import adversaries, measuring
 from coop_mab_env import Bernoulli, parallel_env
 from coop_mab_env.losses.synthetic import ADVERSARIES
 

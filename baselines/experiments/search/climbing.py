@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.engine.jobs import run_seeds
 from baselines.engine.statistics import standard_error
-from baselines.experiments.ranking.search.racing import FAILED, FIRST_HEAT, race
+from baselines.experiments.search.racing import FAILED, FIRST_HEAT, race
 from baselines.progress import progress_bar
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
@@ -46,13 +46,14 @@ class Search:
     costs: Callable[[Sequence[Any], range], Floats]
     budget: int
     seed: int
+    seeds_from: int = 0
     trials: list[Trial] = field(default_factory=list)
     interrupted: bool = False
 
     def __post_init__(self) -> None:
         self.budget = checks.whole_number("budget", self.budget, 1, MAX_BUDGET)
         self._asked_budget = self.budget  # a search over a short list lowers `budget`
-        first = run_seeds(self.seed, 1, 1)[0]
+        first = self.seeds_from + run_seeds(self.seed, 1, 1)[0]
         self.rng = np.random.default_rng(self.seed)
         self.measuring_seeds = range(first, first + _between(20, self.budget // 8, _MOST_MEASURED))
         self._next_seed = first + _MOST_MEASURED

@@ -47,6 +47,12 @@ class Axis:
         return min(max(float(f"{value:.{digits}g}"), float(low)), float(high))
 
 
+def corners(axes: Sequence[Axis]) -> list[dict[str, Any]]:
+    """A few candidates that together hold every listed value, and both ends of every range."""
+    turns = range(max((len(axis.values) for axis in axes), default=0))
+    return [{axis.name: axis.values[turn % len(axis.values)] for axis in axes} for turn in turns]
+
+
 def _takes_integers(team: Team, name: str, low: int, high: int) -> bool:
     """Whether a range with whole ends holds whole numbers alone, by the policy's own hints."""
     hints = []

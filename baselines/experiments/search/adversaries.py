@@ -10,9 +10,9 @@ import numpy as np
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.simulate import play_jobs
 from baselines.executors import Executor
-from baselines.experiments.ranking.search.climbing import Search
-from baselines.experiments.ranking.search.lockstep import play_together
-from baselines.experiments.ranking.search.measuring import run_regrets
+from baselines.experiments.search.climbing import Search
+from baselines.experiments.search.lockstep import play_together
+from baselines.experiments.search.measuring import run_regrets
 from coop_mab_env import Hunter, Segments
 from coop_mab_env.arrays import Floats
 from coop_mab_env.core.game import Game
