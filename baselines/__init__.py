@@ -21,8 +21,11 @@ if TYPE_CHECKING:
     from baselines.experiments.ranking.stress import stress
     from baselines.experiments.ranking.training import training_games
     from baselines.experiments.ranking.tune import tune
+    from baselines.experiments.report.figure import plot
+    from baselines.experiments.report.latex import to_latex
     from baselines.experiments.report.trace_plot import plot_trace
     from baselines.experiments.store.results import load_results
+    from baselines.experiments.store.summaries import load_curves, summarise
     from baselines.experiments.workflows import benchmark, sweep
     from baselines.policies.adaptive_ftrl import AdaptiveFTRL
     from baselines.policies.center_exp3 import CenterExp3
@@ -75,15 +78,19 @@ __all__ = [
     "check_policy",
     "from_features",
     "jit",
+    "load_curves",
     "load_results",
     "make_team",
+    "plot",
     "plot_trace",
     "record",
     "regret_bounds",
     "simulate",
     "stress",
+    "summarise",
     "sweep",
     "team_actions",
+    "to_latex",
     "training_games",
     "tune",
 ]
@@ -95,13 +102,17 @@ _HOMES = {
     "check_policy": "baselines.experiments.check",
     "from_features": "baselines.actors.policy",
     "jit": "baselines.compiler.decorator",
+    "load_curves": "baselines.experiments.store.summaries",
     "load_results": "baselines.experiments.store.results",
     "make_team": "baselines.teams.team",
+    "plot": "baselines.experiments.report.figure",
     "plot_trace": "baselines.experiments.report.trace_plot",
     "record": "baselines.engine.recording",
     "regret_bounds": "baselines.theory",
     "simulate": "baselines.engine.simulate",
     "stress": "baselines.experiments.ranking.stress",
+    "summarise": "baselines.experiments.store.summaries",
+    "to_latex": "baselines.experiments.report.latex",
     "training_games": "baselines.experiments.ranking.training",
     "tune": "baselines.experiments.ranking.tune",
     "sweep": "baselines.experiments.workflows",

@@ -5,8 +5,11 @@ import traceback
 from itertools import pairwise
 from pathlib import Path
 
+OUR_FOLDERS = tuple(
+    f"{Path(__file__).parents[1] / name}{os.sep}" for name in ("baselines", "coop_mab_env")
+)
 _NOT_THE_USERS = (
-    *(f"{Path(__file__).parents[1] / name}{os.sep}" for name in ("baselines", "coop_mab_env")),
+    *OUR_FOLDERS,
     "site-packages",
     "dist-packages",
     "<frozen ",

@@ -31,6 +31,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def write_if_changed(path: Path, content: bytes) -> None:
+    if not path.is_file() or path.read_bytes() != content:
+        write_atomically(path, content)
+
+
 def check_writable(path: Path) -> None:
     """Fail before long work, not after it."""
     if path.is_dir():

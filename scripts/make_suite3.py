@@ -18,18 +18,13 @@ from baselines.experiments.ranking import suite3
 from baselines.experiments.ranking.track import Scenario, Track
 from baselines.experiments.ranking.tune import DEFAULT_BUDGET, scored_games, tune_on
 from baselines.experiments.sweeps.plan import Contender
+from baselines.policies.catalog import PAPER_POLICIES, rate_space
 from coop_mab_env import parallel_env
 
 FILE = Path(suite3.__file__).with_name(suite3.DATA_FILE)
 SEARCH_SEED, TUNING_SEED, FIRST_PAR_SEED = 3, 4, 5
-RATE = {"learning_rate": (1e-3, 3.0)}
-SPACES = {
-    **dict.fromkeys(("cftrl", "dftrl", "center-exp3", "exp3-coop", "exp3", "tsallis-inf"), RATE),
-    "fedexp3": RATE,
-    "consensus-ucb": {"sigma": (0.05, 5.0)},
-    "dducb": {"sigma": (0.05, 5.0)},
-    "gosine": {"alpha": (0.05, 50.0)},
-}
+_TUNED = (*PAPER_POLICIES, "exp3", "tsallis-inf", "fedexp3", "consensus-ucb", "dducb", "gosine")
+SPACES = {name: rate_space(name) for name in _TUNED}
 HEATS = ((8, 5, None), (80, 2, 8), (500, 2, 1))
 """The runs of each heat for par, then the entries, and the scenarios of each, that go on."""
 PAR_RUNS = 1000

@@ -18,7 +18,11 @@ LAYERS = [
     *("baselines.executors", "baselines.engine"),
     *(f"baselines.experiments.{name}" for name in ("check", "search", "store", "sweeps")),
     *("baselines.experiments.ranking", "baselines.experiments.paper"),
-    *("baselines.experiments.report", "baselines.experiments.workflows"),
+    *(
+        "baselines.experiments.report",
+        "baselines.experiments.rerun",
+        "baselines.experiments.workflows",
+    ),
     *("baselines.learned", "baselines.cli"),
 ]
 RL_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "torchrl", "tianshou", "benchmarl")

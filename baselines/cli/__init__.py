@@ -54,7 +54,7 @@ def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
         except KeyboardInterrupt:
             note("Interrupted. What was finished is saved.")
             raise typer.Exit(130) from None
-        except BrokenPipeError:
+        except (BrokenPipeError, typer.Exit):
             raise
         except Exception as error:
             if (text := _explained(error)) is None:
@@ -107,6 +107,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "stress": searches.stress,
     "tune": searches.tune,
     "sweep": sweeps.sweep,
+    "rerun": sweeps.rerun,
     "reproduce": sweeps.reproduce,
     "report": sweeps.report,
 }

@@ -3,12 +3,14 @@
 import sys
 import textwrap
 from contextlib import redirect_stdout
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from baselines.cli import options
+from baselines.cli.parameters import Params, entry_with, params_by_label
 from baselines.cli.printing import note, print_json, print_table, say
+from baselines.policies.catalog import POLICIES
 
 
 def benchmark(
@@ -34,6 +36,7 @@ def benchmark(
     scheduler: options.Scheduler = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    param: Params = None,
 ) -> None:
     """Rank policies on a fixed suite of scenarios."""
     from baselines.experiments.ranking.suites import leaderboard, suite_plan
@@ -42,7 +45,7 @@ def benchmark(
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
         plan = suite_plan(
-            list(dict.fromkeys(policy or [])),
+            _entries(list(dict.fromkeys(policy or [])), param),
             suite=suite,
             track=track,
             only=only,
@@ -70,3 +73,9 @@ def benchmark(
         say(f"Heat map: {stored.folder / 'figures' / 'heat-map.png'}")
         say(f"Report:   {report}")
     raise_failures(stored)
+
+
+def _entries(names: list[str], param: list[str] | None) -> list[Any]:
+    """A built-in policy with parameters shows them in its label, since the plain one has a row."""
+    given = params_by_label(param, names)
+    return [entry_with(name, given[name], keeps_label=name not in POLICIES) for name in names]

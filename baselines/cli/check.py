@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from baselines.cli import options
+from baselines.cli.parameters import Params, params_by_label
 from baselines.cli.printing import say
 from baselines.errors import PolicyError, is_the_games
 
@@ -15,6 +16,7 @@ from baselines.errors import PolicyError, is_the_games
 def check(
     game: options.GameOptions,
     policy: Annotated[str, Argument(metavar="POLICY", help=options.POLICY_FORMS)],
+    param: Params = None,
 ) -> None:
     """Test that a policy plays by the rules: valid actions, seat.rng alone, no shared state."""
     from baselines.executors import Processes, Task, run_tasks
@@ -27,7 +29,8 @@ def check(
         env |= default_game()
     with redirect_stdout(sys.stderr), closing(Processes(1)) as executor:
         built, _ = GameBuilder().build(env)
-        team = Team.of(policy, {}, built.n_agents)
+        team = Team.of(policy, params_by_label(param, [policy])[policy], built.n_agents)
+        team.check_parameters(built)
         task = Task(check_team, (team, built, game.pad_inbox), team.ours)
         ((_, fault),) = run_tasks([(policy, task)], executor)
     if fault and is_the_games(fault):

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from baselines.cli import options
+from baselines.cli.parameters import Params, entry_with, params_by_label
 from baselines.cli.printing import note, print_json, print_table, say
-from baselines.policies.catalog import PAPER_POLICIES
+from baselines.policies.catalog import AT_THEOREMS_RATES, PAPER_POLICIES, TUNED, builtin_name
 
 if TYPE_CHECKING:
     from baselines.experiments.store.results import Entry, Stored
+    from baselines.experiments.sweeps.plan import Plan
     from coop_mab_env.core.game import Game
 
 
@@ -22,11 +24,12 @@ def run(
     policy: Annotated[
         list[str] | None,
         options.policies(
-            "By default the paper's four, exp3, and one made for any liars or collisions."
+            "NAME-tuned chooses NAME's rate for this game. By default the paper's four, exp3, "
+            "and one made for any liars or collisions."
         ),
     ] = None,
     learning_rate: Annotated[
-        float | None, Option(help="Overrides η in every policy that takes one.")
+        float | None, Option(help="η for every policy that takes one, unless --param sets its own.")
     ] = None,
     runs: options.Runs = 10,
     seed: options.Seed = 0,
@@ -39,6 +42,11 @@ def run(
     trace_every: Annotated[
         int | None, Option(help="As --trace, but only for rounds that are multiples of this.")
     ] = None,
+    param: Params = None,
+    channels: Annotated[
+        str | None,
+        Option(metavar="own", help="Each policy pays only for the fields that it declares."),
+    ] = None,
 ) -> None:
     """Compare policies on one game: a regret table and a plot."""
     from baselines.experiments.report import write_report
@@ -49,9 +57,12 @@ def run(
 
     with redirect_stdout(sys.stderr):  # a user's policy may print
         names = list(dict.fromkeys(policy or _default_policies(game)))
-        policies = names if learning_rate is None else _at_rate(names, learning_rate)
+        given = params_by_label(param, names)
+        for name in _with_a_rate(names) if learning_rate is not None else ():
+            given[name].setdefault("learning_rate", learning_rate)
+        policies = [entry_with(name, given[name]) for name in names]
         config = {"policies": policies, "runs": runs, "seed": seed, "env": game.env()}
-        plan = sweep_plan(config, kind="run")
+        plan = sweep_plan(config | ({"channels": channels} if channels else {}), kind="run")
         every = 1 if trace and trace_every is None else trace_every
         if every is not None:
             checked_size(plan.cells[0].job.game, 1, every)
@@ -67,6 +78,8 @@ def run(
         say(f"Report: {report}", *[f"Network: {picture}"] * bool(picture))
         for file in traces.values():
             say(f"Trace:  {file}")
+    if weak := _weak_opponents(plan):
+        note(weak)
     raise_failures(stored)
 
 
@@ -97,21 +110,39 @@ def _draw_network(game: "Game", stored: "Stored") -> Path | None:
     return file
 
 
-def _at_rate(names: list[str], rate: float) -> list[Any]:
+def _with_a_rate(names: list[str]) -> list[str]:
     from baselines.teams.resolve import parameter_names, resolve_policy
 
-    taken = {name: parameter_names(resolve_policy(name)) for name in names}
-    without = [
-        name for name, known in taken.items() if known is not None and "learning_rate" not in known
-    ]
+    def takes_one(name: str) -> bool:
+        known = [] if name.endswith(TUNED) else parameter_names(resolve_policy(name))
+        return known is None or "learning_rate" in known
+
+    without = [name for name in names if not takes_one(name)]
     if without == names:
         raise ValueError(f"{', '.join(names)}: no learning rate to set. Leave --learning-rate out.")
     if without:
         note(f"--learning-rate does not apply to {', '.join(without)}.")
-    return [
-        name if name in without else {"name": name, "label": name, "learning_rate": rate}
-        for name in names
+    return [name for name in names if name not in without]
+
+
+def _weak_opponents(plan: "Plan") -> str | None:
+    """A remark, if a user's policy meets only baselines that are easy to beat."""
+    from coop_mab_env.core.settings import FACTS
+
+    ours = [cell for cell in plan.cells if cell.job.team.ours]
+    groups = [(cell, cell.job.team.groups[0]) for cell in ours if cell.label != "uniform"]
+    names = [
+        None if cell.axes or group.params.get("learning_rate") else builtin_name(group.factory)
+        for cell, group in groups
     ]
+    if len(ours) == len(plan.cells) or not names or not set(names) <= set(AT_THEOREMS_RATES):
+        return None
+    hears_all = any(c.job.game.share == FACTS and not c.job.game.separate_losses for c in ours)
+    stronger = [*(f"{name}{TUNED}" for name in dict.fromkeys(names)), *["coop-tsallis"] * hears_all]
+    return (
+        "The baselines here play at their theorems' rates, which are easy to beat. Before you "
+        f"claim a lead, add {' '.join(f'--policy {name}' for name in stronger)}."
+    )
 
 
 def _print_regrets(stored: "Stored") -> None:
@@ -121,13 +152,14 @@ def _print_regrets(stored: "Stored") -> None:
         game_title,
         mean_regret,
     )
+    from baselines.experiments.store.tables import tuned_rows
 
     first = stored.entries[0]
     paths = " and ".join(dict.fromkeys(entry.result.path for entry in stored.entries))
     say(f"{game_title(first)}; {first.planned:,} runs, {paths}")
     if stored.has_liars:
         say("Regrets are those of the honest agents")
-    sent_alike = len({entry.result.messages for entry in stored.entries}) == 1
+    sent_alike = len({(e.result.messages, e.result.bits) for e in stored.entries}) == 1
     if sent_alike:
         say(f"Each run sends {first.result.messages:,.0f} messages, {first.result.bits:,.0f} bits")
     say("")
@@ -141,11 +173,17 @@ def _print_regrets(stored: "Stored") -> None:
         for entry in stored.entries
     ]
     print_table(rows, numeric=list(rows[0])[1:])
+    for number, row in enumerate(tuned_rows(stored)):
+        remark = ", at an end of its range" * row["at_an_end"]
+        say(*[""] * (not number), f"{row['policy']}: {row['parameter']} = {row['value']}{remark}")
 
 
 def _summary(stored: "Stored") -> dict[str, Any]:
+    tuned = {c["policy"]: {"tuned": c["tuned"]} for c in stored.manifest["cells"] if "tuned" in c}
     return {
-        "policies": {entry.policy: _policy_summary(entry) for entry in stored.entries},
+        "policies": {
+            e.policy: _policy_summary(e) | tuned.get(e.policy, {}) for e in stored.entries
+        },
         "failures": stored.failures,
         "config": stored.manifest["config"],
         "out": str(stored.folder),

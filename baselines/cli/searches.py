@@ -2,19 +2,17 @@
 
 import dataclasses
 import sys
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from baselines.cli import options
+from baselines.cli.parameters import Params, pairs, params_by_label, value_of
 from baselines.cli.printing import note, print_json, say
 
 Policy = Annotated[str, Option(metavar="NAME", help=options.POLICY_FORMS)]
-Params = Annotated[
-    list[str] | None, Option(metavar="NAME=VALUE", help="A fixed parameter. Repeatable.")
-]
 
 
 @options.with_game_options
@@ -54,7 +52,7 @@ def stress(
             "--adaptive has no means to draw from. Leave --independent and --measure out."
         )
     picture = out.with_suffix(".png")
-    params = _fixed(param)
+    params = _fixed(param, policy)
     if learning_rate is not None:
         params["learning_rate"] = learning_rate
     (env,) = _envs(dataclasses.replace(game, losses=["ambush"]) if adaptive else game)
@@ -118,10 +116,11 @@ def tune(
         envs = _envs(dataclasses.replace(game, losses=names))
     else:
         envs, names = _track_to_tune_on(game, suite, track)
-    searched = {n: _range(text) for n, text in _pairs(space or ["learning_rate=0.001:1"]).items()}
+    ranges, fixed = _free_names(pairs(space or ["learning_rate=0.001:1"])), _fixed(param, policy)
+    searched = {name: _range(text) for name, text in ranges.items()}
     budget, jobs = DEFAULT_BUDGET if budget is None else budget, worker_count(jobs)
     with redirect_stdout(sys.stderr), options.as_policy_failure():
-        tuned = tune(policy, envs, searched, budget=budget, seed=seed, jobs=jobs, **_fixed(param))
+        tuned = tune(policy, envs, searched, budget=budget, seed=seed, jobs=jobs, **fixed)
     if as_json:
         fields = ("params", "regret", "interval", "score", "trials")
         print_json({**{f: getattr(tuned, f) for f in fields}, "losses": names[tuned.worst_env]})
@@ -164,28 +163,18 @@ def _envs(game: options.GameOptions) -> list[Any]:
     return [CoopBanditEnv(*builder.build({**env, "losses": each})) for each in game.adversaries()]
 
 
-def _pairs(texts: list[str]) -> dict[str, str]:
-    pairs = {}
-    for text in texts:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not value or not name.replace("-", "_").isidentifier() or name in pairs:
-            raise ValueError(f"Cannot read {text!r}. Give each parameter once, as NAME=VALUE.")
+def _fixed(texts: list[str] | None, policy: str) -> dict[str, Any]:
+    return _free_names(params_by_label(texts, [policy])[policy])
+
+
+def _free_names(params: dict[str, Any]) -> dict[str, Any]:
+    for name in params:
         if name in ("budget", "seed", "jobs", "progress", "policy", "env", "envs", "space"):
             raise ValueError(f"{name} is the search's own argument. Rename the policy's parameter.")
-        pairs[name.replace("-", "_")] = value
-    return pairs
-
-
-def _fixed(texts: list[str] | None) -> dict[str, Any]:
-    return {name: _value(text) for name, text in _pairs(texts or []).items()}
+    return params
 
 
 def _range(text: str) -> Any:
-    return tuple(map(_value, text.split(":"))) if ":" in text else [*map(_value, text.split(","))]
-
-
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())
+    if ":" in text:
+        return tuple(map(value_of, text.split(":")))
+    return [*map(value_of, text.split(","))]

@@ -1,9 +1,11 @@
-"""`coop-mab sweep`, `reproduce` and `report`."""
+"""`coop-mab sweep`, `rerun`, `reproduce` and `report`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Exit
 
 from baselines.cli import options
 from baselines.cli.printing import print_table, say
@@ -37,6 +39,33 @@ def sweep(
     say(f"Results: {stored.folder / layout.RESULTS}")
     say(f"Report:  {page}")
     raise_failures(stored)
+
+
+def rerun(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder of sweep or run.")],
+    out: options.Out = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Play a results folder again, which runs the code in it, and compare the numbers."""
+    from baselines.experiments.rerun import check_folders, rerun
+    from coop_mab_env.reading.sources import user_path
+
+    folder, out = user_path(folder), out and user_path(out)
+    check_folders(folder, out)
+    with redirect_stdout(sys.stderr):  # a user's policy may print
+        new, findings = rerun(folder, lambda: options.results_folder(out, "rerun"), jobs, scheduler)
+    if new and not findings:
+        say(f"The numbers agree with those in {folder}.")
+    else:
+        say(*findings[:_MAX_PRINTED_ROWS])
+        if (more := len(findings) - _MAX_PRINTED_ROWS) > 0:
+            say(f"There are {more:,} more such findings.")
+        say(f"The numbers in {folder} are not confirmed." + " Nothing was played." * (not new))
+    if new:
+        say(f"Results: {new.folder}")
+    if findings:
+        raise Exit(1)
 
 
 def reproduce(

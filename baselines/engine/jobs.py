@@ -29,7 +29,10 @@ MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12
 SUITE_SEEDS = 9_100_000_000_000_000_000
 """Where the seeds of suites 2 and 3 begin: past all that `simulate` and sweeps can play."""
-_MAX_APART = 10**10
+TUNING_SEEDS = 9_050_000_000_000_000_000
+"""Where the seeds on which a sweep tunes begin, between those two kinds."""
+MAX_APART = 10**10
+"""The highest seed that fits into one of those two stretches."""
 _ARM_STEPS_A_JOB = 20_000_000
 _STEPPED_SLOWDOWN = 200
 _ARM_STEPS_A_HOOK = 2000
@@ -41,7 +44,7 @@ _BYTES_A_BATCH = 2**28
 def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1, start: int = 0) -> range:
     """Different seeds share no run, and asking for more runs keeps the earlier ones."""
     first = (
-        start + checks.whole_number("seed", seed, 0, _MAX_APART if start else MAX_SEED) * MAX_RUNS
+        start + checks.whole_number("seed", seed, 0, MAX_APART if start else MAX_SEED) * MAX_RUNS
     )
     count = checks.whole_number("runs", runs, 1, MAX_RUNS)
     checks.within_memory_limit(

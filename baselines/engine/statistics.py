@@ -11,6 +11,7 @@ _MOST_REMEMBERED = 100
 """Every entry of a board is resampled alike, and drawing outlasts all else."""
 
 
+@functools.lru_cache(1024)
 def t_quantile(degrees_of_freedom: float, level: float = 0.95) -> float:
     """How many standard errors an interval reaches to each side."""
     from scipy.special import stdtrit  # slow to import, and most simulations need none
@@ -28,6 +29,12 @@ def standard_error(samples: Floats) -> Floats:
 def half_width(samples: Floats) -> Floats:
     """Half of Student's 95% interval for the mean along the first axis."""
     return t_quantile(len(samples) - 1) * standard_error(samples)
+
+
+def mean_low_high(samples: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean along the first axis, and the ends of its 95% interval."""
+    mean, margin = samples.mean(axis=0), half_width(samples)
+    return mean, mean - margin, mean + margin
 
 
 def percentile_90(samples: Floats) -> float:

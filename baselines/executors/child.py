@@ -19,6 +19,7 @@ import cloudpickle
 from baselines.errors import PolicyWarning
 from baselines.executors.packing import Reply, answer
 from baselines.executors.tasks import WorkerDiedError
+from baselines.opened_files import watching_files
 from baselines.teams.policy_file import programs_path
 
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
@@ -87,7 +88,9 @@ def serve() -> None:
     warnings.showwarning = pass_on  # type: ignore[assignment]
     with suppress(EOFError, BrokenPipeError):
         while True:
-            reply = answer(pickle.load(tasks))._replace(doubts=tuple(doubts))
+            with watching_files(set()) as openings:
+                reply = answer(pickle.load(tasks))
+            reply = reply._replace(doubts=tuple(doubts), openings=tuple(openings))
             doubts.clear()
             pickle.dump(cloudpickle.dumps(reply), replies)
             replies.flush()

@@ -17,6 +17,7 @@ import cloudpickle
 
 from baselines.errors import is_users
 from baselines.executors.tasks import Task, UnsendableError, attempt
+from baselines.opened_files import Opening, report_openings
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -74,8 +75,10 @@ class Reply(NamedTuple):
     outcome: Any
     trace: str = ""
     doubts: tuple[Warning, ...] = ()
+    openings: tuple[Opening, ...] = ()
 
     def opened(self) -> Any:
+        report_openings(self.openings)
         for warning in self.doubts:
             warnings.warn(warning, stacklevel=1)
         if isinstance(self.outcome, BaseException):

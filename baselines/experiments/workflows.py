@@ -27,6 +27,7 @@ from baselines.experiments.store.traces import trace_path, write_trace
 from baselines.experiments.sweeps.plan import Plan
 from baselines.experiments.sweeps.runner import raise_failures, run_plan
 from baselines.experiments.sweeps.sweep_file import sweep_plan
+from baselines.experiments.sweeps.tuning import with_stored_choice
 
 _TAKEN = (layout.MANIFEST, layout.REPORT, layout.FIGURES, *layout.TABLES)
 
@@ -122,11 +123,13 @@ def benchmark(
 
 def store_traces(plan: Plan, stored: Stored, every: int) -> dict[str, str]:
     """Replay each policy's first stored run in a plan of one setting. Return the files by label."""
-    jobs, files = {cell.label: cell.job for cell in plan.cells}, {}
+    cells, files = {cell.label: cell for cell in plan.cells}, {}
+    keys = {cell["policy"]: cell["key"] for cell in stored.manifest["cells"]}
     with locked(stored.folder):
         for entry in stored.entries:
             seed, file = int(entry.result.seeds[0]), trace_path(stored.folder, entry.policy)
-            job = replace(jobs[entry.policy], seeds=range(seed, seed + 1), proof=Proof.NONE)
+            cell = with_stored_choice(cells[entry.policy], stored.folder, keys[entry.policy])
+            job = replace(cell.job, seeds=range(seed, seed + 1), proof=Proof.NONE)
             if isinstance(trace := attempt(partial(record_job, job, every)), BaseException):
                 warnings.warn(f"{entry.policy!r} has no trace. {failure(trace)}", stacklevel=1)
             else:

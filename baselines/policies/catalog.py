@@ -49,6 +49,19 @@ CLASSIC_POLICIES = (
 REVISION = 1
 """Rises when a built-in policy's results change, so that stored runs are not mixed with new."""
 PAPER_POLICIES = ("cftrl", "dftrl", "center-exp3", "exp3-coop")
+AT_THEOREMS_RATES = (*PAPER_POLICIES, "exp3", "exp3-ix", "tsallis-inf")
+"""By default these learn at a rate that guards the worst case, and is slow on most games."""
+TUNED = "-tuned"
+_OTHER_RATES = {
+    "consensus-ucb": {"sigma": (0.05, 5.0)},
+    "dducb": {"sigma": (0.05, 5.0)},
+    "gosine": {"alpha": (0.05, 50.0)},
+}
+
+
+def rate_space(name: str) -> dict[str, tuple[float, float]]:
+    """The parameter that NAME-tuned searches, and its range."""
+    return _OTHER_RATES.get(name, {"learning_rate": (1e-3, 3.0)})
 
 
 def policy_module(name: str) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from baselines.policies.catalog import POLICIES, builtin_name, policy_class
+from baselines.policies.catalog import POLICIES, TUNED, builtin_name, policy_class
 from baselines.teams.models import adapters, is_model
 from baselines.teams.policy_file import SourcePolicy, attribute_of
 from coop_mab_env import checks
@@ -64,6 +64,12 @@ def _from_text(text: str) -> PolicyFactory:
         raise ValueError(
             f"{text} is an entry of suite 4's core and adaptive tracks. Elsewhere, give "
             "adaptive-ftrl the parameter exploration=0.2."
+        )
+    if text.endswith(TUNED):
+        raise ValueError(
+            f"{text} stands for a whole policy in a sweep or in `coop-mab run`, and some boards "
+            f"have such an entry. Here, play {text.removesuffix(TUNED)} with the parameters that "
+            "`tune` finds."
         )
     raise checks.unknown_name("policy", text, POLICIES, ", file.py:Class, module:Class, model.zip")
 

@@ -69,6 +69,11 @@ class Team:
             check_parameters(group.factory, group.params)
         return cls(groups)
 
+    def with_params(self, params: Mapping[str, Any]) -> "Team":
+        for group in self.groups:
+            check_parameters(group.factory, params)
+        return Team([Group(g.factory, {**g.params, **params}, g.agents) for g in self.groups])
+
     @functools.cached_property
     def path(self) -> str:
         paths = {group.path for group in self.groups}

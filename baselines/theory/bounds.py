@@ -14,6 +14,8 @@ from coop_mab_env.core.game import Game
 from coop_mab_env.core.settings import FACTS
 
 NO_COLLISIONS, NO_ARM_SETS = "agents do not collide", "every agent may play every arm"
+ONE_HOP = "messages travel one link"
+LINKS_UP, AWAKE, HONEST = "links are always up", "agents are always awake", "all agents are honest"
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,13 @@ def uncovered(game: Game) -> tuple[str, ...]:
     holds = {
         "all agents have the same losses": not game.separate_losses,
         "messages hold the arm, the loss and the distribution": game.share == FACTS,
-        "messages travel one link": game.network.relayed_over is None,
+        ONE_HOP: game.network.relayed_over is None,
         "regret is measured on the losses": game.measure == "expected",
         "links carry messages both ways": game.network.two_way,
-        "links are always up": game.links is None,
-        "agents are always awake": game.awake is None,
+        LINKS_UP: game.links is None,
+        AWAKE: game.awake is None,
         "a link's delay is fixed": not game.network.jitter,
-        "all agents are honest": not game.liars,
+        HONEST: not game.liars,
         "the adversary is oblivious": not game.is_adaptive,
         NO_COLLISIONS: not game.collisions,
         NO_ARM_SETS: not game.has_arm_sets,

@@ -292,9 +292,9 @@ class Game:
     @property
     def message_bits(self) -> int:
         """The sender, round and arm in the fewest whole bits, and 64 for each float."""
-        ranges = [self.n_agents, self.horizon, self.n_arms if "arm" in self.share else 1]
+        arm = (self.n_arms - 1).bit_length() * ("arm" in self.share)
         floats = self.message_size + ("loss" in self.share) + self.n_arms * ("probs" in self.share)
-        return sum((n - 1).bit_length() for n in ranges) + FLOAT_BITS * floats
+        return header_bits(self.n_agents, self.horizon) + arm + FLOAT_BITS * floats
 
 
 _OPTIONS = {f.name: f.default for f in fields(Game) if f.name not in ("network", "adversary")}
@@ -317,6 +317,11 @@ def network_of(
 ) -> Network:
     links = build_network(load_links(graph, directed), delay, delay_unit, directed)
     return with_jitter(relayed(links, hops), jitter)
+
+
+def header_bits(n_agents: int, horizon: int) -> int:
+    """What it takes to name a message's sender and its round."""
+    return (n_agents - 1).bit_length() + (horizon - 1).bit_length()
 
 
 def message_bytes(n_floats: int) -> int:

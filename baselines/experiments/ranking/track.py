@@ -97,7 +97,7 @@ class Track:
         """The arguments of the game in which `entry` meets these losses."""
         options = {**self.networks[network], "losses": losses}
         if entry is not None and self.has_messages:
-            options |= channel_of(entry, options)
+            options |= _channel(entry, options)
         return options
 
     def check_entry(self, entry: Contender) -> None:
@@ -141,7 +141,7 @@ class Track:
             numbered.append((number, case, [self.entry_on(case.network, entry)]))
         # Found once, since it may load a model's file. A track's networks all offer the same.
         offered = next(iter(self.networks.values()))
-        channels = {e.label: channel_of(e, offered) for e in entries if self.has_messages}
+        channels = {e.label: _channel(e, offered) for e in entries if self.has_messages}
         settings = (setting for place in numbered for setting in self._settings(*place, channels))
         about = {"policies": [entry.entry for entry in entries], "shared_scenarios": len(shared)}
         plan = make_plan(
@@ -180,3 +180,9 @@ class Track:
         par = {network: facts["regret"] for network, facts in data.get("par", {}).items()}
         held = {name: data[name] for name in ("tuned", "retuned", "found") if name in data}
         return dataclasses.replace(self, **held, par=par)
+
+
+def _channel(entry: Contender, offered: Mapping[str, Any]) -> dict[str, Any]:
+    members = entry.policy.values() if isinstance(entry.policy, Mapping) else [entry.policy]
+    targets = (Team.of(member, entry.params, 1).groups[0].target for member in members)
+    return channel_of(targets, entry.label, offered)

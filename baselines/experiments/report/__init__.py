@@ -7,7 +7,12 @@ from baselines.experiments.ranking.standing import suite_number
 from baselines.experiments.report.page import Page
 from baselines.experiments.report.ranking import add_ranking, board_title
 from baselines.experiments.report.reproduction import add_reproduction
-from baselines.experiments.report.summary import add_configuration, add_sweep, add_warnings
+from baselines.experiments.report.summary import (
+    add_configuration,
+    add_sweep,
+    add_warnings,
+    write_summary,
+)
 from baselines.experiments.report.traces import add_traces
 from baselines.experiments.store.results import Stored, read_folder, study_folders
 from coop_mab_env.reading.sources import user_path
@@ -17,6 +22,7 @@ def write_report(stored: Stored) -> Path:
     kind = stored.manifest["kind"]
     if kind == "study":
         return _write_reproduction(stored.folder, [stored])
+    write_summary(stored.folder, [stored])
     if kind == "benchmark":
         page = Page(stored.folder, f"Leaderboard: {board_title(stored)}")
         add_ranking(page, stored)
@@ -41,5 +47,6 @@ def report_folder(folder: str | os.PathLike) -> Path:
 
 def _write_reproduction(folder: Path, studies: list[Stored]) -> Path:
     page = Page(folder, "Yi and Vojnović's experiments, reproduced")
+    write_summary(folder, studies)
     add_reproduction(page, studies)
     return page.write()

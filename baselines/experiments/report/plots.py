@@ -1,18 +1,24 @@
 """Drawing regret. A policy has one colour, line style and marker in every figure."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from baselines.engine.result import Result
-from baselines.engine.statistics import half_width
+from baselines.engine.statistics import mean_low_high
+from baselines.experiments.report.latex import escaped
+from baselines.experiments.store.summaries import REGRET as SUMMARY_REGRET
+from baselines.experiments.store.summaries import curves_of
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env.arrays import Floats
 from coop_mab_env.checks import is_number
@@ -32,14 +38,26 @@ AXIS_NAMES = {
     "degree": "Degree r",
     "n_agents": "Agents N",
     "neighbourhood": "Neighbourhood size |N(v)|",
+    "graph": "Graph",
+    "losses": "Losses",
+    "learning_rate": "Learning rate",
+    "round": "Round",
+    "policy": "Policy",
+    "regret": "Regret",
+    "worst_regret": "Regret of each run's worst agent",
+    "messages": "Messages sent in a run",
+    "bits": "Bits sent in a run",
+    "mean_degree": "Mean degree",
+    "max_degree": "Largest degree",
+    "independence_number": "Independence number",
 }
 # The three lists differ in length, so that every combination comes up only once.
 _COLOURS = [
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9", "#882255"),
     *("#6b6b00", "#888888", "#e4002b", "#332288", "#117733"),
 ]
-_LINES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1))]
-_MARKERS = "os^DvPX<>h*"
+LINES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1))]
+MARKERS = "os^DvPX<>h*"
 
 Styles = Mapping[str, Mapping[str, Any]]
 
@@ -49,8 +67,8 @@ def policy_styles(labels: Sequence[str]) -> Styles:
     return {
         label: {
             "color": _COLOURS[number % len(_COLOURS)],
-            "linestyle": _LINES[number % len(_LINES)],
-            "marker": _MARKERS[number % len(_MARKERS)],
+            "linestyle": LINES[number % len(LINES)],
+            "marker": MARKERS[number % len(MARKERS)],
             "markersize": 5,
             "linewidth": 1.5,
         }
@@ -64,12 +82,12 @@ def plain(text: object, length: int = 40) -> str:
     shown = shown.translate({ord(char): f"\\u{ord(char):04x}" for char in lacking(shown)})
     if len(shown) > length:
         shown = f"{shown[: length // 2]}…{shown[1 - length // 2 :]}"
-    return shown.replace("$", r"\$")
+    return escaped(shown) if matplotlib.rcParams["text.usetex"] else shown.replace("$", r"\$")
 
 
-def panels(titles: Sequence[str], styles: Styles, columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """A panel for each title, and one legend below them."""
-    columns = min(2 if len(titles) == 4 else columns, len(titles))
+def panels(titles: Sequence[str], styles: Styles, shared: str = "") -> tuple[Figure, list[Axes]]:
+    """A panel for each title, and one legend below them. `shared` is "y" or "xy", or neither."""
+    columns = min(2 if len(titles) == 4 else 3, len(titles))
     rows = math.ceil(len(titles) / columns)
     width, height = (7, 4.2) if len(titles) == 1 else (max(3.7 * columns, 8.6), 3.1 * rows)
     labels = [plain(label) for label in styles]
@@ -80,6 +98,8 @@ def panels(titles: Sequence[str], styles: Styles, columns: int = 3) -> tuple[Fig
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(textwrap.fill(plain(title, 150), int(11 * width / columns)), size=10)
         tidy(panel)
+    for panel, name in itertools.product(axes[1:], shared):
+        getattr(panel, f"share{name}")(axes[0])
     for panel in axes[::columns]:
         panel.set_ylabel(REGRET)
     handles = [Line2D([], [], **style) for style in styles.values()]
@@ -95,46 +115,10 @@ def tidy(axes: Axes) -> None:
     axes.set_axisbelow(True)
 
 
-def draw_curves(axes: Axes, results: Mapping[str, Result], styles: Styles) -> None:
-    for number, (policy, result) in enumerate(results.items()):
-        rounds = np.append(0, result.rounds)
-        curves = np.pad(result.curve, ((0, 0), (1, 0)))
-        mean, margin, style = curves.mean(axis=0), half_width(curves), styles[policy]
-        spacing = max(len(rounds) // 6, 1)  # markers are staggered, so that none hides another
-        first = (number + 1) * spacing // len(results)
-        axes.plot(rounds, mean, markevery=(first, spacing), **style)
-        axes.fill_between(
-            rounds, mean - margin, mean + margin, color=style["color"], alpha=0.18, lw=0
-        )
-    label_rounds(axes)
-    axes.margins(x=0.01)
-
-
 def label_rounds(axes: Axes) -> None:
     axes.set_xlabel("Round")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-
-
-def draw_against_bits(axes: Axes, results: Sequence[tuple[str, Result]], styles: Styles) -> None:
-    for policy, result in results:
-        margin = np.nan_to_num(result.interval[1] - result.mean_regret)
-        style = {**styles[policy], "linestyle": "none", "markersize": 7}
-        axes.errorbar(result.bits, result.mean_regret, margin, capsize=2, elinewidth=0.8, **style)
-    bits = [result.bits for _, result in results]
-    least = min(filter(None, bits))
-    if max(bits) > 8 * least:  # a symmetric log scale also has a place for silence
-        axes.set_xscale("log" if all(bits) else "symlog", **{} if all(bits) else _from(least))
-        if all(bits) and max(bits) < 300 * least:
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.set_xlabel("Bits sent in a run")
-    axes.autoscale_view()
-
-
-def _from(least: float) -> dict[str, float]:
-    return {"linthresh": 10 ** math.floor(math.log10(least))}
 
 
 def use_log_regret(axes: Axes) -> None:
@@ -146,28 +130,85 @@ def use_log_regret(axes: Axes) -> None:
     axes.yaxis.set_minor_locator(NullLocator())
 
 
-def draw_against(
-    axes: Axes, parameter: str, series: Mapping[str, Mapping[Any, Floats]], styles: Styles
-) -> None:
-    """`series` holds each policy's runs at each value of the parameter."""
-    values = list(dict.fromkeys(value for runs in series.values() for value in runs))
-    numeric = all(map(is_number, values))
-    for number, (policy, runs) in enumerate(series.items()):
-        order = sorted(runs) if numeric else list(runs)
-        aside = 0.5 * (number - (len(series) - 1) / 2) / len(series)
-        places = order if numeric else [values.index(value) + aside for value in order]
-        means, margins = [runs[v].mean() for v in order], [half_width(runs[v]) for v in order]
-        style = {**styles[policy], **({} if numeric else {"linestyle": "none"})}
-        axes.errorbar(places, means, np.nan_to_num(margins), capsize=2, elinewidth=0.8, **style)
-    axes.set_xlabel(AXIS_NAMES.get(parameter, plain(parameter)))
+def draw(
+    axes: Axes, table: pd.DataFrame, x: str, styles: Styles, y: Sequence[str] = SUMMARY_REGRET
+) -> list[Line2D]:
+    """A line and a band for each `policy` of the table. One that has no `x` gets a level line.
+
+    Args:
+        y: The column to draw, and perhaps the two with the ends of its interval.
+    """
+    values = list(table[x].dropna().drop_duplicates())
+    numeric, policies = all(map(is_number, values)), table.groupby("policy", sort=False)
+    lines = []
+    for number, (policy, rows) in enumerate(policies):
+        style = {**styles[policy], "label": plain(policy)}
+        if rows[x].isna().all():
+            span = (min(values), max(values)) if numeric else (-0.3, len(values) - 0.7)
+            rows, places, joined = rows.iloc[[0, 0]], np.array(span), True
+            style["markevery"] = [number % 2]
+        elif numeric:
+            rows = rows.sort_values(x, kind="stable")
+            places = rows[x].to_numpy(float)
+            joined = np.ptp(places) > 0
+        else:  # side by side, so that no bar hides another
+            aside = 0.5 * (number - (len(policies) - 1) / 2) / len(policies)
+            places, joined = np.array([values.index(value) + aside for value in rows[x]]), False
+        if joined and (spacing := len(places) // 6) > 1:  # staggered, for the same reason
+            style["markevery"] = (number + 1) * spacing // len(policies), spacing
+        mean, *ends = (rows[name].to_numpy(float) for name in y)
+        style |= {} if joined else {"linestyle": "none"}
+        lines += axes.plot(places, mean, **style)
+        if ends and joined:
+            axes.fill_between(places, *ends, color=style["color"], alpha=0.18, lw=0)
+        elif ends:
+            axes.vlines(places, *ends, color=style["color"], lw=1)
+    if not axes.get_xlabel():
+        axes.set_xlabel(AXIS_NAMES.get(x, plain(x)))
     if not numeric:
         names = [plain(value, 24) for value in values]
         slanted: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         axes.set_xticks(range(len(values)), names, **(slanted if max(map(len, names)) > 3 else {}))
+    return lines
+
+
+def fit_x_axis(axes: Axes, values: pd.Series) -> None:
+    """Choose the scale and the ticks that suit this column."""
+    points = sorted(values.dropna().drop_duplicates(), key=lambda v: v if is_number(v) else 0)
+    if not all(map(is_number, points)):
         return
-    if min(values) > 0 and max(values) >= 8 * min(values):
+    if values.name == "round":
+        label_rounds(axes)
+        return
+    is_wide = points[-1] >= 8 * (least := next((p for p in points if p > 0), math.inf))
+    if is_wide and points[0] > 0:
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-        axes.xaxis.set_minor_locator(NullLocator())
-    if len(values) <= 6:
-        axes.set_xticks(values, [f"{value:,g}" for value in values])
+        if points[-1] < 100 * least:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    elif is_wide and points[0] == 0:  # a symmetric log scale also has a place for 0
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)), linscale=0.5)
+    axes.xaxis.set_minor_locator(NullLocator())
+    is_a_cost = values.name in ("bits", "messages")
+    axes.xaxis.set_major_formatter(EngFormatter(sep="") if is_a_cost else "{x:,g}")
+    gaps = np.diff(axes.xaxis.get_transform().transform(np.array(points, float)))
+    if len(points) <= 6 and not is_a_cost and all(gaps > gaps.sum() / 12):
+        axes.set_xticks(
+            points, [f"{float(f'{point:.3g}') if point % 1 else point:,g}" for point in points]
+        )
+    axes.autoscale_view()
+
+
+def draw_curves(axes: Axes, results: Mapping[str, Result], styles: Styles) -> None:
+    curves = curves_of(pd.DataFrame({"policy": list(results)}), list(results.values()))
+    draw(axes, curves, "round", styles)
+    label_rounds(axes)
+
+
+def draw_against(
+    axes: Axes, x: str, series: Mapping[str, Mapping[Any, Floats]], styles: Styles
+) -> None:
+    """For runs that no summary holds: those of each policy at each value of `x`."""
+    rows = [(p, at, *mean_low_high(runs)) for p in series for at, runs in series[p].items()]
+    table = pd.DataFrame(rows, columns=["policy", x, *SUMMARY_REGRET])
+    draw(axes, table, x, styles)
+    fit_x_axis(axes, table[x])

@@ -118,7 +118,7 @@ def agents_regrets(ranked: Sequence[Standing], outside: Collection[str]) -> Figu
     drawn = [s for n, s in enumerate(ranked) if n < _LEADERS_DRAWN or s.policy in outside]
     games = {entry.setting["graph"]: entry.game for s in drawn for entry in s.entries}
     styles = plots.policy_styles([standing.policy for standing in ranked])
-    figure, panels = plots.panels(list(games), {s.policy: styles[s.policy] for s in drawn})
+    figure, panels = plots.panels(list(games), {s.policy: styles[s.policy] for s in drawn}, "y")
     for axes, (graph, game) in zip(panels, games.items(), strict=True):
         order = [
             v for v in np.argsort(game["sizes"], kind="stable") if v not in game.get("liars", ())
@@ -136,5 +136,5 @@ def agents_regrets(ranked: Sequence[Standing], outside: Collection[str]) -> Figu
         ticks = np.arange(0, len(sizes), -(-len(sizes) // 12))
         axes.set_xticks(ticks, map(str, sizes[ticks]))
         axes.set(xlabel="Agents, by |N(v)|", ylabel=f"Regret / {'par' if par else '√(KT/|N(v)|)'}")
-        axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    panels[0].set_ylim(bottom=min(0, panels[0].get_ylim()[0]))
     return figure

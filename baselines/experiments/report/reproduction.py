@@ -11,6 +11,7 @@ from baselines.experiments.report import plots, summary
 from baselines.experiments.report.growth import add_growth
 from baselines.experiments.report.page import Page
 from baselines.experiments.store.results import Stored
+from baselines.experiments.store.summaries import summary_of
 from baselines.experiments.store.tables import write_csv
 
 _INTRODUCTION = (
@@ -74,10 +75,11 @@ def _add_study(page: Page, name: str, stored: Stored) -> None:
     styles = plots.policy_styles(study.policies)
     hollow = {policy: {**styles[policy], **_RECORDED} for policy in recorded}
     legend = {**styles, **{f"{policy}, published": style for policy, style in hollow.items()}}
-    figure, axes = plots.panels(list(VARIANTS.values()), legend)
+    figure, axes = plots.panels(list(VARIANTS.values()), legend, "xy")
+    table = summary_of([stored])
     for panel, variant in zip(axes, VARIANTS, strict=True):
-        series = summary.by_policy(stored.select(variant=variant), study.parameter)
-        plots.draw_against(panel, study.parameter, series, styles)
+        plots.draw(panel, table[table["variant"] == variant], study.parameter, styles)
+        plots.fit_x_axis(panel, table[study.parameter])
     for policy, means in recorded.items():
         axes[1].plot(study.values, means, **hollow[policy])
     page.figure(name, figure, "Final regret with 95% intervals. Hollow: the authors' values.")
@@ -88,7 +90,7 @@ def _add_study(page: Page, name: str, stored: Stored) -> None:
 
 def _add_arms_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
     settings = [(variant, n_arms) for variant in VARIANTS for n_arms in (20, 30, 40)]
-    figure, axes = plots.panels([f"K = {k}, {variant}" for variant, k in settings], styles)
+    figure, axes = plots.panels([f"K = {k}, {variant}" for variant, k in settings], styles, "xy")
     for panel, (variant, n_arms) in zip(axes, settings, strict=True):
         entries = stored.select(variant=variant, n_arms=n_arms)
         plots.draw_curves(panel, {entry.policy: entry.result for entry in entries}, styles)

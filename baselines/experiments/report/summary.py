@@ -1,17 +1,29 @@
 """The parts of a report that any results folder has."""
 
 import json
-from collections.abc import Iterable
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 from baselines.engine.statistics import half_width
 from baselines.experiments.report import plots
+from baselines.experiments.report.latex import to_latex
 from baselines.experiments.report.page import Page, with_interval
+from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
+from baselines.experiments.store.folder import clear_summary_files
 from baselines.experiments.store.results import Entry, Stored
+from baselines.experiments.store.sources import listing
+from baselines.experiments.store.summaries import paired_differences, summary_of, table_to_draw
+from baselines.experiments.store.tables import csv_text, tuned_rows
+from baselines.saving import write_atomically
 from baselines.theory.bounds import NO_ARM_SETS, NO_COLLISIONS
+from coop_mab_env.arrays import Floats
 from coop_mab_env.render.fonts import lacking
 
 _MAX_PANELS = 24
@@ -23,6 +35,13 @@ _OTHER_COMPARISONS = {
 }
 WORST_OF_A_RUN = "Each run's worst agent"
 INTERVALS = "± and bands are Student's 95% intervals over runs."
+_FINAL = "Final regret, with 95% intervals."
+_ABOUT_THE_TABLE = (
+    "The difference is from the row of least regret in the same setting, and is paired run by run. "
+    "Those same runs chose that row, which flatters it where several are close. Each run's worst "
+    "agent may be another one, so the mean of their regrets is above that of the agent that is "
+    f"worst on average, or equal to it. Messages and bits are the mean of a run. {INTERVALS}"
+)
 
 
 def add_warnings(page: Page, stored: Stored) -> None:
@@ -42,78 +61,98 @@ def add_warnings(page: Page, stored: Stored) -> None:
         )
 
 
+def write_summary(folder: Path, found: Sequence[Stored]) -> None:
+    clear_summary_files(folder)
+    for name, text in summary_files(found).items():
+        write_atomically(folder / name, text.encode(errors="backslashreplace"))
+
+
+def summary_files(found: Sequence[Stored]) -> dict[str, str]:
+    if (summary := summary_of(found)).empty:
+        return {}
+    rows = summary.astype(object).where(summary.notna(), "").to_dict("records")
+    return {layout.SUMMARY: csv_text(rows), layout.SUMMARY_TEX: to_latex(summary)}
+
+
 def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
     if not stored.entries:
         return
-    played = dict.fromkeys(entry.label for entry in stored.entries)
-    styles = plots.policy_styles([*dict.fromkeys([*stored.policies, *played])])
-    styles = {policy: style for policy, style in styles.items() if policy in played}
+    summary = summary_of([stored])
     if stored.has_liars:
         page.text("Every mean, curve and run's worst agent is over the honest agents.")
     page.heading("Regret over time")
-    _add_curves(page, stored, styles)
-    swept = [c for c in stored.columns if len({entry.setting[c] for entry in stored.entries}) > 1]
-    for parameter in swept if against_parameters else ():
-        page.heading(f"Regret against {parameter}")
-        _add_against(page, stored, parameter, styles)
+    broken = {rule for entry in stored.entries for rule in entry.game.get("uncovered", ())}
+    notes = "".join(note for rule, note in _OTHER_COMPARISONS.items() if rule in broken)
+    caption = f"Regret against the best single arm so far. {notes}{INTERVALS}"
+    page.figure("regret", _figure(page, stored, summary, "round", _panels(stored)), caption)
+    for name in (*stored.columns, *stored.varied) if against_parameters else ():
+        if summary[name].nunique() > 1:
+            page.heading(f"Regret against {name}")
+            figure = _figure(page, stored, summary, name, _panels(stored, [name]))
+            page.figure(f"regret-by-{name}", figure, _FINAL)
     if not stored.columns and len(stored.entries[0].game["nodes"]) <= _MAX_AGENTS_DRAWN:
         page.heading("Regret of each agent")
-        _add_agents(page, stored.entries, styles)
-    _add_against_bits(page, stored, styles)
+        _add_agents(page, stored.entries, _styles(stored, [e.label for e in stored.entries]))
+    bits = summary["bits"].to_numpy()
+    if differing := [rows for rows in _panels(stored, _MESSAGE_RULES) if np.ptp(bits[rows])]:
+        page.heading("Regret against bits")
+        figure = _figure(page, stored, summary, "bits", differing, _MESSAGE_RULES)
+        page.figure("regret-against-bits", figure, _FINAL)
     page.heading("Final regret")
-    page.text(
-        "Each run's worst agent may be another one, so the mean of their regrets is above that of "
-        "the agent that is worst on average, or equal to it. Messages and bits are the mean of a "
-        f"run. {INTERVALS}"
-    )
-    page.table(map(_regret_row, stored.entries))
+    page.text(_ABOUT_THE_TABLE)
+    page.table(_regret_rows(stored))
+    if chosen := [*map(_tuned_row, tuned_rows(stored))]:
+        page.heading("Tuned parameters")
+        page.text("Each was chosen for its setting, on seeds that no run above has played.")
+        page.table(chosen)
     page.heading("The paper's bounds")
     add_bounds(page, stored)
 
 
-def _grouped(page: Page, entries: Iterable[Entry], without: str = "") -> dict[str, list[Entry]]:
-    """The entries of each panel, by its title."""
-    groups: dict[str, list[Entry]] = {}
-    for entry in entries:
-        shown = {key: value for key, value in entry.setting.items() if key != without}
-        groups.setdefault(describe(shown), []).append(entry)
-    if len(groups) > _MAX_PANELS:
-        page.text(f"The first {_MAX_PANELS} of {len(groups):,} settings are drawn.")
-    return dict(list(groups.items())[:_MAX_PANELS])
+def _panels(stored: Stored, without: Sequence[str] = ()) -> list[list[int]]:
+    """The rows of the summary, grouped by their setting but for some of its columns."""
+    groups: dict[Any, list[int]] = {}
+    for row, entry in enumerate(stored.entries):
+        groups.setdefault(tuple(_setting(entry, without).values()), []).append(row)
+    return list(groups.values())
 
 
-def _add_curves(page: Page, stored: Stored, styles: plots.Styles) -> None:
-    groups = _grouped(page, stored.entries)
-    titles = [title or game_title(entries[0]) for title, entries in groups.items()]
-    figure, axes = plots.panels(titles, styles)
-    for panel, entries in zip(axes, groups.values(), strict=True):
-        plots.draw_curves(panel, {entry.label: entry.result for entry in entries}, styles)
-    broken = {rule for entry in stored.entries for rule in entry.game.get("uncovered", ())}
-    notes = "".join(note for rule, note in _OTHER_COMPARISONS.items() if rule in broken)
-    page.figure("regret", figure, f"Regret against the best single arm so far. {notes}{INTERVALS}")
+def _setting(entry: Entry, without: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name, value in entry.setting.items() if name not in without}
 
 
-def _add_against(page: Page, stored: Stored, parameter: str, styles: plots.Styles) -> None:
-    groups = _grouped(page, stored.entries, without=parameter)
-    figure, axes = plots.panels(list(groups), styles)
-    for panel, entries in zip(axes, groups.values(), strict=True):
-        plots.draw_against(panel, parameter, by_policy(entries, parameter), styles)
-    page.figure(f"regret-by-{parameter}", figure, "Final regret, with 95% intervals.")
+def _styles(stored: Stored, labels: Sequence[str]) -> plots.Styles:
+    styles = plots.policy_styles([*dict.fromkeys([*stored.policies, *labels])])
+    return {label: styles[label] for label in dict.fromkeys(labels)}
 
 
-def _add_against_bits(page: Page, stored: Stored, styles: plots.Styles) -> None:
-    """Where policies differ in what they send. A swept rule of messages shares one panel."""
-    groups: dict[str, list[Entry]] = {}
-    for entry in stored.entries:
-        shown = {key: value for key, value in entry.setting.items() if key not in _MESSAGE_RULES}
-        groups.setdefault(describe(shown), []).append(entry)
-    differing = [pair for pair in groups.items() if len({e.result.bits for e in pair[1]}) > 1]
-    if differing := differing[:_MAX_PANELS]:
-        page.heading("Regret against bits")
-        figure, axes = plots.panels([t or game_title(all_[0]) for t, all_ in differing], styles)
-        for panel, (_, entries) in zip(axes, differing, strict=True):
-            plots.draw_against_bits(panel, [(e.label, e.result) for e in entries], styles)
-        page.figure("regret-against-bits", figure, "Final regret, with 95% intervals.")
+def _figure(
+    page: Page,
+    stored: Stored,
+    summary: pd.DataFrame,
+    x: str,
+    panels: list[list[int]],
+    along_x: Sequence[str] = (),
+) -> Figure:
+    """What `plot` draws, in panels with the same axes. Each varied value has its own line."""
+    if len(panels) > _MAX_PANELS:
+        page.text(f"The first {_MAX_PANELS} of {len(panels):,} settings are drawn.")
+    tables, titles = [], []
+    for rows in panels[:_MAX_PANELS]:
+        entries = [stored.entries[row] for row in rows]
+        labelled = summary.iloc[rows].assign(policy=[e.label_without(x) for e in entries])
+        if labelled.get(x) is None or labelled[x].notna().any():
+            tables.append(table_to_draw(labelled, entries, x, "regret")[0])
+            title = describe(_setting(entries[0], [x, *along_x]))
+            titles.append(title or game_title(entries[0]) * (x not in stored.columns))
+    whole = pd.concat(tables)
+    styles = _styles(stored, whole["policy"].unique())
+    figure, axes = plots.panels(titles, styles, "xy" if whole[x].dtype.kind in "if" else "y")
+    for panel, table in zip(axes, tables, strict=True):
+        plots.draw(panel, table, x, styles)
+    for panel in axes:
+        plots.fit_x_axis(panel, whole[x])
+    return figure
 
 
 def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
@@ -128,14 +167,7 @@ def _add_agents(page: Page, entries: list[Entry], styles: plots.Styles) -> None:
     plots.draw_against(axes, "Node", series, styles)
     axes.set_ylabel("Regret")
     figure.set_figwidth(max(figure.get_figwidth(), 0.28 * len(labels)))
-    page.figure("regret-by-agent", figure, "Final regret, with 95% intervals.")
-
-
-def by_policy(entries: Iterable[Entry], parameter: str) -> dict[str, dict[Any, Any]]:
-    series: dict[str, dict[Any, Any]] = {}
-    for entry in entries:
-        series.setdefault(entry.label, {})[entry.setting[parameter]] = entry.regrets
-    return series
+    page.figure("regret-by-agent", figure, _FINAL)
 
 
 def game_title(entry: Entry) -> str:
@@ -147,19 +179,35 @@ def game_title(entry: Entry) -> str:
 
 
 def mean_regret(entry: Entry) -> str:
-    return with_interval(entry.regrets.mean(), float(half_width(entry.regrets)))
+    return _mean(entry.regrets)
 
 
-def _regret_row(entry: Entry) -> dict[str, Any]:
-    worst = entry.worst_regrets
-    return {
-        **entry.setting,
-        "Policy": entry.label,
-        "Runs": len(worst),
-        "Mean regret": mean_regret(entry),
-        WORST_OF_A_RUN: with_interval(worst.mean(), float(half_width(worst))),
-        **communication(entry),
-    }
+def _regret_rows(stored: Stored) -> Iterator[dict[str, Any]]:
+    for rows in _panels(stored):
+        entries = [stored.entries[row] for row in rows]
+        best = min(entries, key=lambda entry: (entry.partial, entry.regrets.mean()))
+        for entry in entries:
+            yield {
+                **entry.setting,
+                "Policy": entry.label,
+                "Runs": len(entry.result.seeds),
+                "Mean regret": mean_regret(entry),
+                "Difference from the best": _mean(paired_differences(entry, best))
+                * (entry is not best),
+                WORST_OF_A_RUN: _mean(entry.worst_regrets),
+                **communication(entry),
+            }
+
+
+def _mean(runs: Floats) -> str:
+    return with_interval(runs.mean(), float(half_width(runs))) if len(runs) else ""
+
+
+def _tuned_row(row: dict[str, Any]) -> dict[str, Any]:
+    remark = "At an end of its range. A wider one may hold a better value." * row.pop("at_an_end")
+    names = {name: name.capitalize() for name in ("policy", "parameter", "value")}
+    cells = {names.get(name, name): "" if v is math.nan else v for name, v in row.items()}
+    return cells | {"Remark": remark}
 
 
 def communication(entry: Entry) -> dict[str, str]:
@@ -204,5 +252,7 @@ def add_configuration(page: Page, stored: Stored) -> None:
     for read, arms in dict.fromkeys((g["losses_read"], tuple(g["arm_names"] or ())) for g in games):
         page.text(f"Loss table: {read}. Its arms: {describe(', '.join(arms))}.")
     page.text(json.dumps(stored.manifest["config"], indent=2, ensure_ascii=False), "code")
+    for line in listing(stored.manifest):
+        page.text(f"{line}.")
     for versions in stored.manifest["versions"]:
         page.text("Played with " + ", ".join(map(" ".join, versions.items())) + ".")

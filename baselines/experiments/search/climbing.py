@@ -47,6 +47,7 @@ class Search:
     budget: int
     seed: int
     seeds_from: int = 0
+    survives_ctrl_c: bool = True
     trials: list[Trial] = field(default_factory=list)
     interrupted: bool = False
 
@@ -85,7 +86,7 @@ class Search:
             self._final(rivals)
             self._challenge([self._finalists[0], *challengers(self._finalists[0])])
         except KeyboardInterrupt:
-            if all(trial.cost == np.inf for trial in self.trials):
+            if not self.survives_ctrl_c or all(trial.cost == np.inf for trial in self.trials):
                 raise
             self.interrupted = True
             warnings.warn("Interrupted. Measuring the best candidate so far.", stacklevel=1)

@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.engine.jobs import Job, Proof
+from baselines.engine.jobs import MAX_APART, TUNING_SEEDS, Job, Proof
 from baselines.engine.result import Result
 from baselines.engine.simulate import executor_for, outcomes_of, result_of
 from baselines.errors import ProofError, explain, is_the_games
@@ -85,60 +86,66 @@ def tune_on(
         raise ValueError('space must name a parameter, as in {"learning_rate": (0.001, 1.0)}.')
     for name in space.keys() & params.keys():
         raise ValueError(f"{name} is both searched and fixed. Keep one.")
-    team = Team.of(policy, params, games[0].game.n_agents)
-    axes = [Axis.of(name, values, team) for name, values in space.items()]
-    on_threads = all(Job(team, game, pad, range(0)).suits_threads for game, pad, *_ in games)
+    teams = [Team.of(policy, params, scored.game.n_agents) for scored in games]
+    axes = [Axis.of(name, values, teams[0]) for name, values in space.items()]
+    on_threads = all(Job(teams[0], game, pad, range(0)).suits_threads for game, pad, *_ in games)
     with closing(executor_for(on_threads, jobs)) as executor:
-        judge = Judge(policy, params, games, executor)
+        judge = _Judge(teams, games, executor)
         for candidate in corners(axes):
             judge.check(candidate)
-        return best_parameters(judge, axes, budget, seed, progress)
+        search = Search(partial(_params_at, axes), judge.costs, budget, seed)
+        finalists = _finalists(search, axes, progress)
+        best, worst, result, cut_short = judge.measure_first_sound(finalists, search)
+    trials = [{"params": _params_at(axes, at), "score": cost} for at, cost, _ in search.trials]
+    score = result.mean_regret / games[worst].unit
+    return Tuned(best, result, score, worst, trials, search.interrupted or cut_short)
 
 
-def best_parameters(
-    judge: "Judge",
-    axes: Sequence[Axis],
-    budget: int,
-    seed: int,
-    progress: bool,
-    seeds_from: int = 0,
-) -> Tuned:
-    def params_at(point: Floats) -> dict[str, Any]:
-        return {axis.name: axis.at(place) for axis, place in zip(axes, point, strict=True)}
+def best_values(job: Job, axes: Sequence[Axis], seed: int, executor: Executor) -> dict[str, Any]:
+    """For the job's team and game, on seeds that nothing else plays. The caller measures them."""
+    judge = _Judge([job.team], [ScoredGame(job.game, job.pad_inbox, 1.0)], executor)
+    search = Search(
+        partial(_params_at, axes),
+        judge.costs,
+        DEFAULT_BUDGET,
+        seed % MAX_APART,
+        seeds_from=TUNING_SEEDS,
+        survives_ctrl_c=False,
+    )
+    if finalists := _finalists(search, axes, progress=False):
+        return finalists[0]
+    raise judge.errors[0]
 
-    search = Search(params_at, judge.costs, budget, seed, seeds_from)
+
+def _params_at(axes: Sequence[Axis], point: Floats) -> dict[str, Any]:
+    return {axis.name: axis.at(place) for axis, place in zip(axes, point, strict=True)}
+
+
+def _finalists(search: Search, axes: Sequence[Axis], progress: bool) -> list[dict[str, Any]]:
     scouts = _scouts(axes, search)
 
     def challengers(winner: Mapping[str, Any]) -> list[dict[str, Any]]:
         """A climb ranks a list's values by a few runs, so all get a fair race at the end."""
         if len(scouts) == search.budget and all(axis.kind == "choice" for axis in axes):
-            others = [params_at(point) for point in scouts]
+            others = [_params_at(axes, point) for point in scouts]
         else:
             lists = (a for a in axes if a.kind == "choice" and len(a.values) <= search.budget)
             others = [{**winner, axis.name: value} for axis in lists for value in axis.values]
         return [other for other in others if any(other[n] is not winner[n] for n in winner)]
 
-    finalists = search.finalists(scouts, _STEP, [], progress, challengers)
-    best, worst, result, cut_short = judge.measure_first_sound(finalists, search)
-    trials = [{"params": params_at(point), "score": cost} for point, cost, _ in search.trials]
-    score = result.mean_regret / judge.games[worst].unit
-    return Tuned(best, result, score, worst, trials, search.interrupted or cut_short)
+    return search.finalists(scouts, _STEP, [], progress, challengers)
 
 
-class Judge:
+class _Judge:
     """Plays candidates on every game. One that fails counts as the worst."""
 
     def __init__(
-        self,
-        policy: Any,
-        fixed: Mapping[str, Any],
-        games: Sequence[ScoredGame],
-        executor: Executor,
+        self, teams: Sequence[Team], games: Sequence[ScoredGame], executor: Executor
     ) -> None:
-        self._policy, self._fixed, self.games, self._executor = policy, fixed, games, executor
+        self._teams, self._games, self._executor = teams, games, executor
         self.units = np.array([game.unit for game in games])
         self._proved = False
-        self._errors: list[BaseException] = []
+        self.errors: list[BaseException] = []
 
     def check(self, candidate: Mapping[str, Any]) -> None:
         for job in self._jobs(candidate, range(1), Proof.NONE):
@@ -175,13 +182,12 @@ class Judge:
                 return best, worst, result_of(jobs[worst], {}), True
             except (Exception, SystemExit) as error:
                 self._leave_out(error, Proof.AGAIN)
-        raise self._errors[-1 if finalists else 0]
+        raise self.errors[-1 if finalists else 0]
 
     def _jobs(self, candidate: Mapping[str, Any], seeds: range, proof: Proof) -> list[Job]:
-        given = {**self._fixed, **candidate}
         return [
-            Job(Team.of(self._policy, given, game.n_agents), game, pad_inbox, seeds, proof)
-            for game, pad_inbox, *_ in self.games
+            Job(team.with_params(candidate), game, pad_inbox, seeds, proof)
+            for team, (game, pad_inbox, *_) in zip(self._teams, self._games, strict=True)
         ]
 
     def _scores(self, candidates: Sequence[Any], seeds: range, proof: Proof) -> Floats:
@@ -190,19 +196,21 @@ class Judge:
         regrets = np.full((len(jobs), len(seeds)), np.inf)
         for number, outcome in outcomes_of(jobs, self._executor):
             if isinstance(outcome, Result):
-                regrets[number] = run_regrets(outcome, self.games[number % len(self.games)].agents)
+                regrets[number] = run_regrets(
+                    outcome, self._games[number % len(self._games)].agents
+                )
             else:
                 self._leave_out(outcome, proof)
-        return regrets.reshape(len(candidates), len(self.games), -1) / self.units[:, None]
+        return regrets.reshape(len(candidates), len(self._games), -1) / self.units[:, None]
 
     def _leave_out(self, error: BaseException, proof: Proof) -> None:
         if isinstance(error, SchedulerLostError):
             raise error
         if is_the_games(error) or (isinstance(error, ProofError) and proof is not Proof.NONE):
             raise error  # a fault of the game or the class, so no candidate's score can be trusted
-        if not self._errors:
+        if not self.errors:
             warnings.warn(f"Some candidates are left out: they fail {explain(error)}", stacklevel=1)
-        self._errors = [*self._errors[:1], error]
+        self.errors = [*self.errors[:1], error]
 
 
 def _scouts(axes: Sequence[Axis], search: Search) -> Floats:

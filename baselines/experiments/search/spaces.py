@@ -46,6 +46,10 @@ class Axis:
         digits = 3 + max(0, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)) - 0.5))
         return min(max(float(f"{value:.{digits}g}"), float(low)), float(high))
 
+    def is_at_an_end(self, value: Any) -> bool:
+        """Whether a better value may lie outside the range."""
+        return self.kind != "choice" and not self.at(0.02) < value < self.at(0.98)
+
 
 def corners(axes: Sequence[Axis]) -> list[dict[str, Any]]:
     """A few candidates that together hold every listed value, and both ends of every range."""

@@ -12,3 +12,8 @@ def describe(value: Any) -> str:
     if " at 0x" in text:
         return getattr(value, "__name__", type(value).__name__)
     return text if len(text) <= 200 else text[:199] + "…"
+
+
+def shown(value: Any) -> Any:
+    """As a column of the results holds it."""
+    return value if isinstance(value, str | int | float) else describe(value)

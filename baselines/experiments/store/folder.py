@@ -1,6 +1,7 @@
 """Writing a results folder, without ever mixing or losing runs."""
 
 import json
+import logging
 import os
 import platform
 from collections.abc import Iterator, Mapping
@@ -15,13 +16,17 @@ import numpy as np
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.parts import missing_runs, stored_parts
-from baselines.saving import UNFINISHED, strict_json, write_atomically
+from baselines.saving import UNFINISHED, strict_json, write_if_changed, write_keeping_old
 from baselines.theory.bounds import game_bounds, uncovered
+from baselines.theory.independence import exact_independence_number
 from coop_mab_env import Hunter, Segments, __version__
 from coop_mab_env.core.game import Game
+from coop_mab_env.reading.sources import first_bytes
 
 _PACKAGES = ["numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
 _OURS = [*layout.TABLES, layout.REPORT, layout.FIGURES]
+
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -64,11 +69,19 @@ def adopt(
     for key, game in games.items():
         _write_json(layout.game_path(folder, key), _game_facts(game))
     versions = _versions(folder, planned, earlier["versions"])
-    needs_3 = "par" in planned["config"] or any(game.liars for game in games.values())
-    format_version = 4 if "runs" in planned["cells"][0] else 3 if needs_3 else 2
+    format_version = _format_version(planned, games)
     manifest = {"format_version": format_version, **planned, "versions": versions}
     write_manifest(folder, manifest | {"failures": {}})
     return manifest | {"failures": {}}
+
+
+def _format_version(planned: Mapping[str, Any], games: Mapping[str, Game]) -> int:
+    cells, config = planned["cells"], planned["config"]
+    if layout.has_own_channels(config) or any("varied" in cell for cell in cells):
+        return 5
+    if "runs" in cells[0]:
+        return 4
+    return 3 if "par" in config or any(game.liars for game in games.values()) else 2
 
 
 def _versions(folder: Path, planned: Mapping[str, Any], earlier: list[Any]) -> list[Any]:
@@ -78,18 +91,37 @@ def _versions(folder: Path, planned: Mapping[str, Any], earlier: list[Any]) -> l
         earlier = []
     elif not earlier:  # the manifest was lost
         earlier = [{"coop-mab-env": "of an unknown version"}]
-    now = {"python": platform.python_version(), "coop-mab-env": __version__}
-    now |= {name: version(name) for name in _PACKAGES}
+    now = present_versions()
     will_play = any(missing_runs(parts, planned["config"]["runs"]) for parts in held)
     return [*earlier, now] if will_play and now not in earlier else earlier
 
 
+def present_versions() -> dict[str, str]:
+    ours = {"python": platform.python_version(), "coop-mab-env": __version__}
+    return ours | {name: version(name) for name in _PACKAGES}
+
+
 def remove_summaries(folder: Path) -> None:
     """They are written again at the end. Until then, an old one could pass for current."""
+    clear_summary_files(folder)
     figures = (f"{layout.FIGURES}/{name}.p[nd][gf]" for name in layout.FIGURE_NAMES)
     for pattern in (*layout.TABLES, layout.REPORT, *figures):
         for file in folder.glob(pattern):
             file.unlink()
+
+
+def has_our_summary(folder: Path) -> bool:
+    file, last_columns = folder / layout.SUMMARY, ",".join(layout.NETWORK_COLUMNS).encode()
+    return file.is_file() and last_columns in first_bytes(file, 2**14)
+
+
+def clear_summary_files(folder: Path) -> None:
+    """Earlier releases left these two names free, so a file that a user wrote is set aside."""
+    is_ours = has_our_summary(folder)
+    for file in filter(Path.is_file, (folder / layout.SUMMARY_TEX, folder / layout.SUMMARY)):
+        if not is_ours:
+            logger.warning("%s is kept as %s.", file, write_keeping_old(file, b""))
+        file.unlink()
 
 
 def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
@@ -112,6 +144,9 @@ def _game_facts(game: Game) -> dict[str, Any]:
         "bounds": None if uncovered(game) else vars(game_bounds(game)),
         "uncovered": uncovered(game),
         "sizes": network.sizes,
+        "mean_degree": network.links.n_directions / game.n_agents,
+        "max_degree": network.links.sizes.max() - 1,
+        "independence_number": exact_independence_number(network.links),
         "nodes": network.nodes,
         "labels": network.labels,
         **({"liars": game.liars} if game.liars else {}),
@@ -123,9 +158,7 @@ def _as_saved(adversary: Any) -> Any:
 
 
 def _write_json(file: Path, content: Any, indent: int | None = None) -> None:
-    text = strict_json(content, str, indent=indent, default=_as_json).encode()
-    if not file.is_file() or file.read_bytes() != text:
-        write_atomically(file, text)
+    write_if_changed(file, strict_json(content, str, indent=indent, default=_as_json).encode())
 
 
 def _as_json(value: Any) -> Any:

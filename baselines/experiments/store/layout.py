@@ -2,13 +2,15 @@
 
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """A folder gets the lowest version from which an earlier release reads right figures.
 
 Version 3 adds liars and par to version 2, and version 4 adds each cell's own number of runs.
+Version 5 adds varied parameters, and channels of which an empty one costs nothing.
 """
 MANIFEST = "manifest.json"
 RESULTS = "results.csv"
@@ -19,8 +21,12 @@ PARTS = "parts"
 GAMES = "games"
 TRACES = "traces"
 SET_ASIDE = "set-aside"
+SOURCES = "sources"
+CHOICE = "choice.json"
+TUNED = "tuned.csv"
+SUMMARY, SUMMARY_TEX = "summary.csv", "summary.tex"
 TABLES = [
-    *(RESULTS, AGENTS, "leaderboard.csv", "differences.csv"),
+    *(RESULTS, AGENTS, TUNED, "leaderboard.csv", "differences.csv"),
     *("networks.csv", "percentiles.csv", "verdicts.csv"),
 ]
 FIGURE_NAMES = [
@@ -29,6 +35,14 @@ FIGURE_NAMES = [
     *("arms", "arms-over-time", "degree", "delay", "sparsity", "scaling", "network"),
     *("long-delay", "star-leaves", "no-centers", "arms-and-delay", "unequal-delays"),
 ]
+NETWORK_COLUMNS = ("n_agents", "mean_degree", "max_degree", "independence_number")
+COLUMNS = {
+    *("policy", "run", "seed", "regret", "worst_regret", "messages", "bits", "study"),
+    *("rounds", "curve", "agent_regret", "nodes", "lying", "agent", "node", "label", "honest"),
+    *("runs", "low", "high", "difference", "difference_low", "difference_high", "round"),
+    *("parameter", "value", "at_an_end", *NETWORK_COLUMNS),
+}
+"""Those of our own tables, whose names no varied parameter may take."""
 _KEY = re.compile(r"[0-9a-f]+")
 
 
@@ -37,6 +51,12 @@ class DamagedError(ValueError):
         super().__init__(
             f"{file} is damaged ({cause}). Delete it, then repeat the command that made the folder."
         )
+        self.file = file
+
+
+def has_own_channels(config: Mapping[str, Any]) -> bool:
+    """Whether each policy pays only for the fields that it declares."""
+    return config.get("channels") == "own" or config.get("track") == "messages"
 
 
 def game_path(folder: Path, game_key: str) -> Path:

@@ -1,6 +1,8 @@
 """Reading a results folder."""
 
+import functools
 import logging
+import math
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,9 +13,14 @@ import pandas as pd
 
 from baselines.engine.result import Result, Run
 from baselines.experiments.store import layout
+from baselines.experiments.store.describe import describe
 from baselines.experiments.store.parts import read_part, stored_parts
+from baselines.theory.bounds import AWAKE, HONEST, LINKS_UP
 from coop_mab_env.arrays import Floats
+from coop_mab_env.core.game import header_bits
 from coop_mab_env.reading.sources import user_path
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,8 @@ class Entry:
     first_seed: int
     planned: int
     """The number of runs that were asked for."""
+    varied: dict[str, Any]
+    """Its value of each parameter that its label varies."""
 
     @property
     def partial(self) -> bool:
@@ -34,9 +43,14 @@ class Entry:
 
     @property
     def label(self) -> str:
-        """Its name in tables and figures. The runs that a policy survived are no fair sample."""
+        """Its name in tables and figures."""
+        return self.label_without("")
+
+    def label_without(self, parameter: str) -> str:
+        """It marks missing runs, since those that a policy survived are no fair sample."""
+        values = describe({name: v for name, v in self.varied.items() if name != parameter})
         mark = f" [{len(self.result.seeds):,} of {self.planned:,} runs]"
-        return self.policy + mark * self.partial
+        return self.policy + f" ({values})" * bool(values) + mark * self.partial
 
     @property
     def regrets(self) -> Floats:
@@ -59,6 +73,17 @@ class Stored:
     @property
     def columns(self) -> list[str]:
         return list(self.manifest["cells"][0]["setting"])
+
+    @functools.cached_property
+    def varied(self) -> list[str]:
+        """The parameters that any policy varies."""
+        names = (name for cell in self.manifest["cells"] for name in cell.get("varied", ()))
+        return list(dict.fromkeys(names))
+
+    def identity(self, entry: Entry) -> dict[str, Any]:
+        """The columns that start each of its rows."""
+        varied = {name: entry.varied.get(name, math.nan) for name in self.varied}
+        return {**entry.setting, "policy": entry.policy, **varied}
 
     @property
     def policies(self) -> list[str]:
@@ -104,18 +129,17 @@ class Stored:
     def rows(self) -> Iterator[dict[str, Any]]:
         """One for each run, as in results.csv."""
         for entry in self.entries:
-            result = entry.result
+            result, identity, bits = entry.result, self.identity(entry), _message_bits(entry.game)
             columns = result.seeds, entry.regrets, entry.worst_regrets, result.run_messages
             for seed, regret, worst, sent in zip(*(c.tolist() for c in columns), strict=True):
                 yield {
-                    **entry.setting,
-                    "policy": entry.policy,
+                    **identity,
                     "run": seed - entry.first_seed,
                     "seed": seed,
                     "regret": regret,
                     "worst_regret": worst,
                     "messages": sent,
-                    "bits": sent * _message_bits(entry.game),
+                    "bits": sent * bits,
                 }
 
     def frame(self) -> pd.DataFrame:
@@ -153,6 +177,8 @@ def read_folder(folder: Path, known: Iterable[Entry] = ()) -> Stored:
             runs = {number: run for number, run in runs.items() if number < planned}
         if not runs:
             continue
+        if layout.has_own_channels(manifest["config"]):
+            runs = {number: _without_empty_messages(run, game) for number, run in runs.items()}
         first_seed = cell.get("first_seed", manifest["first_seed"])
         result = Result.of(
             [runs[number] for number in sorted(runs)],
@@ -163,12 +189,21 @@ def read_folder(folder: Path, known: Iterable[Entry] = ()) -> Stored:
             path=cell.get("path", ""),
             liars=tuple(game.get("liars", ())),
         )
-        entries.append(Entry(cell["setting"], cell["policy"], game, result, first_seed, planned))
+        about = game, result, first_seed, planned, cell.get("varied", {})
+        entries.append(Entry(cell["setting"], cell["policy"], *about))
     return Stored(folder, manifest, entries)
 
 
 def _message_bits(game: dict[str, Any]) -> int:
     return game.get("message_bits") or game["bits"] // max(game["messages"], 1)
+
+
+def _without_empty_messages(run: Run, game: dict[str, Any]) -> Run:
+    """A message that holds nothing need not be sent, unless its absence in some rounds speaks."""
+    is_empty = _message_bits(game) == header_bits(len(game["nodes"]), game["horizon"])
+    game_withholds = {LINKS_UP, AWAKE, HONEST}.intersection(game.get("uncovered", ()))
+    says_nothing = is_empty and (run.messages == game["messages"] or game_withholds)
+    return run._replace(messages=0) if says_nothing else run
 
 
 def _as_tuples(node: Any) -> Any:
@@ -194,19 +229,22 @@ def load_results(folder: str | os.PathLike) -> pd.DataFrame:
     Args:
         folder: A results folder.
     """
+    found = read_all(folder)
+    if found[0].folder == user_path(folder):
+        return found[0].frame()
+    frames = [stored.frame().assign(study=stored.folder.name) for stored in found]
+    return pd.concat(frames, ignore_index=True)
+
+
+def read_all(folder: str | os.PathLike) -> list[Stored]:
+    """A results folder, or each study of one from `reproduce`, with a warning of missing runs."""
     path = user_path(folder)
-    if studies := study_folders(path):
-        frames = [_frame(study).assign(study=study.name) for study in studies]
-        return pd.concat(frames, ignore_index=True)
-    return _frame(path)
-
-
-def _frame(folder: Path) -> pd.DataFrame:
-    stored = read_folder(folder)
-    if partial := dict.fromkeys(entry.label for entry in stored.entries if entry.partial):
-        logging.getLogger(__name__).warning(
-            "Runs are missing from %s, which may bias a mean: %s.", folder, ", ".join(partial)
-        )
-    if stored.is_unfinished:
-        logging.getLogger(__name__).warning("%s is unfinished. Repeat its command.", folder)
-    return stored.frame()
+    found = [read_folder(each) for each in study_folders(path) or [path]]
+    for stored in found:
+        if partial := ", ".join(dict.fromkeys(e.label for e in stored.entries if e.partial)):
+            logger.warning(
+                "Runs are missing from %s, which may bias a mean: %s.", stored.folder, partial
+            )
+        elif stored.n_missing or stored.is_unfinished:
+            logger.warning("%s is unfinished. Repeat its command.", stored.folder)
+    return found

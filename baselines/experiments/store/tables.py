@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,37 +15,55 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(file: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    write_atomically(file, csv_text(rows).encode(errors="backslashreplace"))
+
+
+def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for number, row in enumerate(rows):
         if number == 0:
             writer.writerow(map(_as_cell, row))
         writer.writerow(map(_as_cell, row.values()))
-    write_atomically(file, text.getvalue().encode(errors="backslashreplace"))
+    return text.getvalue()
 
 
 def _as_cell(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running a user's label as a formula."""
     if isinstance(value, str) and value.lstrip(" ").startswith(_STARTS_A_FORMULA):
         return "'" + value
-    return value
+    return "" if value is math.nan else value
+
+
+def tables_of(stored: Stored) -> dict[str, Iterator[dict[str, Any]]]:
+    """The rows of each table, by the name of its file."""
+    tables = {layout.RESULTS: stored.rows(), layout.AGENTS: _agent_rows(stored)}
+    is_tuned = any("tuned" in cell for cell in stored.manifest["cells"])
+    return tables | ({layout.TUNED: tuned_rows(stored)} if is_tuned else {})
 
 
 def write_tables(stored: Stored) -> None:
-    write_csv(stored.folder / layout.RESULTS, stored.rows())
-    write_csv(stored.folder / layout.AGENTS, _agent_rows(stored))
+    for name, rows in tables_of(stored).items():
+        write_csv(stored.folder / name, rows)
+
+
+def tuned_rows(stored: Stored) -> Iterator[dict[str, Any]]:
+    for cell in stored.manifest["cells"]:
+        varied = {name: cell.get("varied", {}).get(name, math.nan) for name in stored.varied}
+        for name, value in cell.get("tuned", {}).items():
+            chosen = {"parameter": name, "value": value, "at_an_end": name in cell["at_an_end"]}
+            yield {**cell["setting"], "policy": cell["policy"], **varied, **chosen}
 
 
 def _agent_rows(stored: Stored) -> Iterator[dict[str, Any]]:
     has_liars, any_partial = stored.has_liars, any(entry.partial for entry in stored.entries)
     for entry in stored.entries:
-        liars = set(entry.result.liars)
+        liars, identity = set(entry.result.liars), stored.identity(entry)
         regrets = entry.result.regret.mean(axis=0).tolist()
         agents = zip(entry.result.nodes, entry.game["labels"], regrets, strict=True)
         for index, (node, label, regret) in enumerate(agents):
             yield {
-                **entry.setting,
-                "policy": entry.policy,
+                **identity,
                 "agent": f"agent_{index}",
                 "node": node,
                 "label": label,

@@ -1,51 +1,63 @@
-"""What an entry's messages hold in the `messages` track, where it pays for each field in bits."""
+"""What a policy's messages hold, where it pays only for the fields that it declares."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from baselines.actors.policy import FeaturePolicy
-from baselines.experiments.sweeps.plan import Contender
 from baselines.policies.catalog import builtin_name
-from baselines.teams.team import Team
 from coop_mab_env import checks
+from coop_mab_env.core.settings import FACTS, MAX_MESSAGE_SIZE
 
 _EXAMPLE = 'channel = {"message_size": 4, "share": ()}'
+_LONE = ("exp3", "exp3-ix", "tsallis-inf", "uniform", "selfish-klucb", "mctopm")
 
 
-def channel_of(entry: Contender, offered: Mapping[str, Any]) -> dict[str, Any]:
+def channel_of(targets: Iterable[Any], label: str, offered: Mapping[str, Any]) -> dict[str, Any]:
     """A policy's `channel` attribute may narrow the `message_size` and `share` that are offered.
 
-    A team's messages hold all that any of its members needs.
+    Args:
+        targets: The members of a team, whose messages hold all that any of them needs.
+        offered: The game's `n_arms` and `share`, and its `message_size` if it limits that.
     """
-    members = entry.policy.values() if isinstance(entry.policy, Mapping) else [entry.policy]
-    targets = [Team.of(member, entry.params, 1).groups[0].target for member in members]
-    channels = [{**offered, **_own_channel(target, entry, offered)} for target in targets]
+    channels = [_own_channel(target, label, offered) for target in targets]
     shared = dict.fromkeys(fact for channel in channels for fact in channel["share"])
     return {"message_size": max(c["message_size"] for c in channels), "share": tuple(shared)}
 
 
-def _own_channel(target: Any, entry: Contender, offered: Mapping[str, Any]) -> dict[str, Any]:
+def _own_channel(target: Any, label: str, offered: Mapping[str, Any]) -> dict[str, Any]:
+    n_arms, most = offered["n_arms"], offered.get("message_size", MAX_MESSAGE_SIZE)
+    if name := builtin_name(target):  # if it needs more than is offered, its own check says so
+        size, facts = _built_in_channel(name, n_arms)
+        share = tuple(fact for fact in facts if fact in offered["share"])
+        return {"message_size": min(size, most), "share": share}
     channel = getattr(target, "channel", None)
     if isinstance(target, FeaturePolicy):
-        channel = target.channel_for(offered["n_arms"])
-    if channel is None:
-        return _built_in_channels(offered["n_arms"]).get(builtin_name(target) or "", {})
+        channel = target.channel_for(n_arms)
+    channel = {} if channel is None else channel
     if not isinstance(channel, Mapping) or channel.keys() - {"message_size", "share"}:
-        raise ValueError(f"The channel of {entry.label!r} is {channel!r:.60}. Write {_EXAMPLE}.")
-    size, share = ({**offered, **channel}[name] for name in ("message_size", "share"))
-    size = checks.whole_number(
-        f"The message_size of {entry.label!r}", size, 0, offered["message_size"]
-    )
+        raise ValueError(f"The channel of {label!r} is {channel!r:.60}. Write {_EXAMPLE}.")
+    size = channel.get("message_size", offered.get("message_size", 0))
+    size = size(n_arms) if callable(size) else size
+    size = checks.whole_number(f"The message_size of {label!r}", size, 0, most)
+    share = channel.get("share", offered["share"])
     if not isinstance(share, list | tuple) or any(fact not in offered["share"] for fact in share):
         raise ValueError(
-            f"The channel of {entry.label!r} shares {share!r:.60}, but this track offers only "
+            f"The channel of {label!r} shares {share!r:.60}, but this game offers only "
             f"{offered['share']}. Give a tuple of those, or ()."
         )
     return {"message_size": size, "share": tuple(share)}
 
 
-def _built_in_channels(n_arms: int) -> dict[str, dict[str, Any]]:
-    """Of the policies that read no fact of their neighbours."""
-    sizes = {"fedexp3": n_arms, "dducb": 2 * n_arms, "gosine": 1}
-    sizes |= dict.fromkeys(("exp3", "exp3-ix", "tsallis-inf", "uniform"), 0)
-    return {name: {"message_size": size, "share": ()} for name, size in sizes.items()}
+def _built_in_channel(name: str, n_arms: int) -> tuple[int, tuple[str, ...]]:
+    """The numbers that it writes, and the facts that it reads.
+
+    They are not class attributes, which a subclass that listens to more would inherit.
+    """
+    return {
+        **dict.fromkeys(_LONE, (0, ())),
+        **dict.fromkeys(("coop-ucb", "coop-thompson"), (0, ("arm", "loss"))),
+        **dict.fromkeys(("consensus-ucb", "dec-thompson"), (2 * n_arms, ("arm", "loss"))),
+        "fedexp3": (n_arms, ()),
+        "dducb": (2 * n_arms, ()),
+        "gosine": (1, ()),
+    }.get(name, (0, FACTS))

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from baselines.experiments.store.keys import digest
+from baselines.experiments.sweeps.inputs import Inputs
 from baselines.experiments.sweeps.rule_files import BASE_CLASSES, names_a_class, rule_from_file
 from coop_mab_env import LossTable, checks, graphs, losses, read_contacts, read_graph, read_losses
 from coop_mab_env.core.game import Game, network_of
@@ -16,7 +17,6 @@ from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import MAX_ROUNDS, Settings
 from coop_mab_env.faces.parallel import ENV_ID
 from coop_mab_env.losses.synthetic import ADVERSARIES
-from coop_mab_env.reading.sources import user_path
 
 
 class GameBuilder:
@@ -28,8 +28,8 @@ class GameBuilder:
     `file.py:Class`, or `{name = "file.py:Class", arguments}`.
     """
 
-    def __init__(self, base: Path = Path()) -> None:
-        self._base = base
+    def __init__(self, inputs: Inputs | Path = Path()) -> None:
+        self._inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
         self._known: dict[Any, tuple[Any, Any]] = {}
 
     def build(self, options: Mapping[str, Any]) -> tuple[Game, Settings]:
@@ -57,7 +57,7 @@ class GameBuilder:
 
     def _rule(self, name: str, value: Any) -> Any:
         if name in BASE_CLASSES and names_a_class(value):
-            return rule_from_file(name, value, self._base)
+            return rule_from_file(name, value, self._inputs)
         if not isinstance(value, str | Path) or name in ("lie", "feedback"):
             return value
         text = str(value)
@@ -65,7 +65,7 @@ class GameBuilder:
             return value
         read = _read_arm_sets if name == "available" else read_losses
         try:
-            table = read(self._base / user_path(text))
+            table = read(self._inputs.locate(text))
         except ValueError as error:
             raise ValueError(
                 f"{name} is read as a loss table of 0 and 1 would be. {error}"
@@ -121,7 +121,7 @@ class GameBuilder:
 
     def adversary(self, choice: Any, shuffle: bool = True) -> losses.Adversary:
         if names_a_class(choice):
-            return rule_from_file("losses", choice, self._base)
+            return rule_from_file("losses", choice, self._inputs)
         if not isinstance(choice, Mapping):
             return losses.load_adversary(self._located(choice, losses.names_a_file), shuffle)
         if "name" not in choice:
@@ -150,14 +150,14 @@ class GameBuilder:
         for key, kinds in (("encoding", str), ("sheet", str | int)):
             if options.get(key) is not None and not isinstance(options[key], kinds):
                 raise ValueError(f"The {key} of {what} is {options[key]!r:.60}. Name it in quotes.")
-        return {"path": self._base / user_path(file), **options}
+        return {"path": self._inputs.locate(file), **options}
 
     def _located(self, value: Any, names_a_file: Callable[[Any], bool]) -> Any:
         if not isinstance(value, str | Path):
             return value
-        path = self._base / user_path(value)
         built_in = str(value).partition(":")[0] in graphs.FAMILIES or value in ADVERSARIES
-        return path if names_a_file(value) or (not built_in and path.is_file()) else value
+        is_file = names_a_file(value) or (not built_in and self._inputs.place_of(value).is_file())
+        return self._inputs.locate(value) if is_file else value
 
 
 def _read_arm_sets(file: Path) -> LossTable:

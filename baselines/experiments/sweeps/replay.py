@@ -19,8 +19,6 @@ from baselines.experiments.sweeps.plan import Cell
 
 _SECONDS = 4
 _ALWAYS = 50
-_ROUNDING = {"batched": 1e-5}
-"""A network in single precision rounds differently in batches of different sizes."""
 
 logger = logging.getLogger(__name__)
 
@@ -88,7 +86,7 @@ def _replays(
             continue
         part = stored[cell.key][0]
         sample = cell, part, len(part) if cell.job.path == "batched" else 1
-        values = {(cell.label, *item) for item in [("", ""), *cell.columns.items()]}
+        values = {(cell.label, *item) for item in [("", ""), *cell.place.items()]}
         grows = parts.missing_runs(stored[cell.key], len(cell.job.seeds))
         (needed if grows or values - seen else others).append(sample)
         seen |= values
@@ -116,8 +114,13 @@ def _repeats(job: Job, played: list[Run]) -> bool:
     return all(_alike(job.play(), played, job) for _ in range(2))
 
 
+def rounding_on(path: str) -> float:
+    """A network in single precision rounds differently in batches of different sizes."""
+    return 1e-5 if path == "batched" else 1e-9
+
+
 def _alike(runs: Sequence[Any], others: Sequence[Any], job: Job) -> bool:
-    rounding = _ROUNDING.get(job.path, 1e-9)
+    rounding = rounding_on(job.path)
     return all(
         np.shape(value) == np.shape(other) and np.allclose(value, other, rounding, rounding)
         for pair in zip(runs, others, strict=True)

@@ -24,7 +24,7 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
             f"{folder} holds a board of suite {suite}'s {track} track. Choose another folder."
         )
     for cell in earlier["cells"]:
-        parts, what = stored_parts(folder, cell["key"]), cell_name(cell["policy"], cell["setting"])
+        parts, what = stored_parts(folder, cell["key"]), cell_name(cell["policy"], _place(cell))
         if parts and cell["key"] not in planned:
             raise ValueError(
                 f"{folder} holds results of a different configuration: its runs of {what} are "
@@ -43,6 +43,10 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
     return plan
 
 
+def _place(cell: Mapping[str, Any]) -> dict[str, Any]:
+    return {**cell["setting"], **cell.get("varied", {})}
+
+
 def _with_earlier_keys(cells: list[Cell], earlier: list[dict[str, Any]]) -> list[Cell]:
     """Outside code claims the runs stored under its label, or under one that has gone.
 
@@ -54,17 +58,17 @@ def _with_earlier_keys(cells: list[Cell], earlier: list[dict[str, Any]]) -> list
     now = dict.fromkeys(cell.label for cell in cells if cell.code)
     gone, new = [old for old in before if old not in now], [n for n in now if n not in before]
     renamed = dict(zip(new, gone, strict=False))
-    by_game = {(cell["policy"], cell["game"]): cell["key"] for cell in earlier}
-    by_setting = {(cell["policy"], digest(cell["setting"])): cell["key"] for cell in earlier}
+    by_game = {(c["policy"], c["game"], digest(c.get("varied", {}))): c["key"] for c in earlier}
+    by_setting = {(cell["policy"], digest(_place(cell))): cell["key"] for cell in earlier}
     known = {(cell["policy"], cell["key"]) for cell in earlier}
     claims = {cell.key: cell.key for cell in cells if (cell.label, cell.key) in known}
     taken |= claims.keys()
     # Of the entries that format 1 merged, it played the last.
     for cell in (cell for cell in reversed(cells) if cell.key not in claims):
         label = renamed.get(cell.label, cell.label)
-        key = by_game.get((label, cell.game_key))
+        key = by_game.get((label, cell.game_key, digest(cell.varied)))
         if key is None and not is_builtin_adversary(cell.job.game.adversary):
-            key = by_setting.get((label, digest(cell.columns)))
+            key = by_setting.get((label, digest(cell.place)))
         if cell.code and key and key not in taken:
             claims[cell.key] = key
             taken.add(key)

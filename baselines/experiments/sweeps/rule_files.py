@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from baselines.experiments.sweeps.inputs import Inputs
 from baselines.teams.policy_file import SourcePolicy
 from baselines.teams.resolve import policy_file
 from coop_mab_env import Adversary, Feedback, Lie, Schedule, checks
-from coop_mab_env.reading.sources import user_path
 
 BASE_CLASSES = {"losses": Adversary, "feedback": Feedback, "lie": Lie, "links": Schedule}
 
@@ -19,14 +19,14 @@ def names_a_class(value: Any) -> bool:
     return isinstance(text, str | Path) and (policy_file(str(text)) or str(text)).endswith(".py")
 
 
-def rule_from_file(argument: str, value: Any, base: Path) -> Any:
+def rule_from_file(argument: str, value: Any, inputs: Inputs) -> Any:
     """A table's other keys are the arguments of the class."""
     params = dict(value) if isinstance(value, Mapping) else {"name": value}
     text = str(params.pop("name"))
     if text.endswith(".py"):
         raise ValueError(f"{argument} is {text}. Name the class too, as {text}:MyClass.")
     file, _, name = text.rpartition(":")
-    source, kind = SourcePolicy.from_file(base / user_path(file), name), BASE_CLASSES[argument]
+    source, kind = SourcePolicy.from_file(inputs.locate(file), name), BASE_CLASSES[argument]
     if not (isinstance(source.target, type) and issubclass(source.target, kind)):
         raise ValueError(
             f"{name} in {Path(file).name} cannot be the game's {argument}. Make it a subclass of "

@@ -5,7 +5,8 @@ import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,13 @@ from baselines.experiments.store import folder as store
 from baselines.experiments.store import parts
 from baselines.experiments.store.describe import describe
 from baselines.experiments.store.results import Stored, read_folder
+from baselines.experiments.store.sources import listing
 from baselines.experiments.store.tables import write_tables
 from baselines.experiments.sweeps.plan import Cell, Plan
 from baselines.experiments.sweeps.replay import reusable
 from baselines.experiments.sweeps.resuming import continued
+from baselines.experiments.sweeps.tuning import tuned, with_stored_choice
+from baselines.opened_files import watching_files
 from baselines.progress import progress_bar
 from coop_mab_env.reading.sources import user_path
 
@@ -42,31 +46,49 @@ def run_plan(
     n_workers = worker_count(jobs)
     folder = user_path(out)
     executor: Executor = Processes(n_workers) if scheduler is None else Cluster(scheduler)
-    with closing(executor), store.locked(folder):
+    watching = watching_files(plan.provenance.openings) if plan.provenance else nullcontext()
+    with closing(executor), store.locked(folder), watching:
         earlier = store.earlier_manifest(folder)
         plan = continued(plan, folder, earlier)
+        plan = replace(plan, cells=[with_stored_choice(c, folder, c.key) for c in plan.cells])
         cells = _distinct(plan.cells)
         held = {cell.key: parts.sound_parts(folder, cell.key) for cell in cells}
         code = {cell["key"]: cell.get("code") for cell in earlier["cells"]}
         held = reusable(folder, cells, held, code, executor)
-        cells = [cell for cell in cells if cell.label not in plan.failures]
         games = {cell.game_key: cell.job.game for cell in plan.cells}
-        manifest = store.adopt(folder, plan.manifest(), games, earlier)
+        manifest = store.adopt(
+            folder, plan.manifest() | _sources(plan, folder, earlier), games, earlier
+        )
+        if plan.provenance:
+            plan.provenance.warn_of_gaps()
+        chosen, failures = tuned(plan.cells, folder, plan.config["seed"], executor, progress)
+        cells = [c for c in _distinct(chosen) if not (c.awaits_tuning or c.label in plan.failures)]
+        plan = replace(plan, cells=chosen, failures={**plan.failures, **failures})
+        manifest["cells"] = plan.manifest()["cells"]
         if plan.kind == "benchmark":
             manifest["checks"] = _checks(cells, executor)
-            store.write_manifest(folder, manifest)
+        store.write_manifest(folder, manifest)
         work = _work(cells, held, n_workers)
         total = len(cells) * plan.config["runs"]
         if done := total - sum(len(job.seeds) for _, job in work):
             logger.info("%s of %s runs are already in %s.", f"{done:,}", f"{total:,}", folder)
         with progress_bar("runs", total, done, progress) as advance:
             manifest["failures"] = {**plan.failures, **_play(folder, work, executor, advance)}
+        manifest |= _sources(plan, folder, manifest)  # with the files that the runs have opened
         store.write_manifest(folder, manifest)
+        for line in listing(manifest):
+            logger.info("%s", line)
         stored = read_folder(folder)
         if plan.follow_up:
             stored = _followed_up(plan, stored, manifest, executor, n_workers, progress)
         write_tables(stored)
     return stored
+
+
+def _sources(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> dict[str, Any]:
+    if not plan.provenance:
+        return {}
+    return {"sources": plan.provenance.store(folder, earlier.get("sources", {}))}
 
 
 def _followed_up(
@@ -127,7 +149,7 @@ def _play(
     for index, seeds, outcome in run_jobs([job for _, job in work], executor):
         cell, job = work[index]
         if isinstance(outcome, BaseException):
-            where = f"with {describe(cell.columns)} " if cell.columns else ""
+            where = f"with {describe(cell.place)} " if cell.place else ""
             failures.setdefault(cell.label, where + explain(outcome))
         else:
             first = seeds[0] - cell.job.seeds[0]

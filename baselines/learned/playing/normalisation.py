@@ -14,6 +14,7 @@ from gymnasium.spaces import Box
 
 from baselines.actors.scaling import Scaling, has_gymnasium_normaliser
 from baselines.learned.playing.spaces import is_unbounded
+from baselines.opened_files import report_openings
 from coop_mab_env.reading.sources import checked_file
 
 __all__ = ["Scaling", "keep_signs_of_normalisation", "normaliser_for"]  # pickles name Scaling here
@@ -121,6 +122,7 @@ def _statistics_files(model: Path) -> list[Path]:
 
 def _read(file: str | os.PathLike) -> Any:
     content = checked_file(file, "VecNormalize file", _MAX_BYTES).read_bytes()
+    report_openings([(os.path.abspath(file), False)])  # no sweep names the one beside its model
     try:
         return pickle.loads(content)
     except Exception as error:  # pickle raises several types
