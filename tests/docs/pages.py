@@ -29,7 +29,9 @@ def follow(page, with_commands=False):
     """Run the page in the current folder. Return what each step printed."""
     variables, printed = {"__name__": "__main__"}, []
     for language, text, vary in blocks(page):
-        if language == "python":
+        if file := re.match(r"# (\w+\.py)\n", text):
+            Path(file[1]).write_text(text, "utf-8")
+        elif language == "python":
             with contextlib.redirect_stdout(io.StringIO()) as output:
                 exec(text, variables)
             printed.append(output.getvalue())

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib
 import numpy as np
@@ -11,7 +12,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
-from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from baselines.experiments.report import plots
 from baselines.experiments.store.describe import describe, shown
@@ -24,7 +24,9 @@ from baselines.experiments.store.summaries import (
 )
 from coop_mab_env import checks
 
-_LEGEND_PAD = 0.03
+_LEGEND_PAD = 0.04
+_drawn: "WeakKeyDictionary[Axes, tuple[int, pd.Series]]" = WeakKeyDictionary()
+"""The styles that earlier calls have used on some axes, and the values that lie along them."""
 
 
 def plot(
@@ -63,20 +65,22 @@ def plot(
     checks.known_names("column", [y], ["regret"] if x == "round" else table.select_dtypes("number"))
     table = _selected(table, {} if where is None else where, varied)
     _check_points(table, x, y, varied, list(identities_of(found)))
-    styles = _styles(list(dict.fromkeys(p for stored in found for p in stored.policies)))
     table, y_columns = table_to_draw(table, [entries[row] for row in table.index], x, y)
-    if is_new := ax is None:
+    is_new = ax is None
+    if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
-    assert ax is not None
+    has_free_ticks = ax in _drawn or (ax.xaxis.isDefault_majloc and ax.xaxis.isDefault_majfmt)
+    n_styles, along_x = _drawn.get(ax, (0, None))
+    policies = list(dict.fromkeys(policy for stored in found for policy in stored.policies))
+    along_x = pd.concat([along_x, table[x]]).drop_duplicates()
+    _drawn[ax] = n_styles + len(policies), along_x
     earlier, _ = ax.get_legend_handles_labels()
-    lines = plots.draw(ax, table, x, styles, y_columns)
-    if is_new:
-        plots.fit_x_axis(ax, table[x])
-    elif table[x].dtype.kind == "i" and type(ax.xaxis.get_major_locator()) is AutoLocator:
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 2.5, 5, 10]))
-    name = f"Regret less that of {plots.plain(against, 20)}" if y == "difference" else None
+    lines = plots.draw(ax, table, x, _styles(policies, n_styles), y_columns, along_x)
+    if has_free_ticks:
+        plots.fit_x_axis(ax, along_x, with_scale=is_new)
+    name = plots.plain(f"Regret − {against}", 28) if y == "difference" else None
     ax.set_ylabel(ax.get_ylabel() or name or plots.AXIS_NAMES.get(y, plots.plain(y)))
     _add_legend(ax, [*earlier, *lines])
     return ax
@@ -124,7 +128,7 @@ def _check_points(
         )
 
 
-def _styles(policies: Sequence[str]) -> plots.Styles:
+def _styles(policies: Sequence[str], first: int) -> plots.Styles:
     """By a policy's place in its folder, so that it looks alike in all figures of that folder."""
     cycle = [*matplotlib.rcParams["axes.prop_cycle"]]
     return {
@@ -132,25 +136,33 @@ def _styles(policies: Sequence[str]) -> plots.Styles:
             "color": matplotlib.rcParams["lines.color"],
             "linestyle": plots.LINES[number % len(plots.LINES)],
             "marker": plots.MARKERS[number % len(plots.MARKERS)],
+            **({"markersize": 4.5} if _is_default("lines.markersize") else {}),
             **normalize_kwargs(cycle[number % len(cycle)], Line2D),
         }
-        for number, policy in enumerate(policies)
+        for number, policy in enumerate(policies, first)
     }
+
+
+def _is_default(setting: Any) -> bool:
+    return matplotlib.rcParams[setting] == matplotlib.rcParamsDefault[setting]
 
 
 def _add_legend(axes: Axes, handles: Sequence[Any]) -> None:
     """Above the data, in as many columns as fit, unless the style has its own place for it."""
-    labels, rc = [handle.get_label() for handle in handles], matplotlib.rcParams
-    size = "small" if rc["legend.fontsize"] == "medium" else None
-    options: dict[str, Any] = {"fontsize": size, "handlelength": 2.6, "columnspacing": 0.8}
+    labels = [handle.get_label() for handle in handles]
+    size = "small" if _is_default("legend.fontsize") else None
+    options: dict[str, Any] = {"fontsize": size, "handlelength": 2.4, "columnspacing": 0.8}
     options |= {"labelspacing": 0.25, "handletextpad": 0.5}
-    if rc["legend.loc"] != "best" or not axes.get_autoscaley_on():
+    if not (_is_default("legend.loc") and axes.get_autoscaley_on()):
         axes.legend(handles, labels, **options)
         return
+    figure: Any = axes.figure.figure  # also of a subfigure
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)  # which settles the size of the axes
     room = axes.get_window_extent()
     for columns in range(min(len(handles), 4), 0, -1):
         legend = axes.legend(handles, labels, loc="upper left", ncols=columns, **options)
-        if legend.get_window_extent().width < 0.95 * room.width:
+        if legend.get_window_extent().width < 0.96 * room.width:
             break
     share = min(legend.get_window_extent().height / room.height + _LEGEND_PAD, 0.6)
     axes.autoscale_view(scalex=False)

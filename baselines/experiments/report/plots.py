@@ -12,7 +12,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import (
+    EngFormatter,
+    FixedLocator,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    StrMethodFormatter,
+)
 
 from baselines.engine.result import Result
 from baselines.engine.statistics import mean_low_high
@@ -63,7 +70,14 @@ Styles = Mapping[str, Mapping[str, Any]]
 
 
 def policy_styles(labels: Sequence[str]) -> Styles:
-    order = [*CLASSIC_POLICIES, *(label for label in labels if label not in CLASSIC_POLICIES)]
+    """A classic policy always has the same style. Others get the colours that are left."""
+    own = {name: number for number, name in enumerate(CLASSIC_POLICIES) if name in labels}
+    spare = itertools.chain(
+        range(len(CLASSIC_POLICIES), len(_COLOURS)),
+        (number for number in range(len(CLASSIC_POLICIES)) if number not in own.values()),
+        itertools.count(len(_COLOURS)),
+    )
+    numbers = {label: own[label] if label in own else next(spare) for label in labels}
     return {
         label: {
             "color": _COLOURS[number % len(_COLOURS)],
@@ -72,7 +86,7 @@ def policy_styles(labels: Sequence[str]) -> Styles:
             "markersize": 5,
             "linewidth": 1.5,
         }
-        for label, number in zip(labels, map(order.index, labels), strict=True)
+        for label, number in numbers.items()
     }
 
 
@@ -131,14 +145,20 @@ def use_log_regret(axes: Axes) -> None:
 
 
 def draw(
-    axes: Axes, table: pd.DataFrame, x: str, styles: Styles, y: Sequence[str] = SUMMARY_REGRET
+    axes: Axes,
+    table: pd.DataFrame,
+    x: str,
+    styles: Styles,
+    y: Sequence[str] = SUMMARY_REGRET,
+    along_x: pd.Series | None = None,
 ) -> list[Line2D]:
     """A line and a band for each `policy` of the table. One that has no `x` gets a level line.
 
     Args:
         y: The column to draw, and perhaps the two with the ends of its interval.
+        along_x: The values on the axis, if there are more than the table's.
     """
-    values = list(table[x].dropna().drop_duplicates())
+    values = list((table[x] if along_x is None else along_x).dropna().drop_duplicates())
     numeric, policies = all(map(is_number, values)), table.groupby("policy", sort=False)
     lines = []
     for number, (policy, rows) in enumerate(policies):
@@ -172,30 +192,34 @@ def draw(
     return lines
 
 
-def fit_x_axis(axes: Axes, values: pd.Series) -> None:
-    """Choose the scale and the ticks that suit this column."""
-    points = sorted(values.dropna().drop_duplicates(), key=lambda v: v if is_number(v) else 0)
+def fit_x_axis(axes: Axes, values: pd.Series, with_scale: bool = True) -> None:
+    """Choose the ticks that suit this column, and perhaps the scale."""
+    points = values.dropna().drop_duplicates().tolist()
     if not all(map(is_number, points)):
         return
-    if values.name == "round":
-        label_rounds(axes)
-        return
-    is_wide = points[-1] >= 8 * (least := next((p for p in points if p > 0), math.inf))
-    if is_wide and points[0] > 0:
-        axes.set_xscale("log")
-        if points[-1] < 100 * least:
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    elif is_wide and points[0] == 0:  # a symmetric log scale also has a place for 0
-        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)), linscale=0.5)
-    axes.xaxis.set_minor_locator(NullLocator())
+    points, axis = sorted(points), axes.xaxis
+    least = next((point for point in points if point > 0), math.inf)
+    if with_scale and values.name != "round" and points[0] >= 0 and points[-1] >= 8 * least:
+        if points[0]:
+            axes.set_xscale("log")
+        else:  # a symmetric log scale also has a place for 0
+            axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)), linscale=0.5)
+    gaps = np.diff(axis.get_transform().transform(np.array(points, float)))
     is_a_cost = values.name in ("bits", "messages")
-    axes.xaxis.set_major_formatter(EngFormatter(sep="") if is_a_cost else "{x:,g}")
-    gaps = np.diff(axes.xaxis.get_transform().transform(np.array(points, float)))
     if len(points) <= 6 and not is_a_cost and all(gaps > gaps.sum() / 12):
-        axes.set_xticks(
-            points, [f"{float(f'{point:.3g}') if point % 1 else point:,g}" for point in points]
-        )
+        axis.set_major_locator(FixedLocator(points))
+    elif axes.get_xscale() == "linear":
+        is_whole = not any(point % 1 for point in points)
+        axis.set_major_locator(MaxNLocator(5, integer=is_whole, steps=[1, 2, 2.5, 5, 10]))
+    elif axes.get_xscale() == "log":
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if points[-1] < 100 * least else (1,)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(EngFormatter(sep="") if is_a_cost else _tick_label)
     axes.autoscale_view()
+
+
+def _tick_label(value: float, _: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def draw_curves(axes: Axes, results: Mapping[str, Result], styles: Styles) -> None:

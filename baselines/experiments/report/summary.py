@@ -122,7 +122,8 @@ def _setting(entry: Entry, without: Sequence[str]) -> dict[str, Any]:
 
 
 def _styles(stored: Stored, labels: Sequence[str]) -> plots.Styles:
-    styles = plots.policy_styles([*dict.fromkeys([*stored.policies, *labels])])
+    everyone = [*stored.policies, *(entry.label for entry in stored.entries), *labels]
+    styles = plots.policy_styles([*dict.fromkeys(everyone)])
     return {label: styles[label] for label in dict.fromkeys(labels)}
 
 
@@ -132,9 +133,13 @@ def _figure(
     summary: pd.DataFrame,
     x: str,
     panels: list[list[int]],
-    along_x: Sequence[str] = (),
+    pooled: Sequence[str] = (),
 ) -> Figure:
-    """What `plot` draws, in panels with the same axes. Each varied value has its own line."""
+    """What `plot` draws, in panels with the same axes. Each varied value has its own line.
+
+    Args:
+        pooled: The setting's other columns whose values share a panel.
+    """
     if len(panels) > _MAX_PANELS:
         page.text(f"The first {_MAX_PANELS} of {len(panels):,} settings are drawn.")
     tables, titles = [], []
@@ -143,15 +148,14 @@ def _figure(
         labelled = summary.iloc[rows].assign(policy=[e.label_without(x) for e in entries])
         if labelled.get(x) is None or labelled[x].notna().any():
             tables.append(table_to_draw(labelled, entries, x, "regret")[0])
-            title = describe(_setting(entries[0], [x, *along_x]))
+            title = describe(_setting(entries[0], [x, *pooled]))
             titles.append(title or game_title(entries[0]) * (x not in stored.columns))
     whole = pd.concat(tables)
     styles = _styles(stored, whole["policy"].unique())
-    figure, axes = plots.panels(titles, styles, "xy" if whole[x].dtype.kind in "if" else "y")
+    figure, axes = plots.panels(titles, styles, "xy")
     for panel, table in zip(axes, tables, strict=True):
-        plots.draw(panel, table, x, styles)
-    for panel in axes:
-        plots.fit_x_axis(panel, whole[x])
+        plots.draw(panel, table, x, styles, along_x=whole[x])
+    plots.fit_x_axis(axes[0], whole[x])
     return figure
 
 
