@@ -5,6 +5,7 @@ import re
 import pandas as pd
 import pytest
 
+from baselines import summarise
 from tests.docs.pages import DOCS, follow
 
 
@@ -42,3 +43,13 @@ def test_a_trained_agent(tutorial):
     scores = board()
     assert "agent.zip" in scores.typical_score.nsmallest(3)
     assert scores.worst_score["agent.zip"] > 2 * scores.typical_score["agent.zip"]
+
+
+@pytest.mark.slow
+def test_a_paper(tutorial, tmp_path):
+    tutorial("write-a-paper")
+    summary = summarise("paper", against="mine").set_index("policy")
+    assert (summary.difference_low["cftrl"] > 0).all()
+    assert summary.difference["cftrl-tuned"].mean() < 0
+    assert (tmp_path / "regret.pdf").exists()
+    assert (tmp_path / "table.tex").read_text().count("regular:12") == 15

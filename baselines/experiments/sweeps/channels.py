@@ -38,7 +38,12 @@ def _own_channel(target: Any, label: str, offered: Mapping[str, Any]) -> dict[st
         raise ValueError(f"The channel of {label!r} is {channel!r:.60}. Write {_EXAMPLE}.")
     size = channel.get("message_size", offered.get("message_size", 0))
     size = size(n_arms) if callable(size) else size
-    size = checks.whole_number(f"The message_size of {label!r}", size, 0, most)
+    size = checks.whole_number(f"The message_size of {label!r}", size, 0, MAX_MESSAGE_SIZE)
+    if size > most:
+        raise ValueError(
+            f"The message_size of {label!r} is {size:,}, but this game offers only {most:,}. Ask "
+            "for less, or in a game of your own leave message_size out."
+        )
     share = channel.get("share", offered["share"])
     if not isinstance(share, list | tuple) or any(fact not in offered["share"] for fact in share):
         raise ValueError(

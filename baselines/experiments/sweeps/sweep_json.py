@@ -144,6 +144,7 @@ def _arguments_of_ours(value: Any) -> dict[str, Any] | None:
         names = inspect.signature(kind).parameters
         arguments = {name: getattr(value, name) for name in names if hasattr(value, name)}
         with suppress(TypeError, ValueError):
-            if digest(kind(**arguments)) == digest(value):
+            both = value, kind(**arguments)
+            if len({digest(each, getattr(each, "agent_names", None)) for each in both}) == 1:
                 return arguments
     return None

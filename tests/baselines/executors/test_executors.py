@@ -149,6 +149,13 @@ def test_a_cluster_gives_the_local_results(cluster, tmp_path):
     assert remote.count(b"mine.py") == 12
 
 
+def test_a_cluster_tunes_and_varies_as_this_machine_does(cluster, tmp_path):
+    config = {"policies": ["exp3-tuned", "cftrl"], "env": {"horizon": 20}, "channels": "own"}
+    config["vary"] = {"cftrl": {"learning_rate": [0.1, 1]}}
+    remote = play_sweep(config, tmp_path / "remote", scheduler=cluster[0])
+    assert remote == play_sweep(config, tmp_path / "local", jobs=1)
+
+
 def test_an_address_that_is_none_is_explained():
     with pytest.raises(ConnectionError, match="dask scheduler"):
         Cluster("tcp://127.0.0.1:port").submit(Task(abs, (1,)))

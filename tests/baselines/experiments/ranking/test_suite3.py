@@ -182,12 +182,13 @@ class Terse:
 
 @pytest.mark.usefixtures("_short")
 def test_an_entry_pays_for_the_fields_and_messages_that_it_sends():
-    entries = [Terse, "consensus-ucb", "fedexp3-tuned"]
+    entries = [Terse, "consensus-ucb", "fedexp3-tuned", "exp3"]
     bits = benchmark(entries, track="messages", **SMALL).set_index("policy").bits
     links, header = np.array([12, 20, 14]), 3 + 6  # cycle:6, complete:5 and star:8, with T = 40
     assert bits["Terse"] == pytest.approx(10 * links.mean() * (header + 3 * 64))
     assert bits["fedexp3-tuned"] == pytest.approx(40 * links.mean() * (header + 10 * 64))
     assert bits["consensus-ucb"] == pytest.approx(40 * links.mean() * (header + 4 + 21 * 64))
+    assert bits["exp3"] == 0
 
 
 @pytest.mark.parametrize(

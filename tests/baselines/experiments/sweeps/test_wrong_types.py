@@ -37,8 +37,13 @@ def places():
         game = {"message_size": 20}
         return f"{name}.{key}", lambda v: {"policies": [{"name": name, key: v}], "env": game}
 
-    for key in ("policies", "runs", "seed", "env", "grid"):
+    for key in ("policies", "runs", "seed", "env", "grid", "channels", "vary", "tune"):
         yield key, lambda v, key=key: {key: v}
+    for key in ("vary", "tune"):
+        yield f"{key}.label", lambda v, key=key: {key: {"exp3": v}}
+        yield f"{key}.parameter", lambda v, key=key: {key: {"exp3": {"learning_rate": v}}}
+    yield "tune.low", lambda v: {"tune": {"exp3": {"learning_rate": {"low": v, "high": 5}}}}
+    yield "tune.high", lambda v: {"tune": {"exp3": {"learning_rate": {"low": 1, "high": v}}}}
     for key in (*ARGUMENTS, "contacts"):
         liars = {"liars": [0]} if key == "lie" else {}
         yield f"env.{key}", lambda v, key=key, liars=liars: {"env": {**liars, key: v}}
