@@ -166,7 +166,7 @@ def draw(
         if rows[x].isna().all():
             span = (min(values), max(values)) if numeric else (-0.3, len(values) - 0.7)
             rows, places, joined = rows.iloc[[0, 0]], np.array(span), True
-            style["markevery"] = [number % 2]
+            style["marker"] = ""  # which would claim a measurement at that x
         elif numeric:
             rows = rows.sort_values(x, kind="stable")
             places = rows[x].to_numpy(float)
