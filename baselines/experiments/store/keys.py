@@ -64,7 +64,8 @@ def _plain_form(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return str(bool(value))
     if isinstance(value, numbers.Real):  # 1 and 1.0 are one setting
-        return repr(int(value) if float(value).is_integer() else float(value))  # type: ignore[call-overload]
+        is_whole = isinstance(value, int) or float(value).is_integer()
+        return repr(int(value) if is_whole else float(value))  # type: ignore[call-overload]
     if isinstance(value, str | os.PathLike) or value is None:
         return f"text {value}" if value is not None else "None"
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":

@@ -16,6 +16,7 @@ from baselines.policies.catalog import TUNED, rate_space
 from baselines.teams.resolve import parameter_names, resolve_policy
 from coop_mab_env import checks
 
+_LARGEST = 1e300
 Point = tuple[dict[str, Any], dict[str, Any]]
 """One combination of values: as the results show it, and as the code takes it."""
 
@@ -117,7 +118,8 @@ def _range_or_choices(label: str, name: str, given: Any) -> Any:
     if isinstance(given, Mapping) and given.keys() == {"low", "high"}:
         given = given["low"], given["high"]
     if isinstance(given, tuple):
-        if len(given) == 2 and all(map(checks.is_number, given)) and given[0] < given[1]:
+        are_ends = len(given) == 2 and all(map(checks.is_number, given))
+        if are_ends and -_LARGEST < given[0] < given[1] < _LARGEST:
             return given
     elif isinstance(given, list | range | np.ndarray) and np.iterable(given) and len(given):
         return [value for _, value in _checked_list(f"[tune] of {label!r}: {name}", given)]

@@ -1,11 +1,10 @@
 import json
 
 import pytest
-from typer.testing import CliRunner
 
 from baselines import benchmark, simulate
-from baselines.cli import app
 from coop_mab_env import parallel_env
+from tests.baselines.cli.test_commands import coop_mab
 
 MINE = """
 class Fixed:
@@ -20,12 +19,6 @@ ENV = parallel_env("path:2", horizon=20)
 def _in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)
-
-
-def coop_mab(line, code=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
 
 
 @pytest.mark.slow

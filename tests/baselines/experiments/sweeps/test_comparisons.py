@@ -125,7 +125,10 @@ def test_a_users_varied_policy_grows_without_mixing_its_values(tmp_path):
         ({"policies": ["uniform-tuned"]}, "no learning_rate"),
         ({"policies": [{"*": "exp3-tuned"}]}, "whole policy"),
         ({"channels": "mine"}, "Choose from: own"),
-        ({"channels": "own", "policies": [own("Wordy")], "env": {"message_size": 5}}, "offers only 5"),
+        (
+            {"channels": "own", "policies": [own("Wordy")], "env": {"message_size": 5}},
+            "offers only 5",
+        ),
         ({"channels": "own", "policies": ["cftrl"], "env": {"share": ["arm"]}}, "withholds"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
