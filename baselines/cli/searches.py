@@ -24,7 +24,9 @@ def stress(
         Option(metavar="FILE", help="Where to save the adversary. Its picture goes beside it."),
     ] = Path("worst.json"),
     budget: Annotated[int | None, Option(help="Candidates to try.  [default: 1000]")] = None,
-    learning_rate: Annotated[float | None, Option(help="Overrides the policy's η.")] = None,
+    learning_rate: Annotated[
+        float | None, Option(help="Overrides the policy's η, unless --param sets it.")
+    ] = None,
     param: Params = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
@@ -54,7 +56,7 @@ def stress(
     picture = out.with_suffix(".png")
     params = _fixed(param, policy)
     if learning_rate is not None:
-        params["learning_rate"] = learning_rate
+        params.setdefault("learning_rate", learning_rate)
     (env,) = _envs(dataclasses.replace(game, losses=["ambush"]) if adaptive else game)
     for path in (out, picture):
         check_writable(path)

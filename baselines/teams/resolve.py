@@ -100,5 +100,5 @@ def parameter_names(factory: PolicyFactory) -> list[str] | None:
 def check_parameters(factory: PolicyFactory, params: Mapping[str, Any]) -> None:
     names = parameter_names(factory) if params else None
     if names is not None:
-        owner = builtin_name(factory) or getattr(factory, "__name__", "this policy")
+        owner = builtin_name(factory) or getattr(factory, "__name__", "policy")
         checks.known_names(f"{owner} parameter", params, names)

@@ -27,6 +27,8 @@ from coop_mab_env import checks
 _LEGEND_PAD = 0.04
 _drawn: "WeakKeyDictionary[Axes, tuple[int, pd.Series]]" = WeakKeyDictionary()
 """The styles that earlier calls have used on some axes, and the values that lie along them."""
+_origins: "WeakKeyDictionary[Any, tuple[str, Mapping[str, Any]]]" = WeakKeyDictionary()
+"""Each line's policy, and the `where` that selected its rows."""
 
 
 def plot(
@@ -54,6 +56,8 @@ def plot(
             varied column is kept.
         against: As in `summarise`, for `y="difference"`.
     """
+    if not isinstance(ax, Axes | None):
+        raise ValueError(f"ax is a {type(ax).__name__}. Give one Axes of matplotlib.")
     found = read_all(folder)
     entries = [entry for stored in found for entry in stored.entries]
     if not entries:
@@ -65,7 +69,8 @@ def plot(
     checks.known_names("column", [y], ["regret"] if x == "round" else table.select_dtypes("number"))
     table = _selected(table, {} if where is None else where, varied)
     _check_points(table, x, y, varied, list(identities_of(found)))
-    table, y_columns = table_to_draw(table, [entries[row] for row in table.index], x, y)
+    entries = [entries[row] for row in table.index]
+    table, y_columns = table_to_draw(table, entries, x, y)
     is_new = ax is None
     if ax is None:
         from matplotlib import pyplot
@@ -82,7 +87,12 @@ def plot(
         plots.fit_x_axis(ax, along_x, with_scale=is_new)
     name = plots.plain(f"Regret − {against}", 28) if y == "difference" else None
     ax.set_ylabel(ax.get_ylabel() or name or plots.AXIS_NAMES.get(y, plots.plain(y)))
-    _add_legend(ax, [*earlier, *lines])
+    partial = {entry.policy for entry in entries if entry.partial}
+    for line, policy in zip(lines, table["policy"].unique(), strict=True):
+        _origins[line] = plots.plain(policy) + " [runs missing]" * (policy in partial), where or {}
+    _label([line for line in (*earlier, *lines) if line in _origins])
+    if x != "policy" or partial or earlier:
+        _add_legend(ax, [*earlier, *lines])
     return ax
 
 
@@ -141,6 +151,17 @@ def _styles(policies: Sequence[str], first: int) -> plots.Styles:
         }
         for number, policy in enumerate(policies, first)
     }
+
+
+def _label(lines: Sequence[Line2D]) -> None:
+    """A policy that several calls have drawn is told apart by what they selected."""
+    for line in lines:
+        name, where = _origins[line]
+        others = [_origins[other][1] for other in lines if _origins[other][0] == name]
+        own = {k: v for k, v in where.items() if any(str(o.get(k)) != str(v) for o in others)}
+        own.pop("policy", None)
+        if str(line.get_label()) in name:  # otherwise it was renamed
+            line.set_label(name + f" ({plots.plain(describe(own))})" * bool(own))
 
 
 def _is_default(setting: Any) -> bool:

@@ -32,6 +32,14 @@ _ESCAPES = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "∞": r"$\infty$",
+    "≈": r"$\approx$",
+    "∈": r"$\in$",
+    "ℓ": r"$\ell$",
+    "ϵ": r"$\epsilon$",
+    "ϕ": r"$\phi$",
+    "ς": r"$\varsigma$",
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+    **{char: f"$_{digit}$" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{
         char: "$\\" + unicodedata.name(char).split()[-1].lower().replace("lamda", "lambda") + "$"
         for char in "αβγδεζηθικλμνξπρστυφχψω"
@@ -75,7 +83,7 @@ def escaped(text: object) -> str:
 
 def _columns(summary: pd.DataFrame) -> Iterator[tuple[str, str, list[str]]]:
     """The alignment, the heading and the cells of each."""
-    highs = {t[0]: t[2] for t in (REGRET, DIFFERENCE) if set(t) <= set(summary)}
+    highs = {t[0]: t[2] for t in (REGRET, DIFFERENCE) if _is_centred(summary, *t)}
     ends = {end for triple in (REGRET, DIFFERENCE) if triple[0] in highs for end in triple[1:]}
     for name, values in summary.items():
         if name in ends:
@@ -92,6 +100,14 @@ def _columns(summary: pd.DataFrame) -> Iterator[tuple[str, str, list[str]]]:
             spec = ".10g" if is_text or not _is_computed(values) else ".4g"
             cells = [_as_given(value, spec) for value in values]
         yield "l" if is_text else "r", _heading(name), cells
+
+
+def _is_centred(summary: pd.DataFrame, mean: str, low: str, high: str) -> bool:
+    """A user may have rescaled one of the three, and then no ± is true."""
+    if not {mean, low, high} <= set(summary):
+        return False
+    offset = (summary[low] + summary[high]) / 2 - summary[mean]
+    return not (offset.abs() > 1.01 * 10.0 ** -_decimals(summary[mean])).any()
 
 
 def _heading(name: Any) -> str:

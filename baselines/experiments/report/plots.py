@@ -51,7 +51,7 @@ AXIS_NAMES = {
     "round": "Round",
     "policy": "Policy",
     "regret": "Regret",
-    "worst_regret": "Regret of each run's worst agent",
+    "worst_regret": "Worst agent's regret",
     "messages": "Messages sent in a run",
     "bits": "Bits sent in a run",
     "mean_degree": "Mean degree",
@@ -63,7 +63,7 @@ _COLOURS = [
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9", "#882255"),
     *("#6b6b00", "#888888", "#e4002b", "#332288", "#117733"),
 ]
-LINES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1))]
+LINES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (9, 2)), (0, (2, 3))]
 MARKERS = "os^DvPX<>h*"
 
 Styles = Mapping[str, Mapping[str, Any]]
@@ -172,7 +172,7 @@ def draw(
             places = rows[x].to_numpy(float)
             joined = np.ptp(places) > 0
         else:  # side by side, so that no bar hides another
-            aside = 0.5 * (number - (len(policies) - 1) / 2) / len(policies)
+            aside = 0.5 * (x != "policy") * (number - (len(policies) - 1) / 2) / len(policies)
             places, joined = np.array([values.index(value) + aside for value in rows[x]]), False
         if joined and (spacing := len(places) // 6) > 1:  # staggered, for the same reason
             style["markevery"] = (number + 1) * spacing // len(policies), spacing

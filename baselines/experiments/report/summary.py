@@ -16,12 +16,11 @@ from baselines.experiments.report.latex import to_latex
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
-from baselines.experiments.store.folder import clear_summary_files
+from baselines.experiments.store.own_files import write_own
 from baselines.experiments.store.results import Entry, Stored
 from baselines.experiments.store.sources import listing
 from baselines.experiments.store.summaries import paired_differences, summary_of, table_to_draw
 from baselines.experiments.store.tables import csv_text, tuned_rows
-from baselines.saving import write_atomically
 from baselines.theory.bounds import NO_ARM_SETS, NO_COLLISIONS
 from coop_mab_env.arrays import Floats
 from coop_mab_env.render.fonts import lacking
@@ -62,16 +61,16 @@ def add_warnings(page: Page, stored: Stored) -> None:
 
 
 def write_summary(folder: Path, found: Sequence[Stored]) -> None:
-    clear_summary_files(folder)
     for name, text in summary_files(found).items():
-        write_atomically(folder / name, text.encode(errors="backslashreplace"))
+        write_own(folder, name, text)
 
 
 def summary_files(found: Sequence[Stored]) -> dict[str, str]:
     if (summary := summary_of(found)).empty:
         return {}
     rows = summary.astype(object).where(summary.notna(), "").to_dict("records")
-    return {layout.SUMMARY: csv_text(rows), layout.SUMMARY_TEX: to_latex(summary)}
+    marked = summary.assign(policy=[e.policy + e.mark for stored in found for e in stored.entries])
+    return {layout.SUMMARY: csv_text(rows), layout.SUMMARY_TEX: to_latex(marked)}
 
 
 def add_sweep(page: Page, stored: Stored, against_parameters: bool) -> None:
@@ -219,8 +218,9 @@ def communication(entry: Entry) -> dict[str, str]:
 
 
 def add_bounds(page: Page, stored: Stored) -> None:
-    covered = [entry for entry in stored.entries if entry.game["bounds"]]
-    if broken := {rule: 0 for e in stored.entries for rule in e.game.get("uncovered", ())}:
+    covered = {describe(entry.setting): entry for entry in stored.entries if entry.game["bounds"]}
+    others = (entry for entry in stored.entries if describe(entry.setting) not in covered)
+    if broken := {rule: 0 for entry in others for rule in entry.game.get("uncovered", ())}:
         page.text(
             f"The paper's bounds are left out of games that break one of its assumptions, "
             f"here that {', and that '.join(broken)}."
@@ -234,7 +234,6 @@ def add_bounds(page: Page, stored: Stored) -> None:
         "expression is no floor: it has no constant, and on our reading its terms fail where the "
         "last column says so."
     )
-    one_each = {describe(entry.setting): entry for entry in covered}
     page.table(
         {
             **entry.setting,
@@ -246,7 +245,7 @@ def add_bounds(page: Page, stored: Stored) -> None:
             "Unmet for Theorem 4.1": "; ".join(bounds.get("lower_unmet", ["not recorded"]))
             or "none",
         }
-        for entry in one_each.values()
+        for entry in covered.values()
         for bounds in [entry.game["bounds"]]
     )
 

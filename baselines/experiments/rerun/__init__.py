@@ -16,6 +16,7 @@ from baselines.experiments.rerun.findings import (
     altered_sources,
     altered_tables,
     differences,
+    missing_parts,
     source_file,
 )
 from baselines.experiments.store import layout, sources
@@ -59,9 +60,10 @@ def rerun(
         old = read_folder(folder)
     except (layout.DamagedError, FileNotFoundError, KeyError) as error:
         return None, [_damage(error)]
+    gaps = [*missing_parts(old)]
     if faults := [*altered_sources(folder, index), *altered_tables(old)]:
-        return None, faults
-    gaps = [
+        return None, [*gaps, *faults]
+    gaps += [
         f"The folder could not store {name}, so it is not played." for name in index["left_out"]
     ]
     if index.get("sweep", "") is None:
@@ -71,8 +73,14 @@ def rerun(
     else:
         logger.warning("This plays the sweep in %s, and runs any code that it names.", folder)
     new_folder, folder = out().absolute(), folder.absolute()
-    with _staged(folder, index) as inputs:
-        plan = _stored_plan(manifest, index, inputs)
+    with _staged(folder, index) as (scratch, inputs):
+        try:
+            plan = _stored_plan(manifest, index, inputs)
+        except (ValueError, OSError, ImportError) as error:
+            if index is _NO_SOURCES:
+                raise
+            cause = str(error).replace(f"{inputs.base}{os.sep}", "")
+            return None, [f"The stored sweep needs something that the folder lacks: {cause}"]
         keys = [c["key"] for c in manifest["cells"] if c["policy"] not in index["left_out"]]
         if len(keys) != len(plan.cells):
             return None, [f"{layout.MANIFEST} lists other cells than the stored sweep has."]
@@ -83,13 +91,15 @@ def rerun(
         except ValueError as error:
             return None, [str(error).partition(". Choose another")[0] + "."]
         new = run_plan(replace(plan, cells=cells), new_folder, jobs, scheduler)
+        for file in plan.provenance.users_files() if plan.provenance else ():
+            if not file.is_relative_to(scratch):
+                gaps.append(
+                    f"The code read {file}, which lies outside the folder. Have it find that file "
+                    "by __file__ or by a relative path."
+                )
     write_report(new)
-    if old.n_missing:
-        logger.warning(
-            "The folder lacks %s planned runs. Only those it holds are compared.",
-            f"{old.n_missing:,}",
-        )
-    return new, [*differences(old, new, index["left_out"]), *gaps]
+    found = differences(old, new, index["left_out"])
+    return new, [*(line.replace(f"{inputs.base}{os.sep}", "") for line in found), *gaps]
 
 
 def _damage(error: Exception) -> str:
@@ -118,7 +128,7 @@ def _other_versions(manifest: Mapping[str, Any]) -> Iterator[str]:
 
 
 @contextmanager
-def _staged(folder: Path, index: Mapping[str, Any]) -> Iterator[Inputs]:
+def _staged(folder: Path, index: Mapping[str, Any]) -> Iterator[tuple[Path, Inputs]]:
     """Lay the listed files out as they once lay, and work among them. No other file is run."""
     names = [*index["files"], *index["search_path"], index["working_folder"]]
     steps_up = max(name.split("/").count("..") for name in names)
@@ -140,7 +150,8 @@ def _staged(folder: Path, index: Mapping[str, Any]) -> Iterator[Inputs]:
         sys.path[:0] = [str(place(name)) for name in index["search_path"]]
         try:
             with chdir(place(index["working_folder"])):
-                yield Inputs(base, {name: place(copy) for name, copy in index["named"].items()})
+                moved = {name: place(copy) for name, copy in index["named"].items()}
+                yield Path(scratch).resolve(), Inputs(base, moved)
         finally:
             sys.path[:] = usual
 

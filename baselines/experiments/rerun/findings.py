@@ -12,7 +12,6 @@ import numpy as np
 
 from baselines.experiments.report.summary import summary_files
 from baselines.experiments.store import layout
-from baselines.experiments.store.folder import has_our_summary
 from baselines.experiments.store.results import Entry, Stored
 from baselines.experiments.store.sources import copy_path, sha256_of
 from baselines.experiments.store.tables import csv_text, tables_of
@@ -42,9 +41,9 @@ def altered_sources(folder: Path, index: Mapping[str, Any]) -> Iterator[str]:
 
 
 def altered_tables(stored: Stored) -> Iterator[str]:
-    """Those that do not follow from the stored runs. A folder that was interrupted has none."""
+    """Those that do not follow from the stored runs. Earlier releases wrote no summary."""
     texts = {name: csv_text(rows) for name, rows in tables_of(stored).items()}
-    texts |= summary_files([stored]) if has_our_summary(stored.folder) else {}
+    texts |= summary_files([stored]) if "sources" in stored.manifest else {}
     is_this_release = all(v["coop-mab-env"] == __version__ for v in stored.manifest["versions"])
     for name, text in texts.items():
         if not (file := stored.folder / name).is_file():
@@ -54,8 +53,26 @@ def altered_tables(stored: Stored) -> Iterator[str]:
             fault = "its text" * (is_this_release and held != due)
         else:
             fault = _first_wrong_cell(held, due)
+            lacks_columns = held.partition("\n")[0].count(",") < due.partition("\n")[0].count(",")
+            fault = fault or "its columns" * (lacks_columns and "sources" in stored.manifest)
         if fault:
             yield f"{file} was altered, or a stored run was: they disagree in {fault}."
+
+
+def missing_parts(stored: Stored) -> Iterator[str]:
+    """They keep a folder from being confirmed, but the runs that it holds can be compared."""
+    for cell, entry in _cells(stored):
+        if entry is None or entry.partial:
+            parts = stored.folder / layout.PARTS / cell["key"]
+            cause = "failed" if cell["policy"] in stored.failures else "was interrupted or altered"
+            yield f"{parts} lacks runs of {_name(cell)}, which {cause}."
+    for name in tables_of(stored):
+        if not (stored.folder / name).is_file():
+            yield f"{stored.folder / name} is missing."
+
+
+def _name(cell: Mapping[str, Any]) -> str:
+    return cell_name(cell["policy"], cell["setting"] | cell.get("varied", {}))
 
 
 def _as_written(text: str) -> str:
@@ -90,13 +107,16 @@ def differences(old: Stored, new: Stored, left_out: Collection[str]) -> Iterator
         yield f"{label!r} now fails {new.failures[label]}"
     kept = [(cell, entry) for cell, entry in _cells(old) if cell["policy"] not in left_out]
     for (cell, then), (new_cell, now) in zip(kept, _cells(new), strict=True):
-        name = cell_name(cell["policy"], cell["setting"] | cell.get("varied", {}))
         if then is None or (now is None and new_cell["policy"] not in old.failures):
             continue
-        if any(cell.get(key) != new_cell.get(key) for key in ("policy", "varied", "tuned")):
-            yield f"{name}: {layout.MANIFEST} gives it another label or other parameters."
+        if any(cell.get(k) != new_cell.get(k) for k in ("policy", "setting", "varied", "tuned")):
+            yield f"{_name(cell)}: {layout.MANIFEST} gives it another label, setting or parameter."
         elif fault := _first_difference(then, now):
-            yield f"{name}: {fault}."
+            yield f"{_name(cell)}: {fault}."
+    said, played = old.manifest["config"], new.manifest["config"]
+    for key in sorted({*said, *played} - ({"policies", "vary", "tune"} if left_out else set())):
+        if said.get(key) != played.get(key):
+            yield f"{old.folder / layout.MANIFEST} was altered: the sweep has another {key}."
     if not old.entries:
         yield "The folder holds no run to compare with."
 

@@ -1,7 +1,6 @@
 """Writing a results folder, without ever mixing or losing runs."""
 
 import json
-import logging
 import os
 import platform
 from collections.abc import Iterator, Mapping
@@ -15,18 +14,16 @@ import numpy as np
 
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
+from baselines.experiments.store.own_files import clear_own
 from baselines.experiments.store.parts import missing_runs, stored_parts
-from baselines.saving import UNFINISHED, strict_json, write_if_changed, write_keeping_old
+from baselines.saving import UNFINISHED, strict_json, write_if_changed
 from baselines.theory.bounds import game_bounds, uncovered
 from baselines.theory.independence import exact_independence_number
 from coop_mab_env import Hunter, Segments, __version__
 from coop_mab_env.core.game import Game
-from coop_mab_env.reading.sources import first_bytes
 
 _PACKAGES = ["numpy", "numba", "networkx", "pettingzoo", "gymnasium"]
 _OURS = [*layout.TABLES, layout.REPORT, layout.FIGURES]
-
-logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -103,25 +100,11 @@ def present_versions() -> dict[str, str]:
 
 def remove_summaries(folder: Path) -> None:
     """They are written again at the end. Until then, an old one could pass for current."""
-    clear_summary_files(folder)
+    clear_own(folder, (layout.SUMMARY, layout.SUMMARY_TEX, layout.TUNED))
     figures = (f"{layout.FIGURES}/{name}.p[nd][gf]" for name in layout.FIGURE_NAMES)
     for pattern in (*layout.TABLES, layout.REPORT, *figures):
         for file in folder.glob(pattern):
             file.unlink()
-
-
-def has_our_summary(folder: Path) -> bool:
-    file, last_columns = folder / layout.SUMMARY, ",".join(layout.NETWORK_COLUMNS).encode()
-    return file.is_file() and last_columns in first_bytes(file, 2**14)
-
-
-def clear_summary_files(folder: Path) -> None:
-    """Earlier releases left these two names free, so a file that a user wrote is set aside."""
-    is_ours = has_our_summary(folder)
-    for file in filter(Path.is_file, (folder / layout.SUMMARY_TEX, folder / layout.SUMMARY)):
-        if not is_ours:
-            logger.warning("%s is kept as %s.", file, write_keeping_old(file, b""))
-        file.unlink()
 
 
 def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:

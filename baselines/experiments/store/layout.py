@@ -25,8 +25,9 @@ SOURCES = "sources"
 CHOICE = "choice.json"
 TUNED = "tuned.csv"
 SUMMARY, SUMMARY_TEX = "summary.csv", "summary.tex"
+WRITTEN = ".written.json"
 TABLES = [
-    *(RESULTS, AGENTS, TUNED, "leaderboard.csv", "differences.csv"),
+    *(RESULTS, AGENTS, "leaderboard.csv", "differences.csv"),
     *("networks.csv", "percentiles.csv", "verdicts.csv"),
 ]
 FIGURE_NAMES = [

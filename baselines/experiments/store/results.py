@@ -46,11 +46,14 @@ class Entry:
         """Its name in tables and figures."""
         return self.label_without("")
 
+    @property
+    def mark(self) -> str:
+        """Of missing runs, since those that a policy survived are no fair sample."""
+        return f" [{len(self.result.seeds):,} of {self.planned:,} runs]" * self.partial
+
     def label_without(self, parameter: str) -> str:
-        """It marks missing runs, since those that a policy survived are no fair sample."""
         values = describe({name: v for name, v in self.varied.items() if name != parameter})
-        mark = f" [{len(self.result.seeds):,} of {self.planned:,} runs]"
-        return self.policy + f" ({values})" * bool(values) + mark * self.partial
+        return self.policy + f" ({values})" * bool(values) + self.mark
 
     @property
     def regrets(self) -> Floats:
@@ -238,6 +241,8 @@ def load_results(folder: str | os.PathLike) -> pd.DataFrame:
 
 def read_all(folder: str | os.PathLike) -> list[Stored]:
     """A results folder, or each study of one from `reproduce`, with a warning of missing runs."""
+    if not isinstance(folder, str | os.PathLike):
+        raise ValueError(f"folder is a {type(folder).__name__}. Give the path of a results folder.")
     path = user_path(folder)
     found = [read_folder(each) for each in study_folders(path) or [path]]
     for stored in found:

@@ -1,6 +1,7 @@
 """The copies in a results folder of what its sweep used, and the manifest's index of them."""
 
 import hashlib
+import logging
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -11,6 +12,8 @@ from baselines.saving import write_if_changed, write_keeping_old
 FORMAT_VERSION = 1
 MAX_COPIED_BYTES = 10 * 2**20
 SWEEP_JSON = "coop-mab-sweep.json"
+
+logger = logging.getLogger(__name__)
 
 
 def copy_path(folder: Path, name: str) -> Path:
@@ -46,23 +49,30 @@ def write_copies(
 ) -> None:
     """Copy `sources`, and remove the copies that are among the `earlier` files alone.
 
-    A copy that somebody has edited is never lost.
+    A copy that somebody has edited is never lost, nor is an original that lies among the copies.
     """
     for name, source in sources.items():
         copy = copy_path(folder, name)
+        if isinstance(source, Path) and source == copy.resolve():
+            files[name]["original"] = True
         if "found_at" in files[name] or sha256_of(copy) == files[name]["sha256"]:
             continue
         content = source if isinstance(source, bytes) else source.read_bytes()
         if sha256_of(content) != files[name]["sha256"]:
             raise ValueError(f"{source!s} changed while the sweep began. Repeat the command.")
-        is_as_we_left_it = sha256_of(copy) == earlier.get(name, {}).get("sha256")
-        (write_if_changed if is_as_we_left_it else write_keeping_old)(copy, content)
+        if _is_our_copy(copy, earlier.get(name, {})):
+            write_if_changed(copy, content)
+        elif kept := write_keeping_old(copy, content):
+            logger.warning("%s is kept as %s.", copy, kept)
     for name in earlier.keys() - {name for name in files if "found_at" not in files[name]}:
-        if (
-            "found_at" not in earlier[name]
-            and sha256_of(copy_path(folder, name)) == earlier[name]["sha256"]
-        ):
+        if _is_our_copy(copy_path(folder, name), earlier[name]):
             copy_path(folder, name).unlink()
+
+
+def _is_our_copy(copy: Path, facts: Mapping[str, Any]) -> bool:
+    return not facts.keys() & {"found_at", "original"} and sha256_of(copy) == facts.get(
+        "sha256", ""
+    )
 
 
 def listing(manifest: Mapping[str, Any]) -> list[str]:

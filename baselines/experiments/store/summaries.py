@@ -33,6 +33,7 @@ def summarise(folder: str | os.PathLike, against: str | None = None) -> pd.DataF
         folder: A results folder.
         against: A policy's label. It adds `difference`, the row's regret less that policy's in the
             same setting, and its paired 95% interval from `difference_low` to `difference_high`.
+            Name one value of a varied policy as the report does: "dftrl (learning_rate=0.1)".
     """
     return summary_of(read_all(folder), against)
 
@@ -68,7 +69,8 @@ def summary_of(found: Sequence[Stored], against: str | None = None) -> pd.DataFr
     summary = identities_of(found).assign(**pd.DataFrame(rows, columns=_MEASURES))
     if against is None:
         return summary
-    checks.known_names("policy", [against], dict.fromkeys(p for s in found for p in s.policies))
+    labels = (label for s in found for label in (*s.policies, *map(_full_label, s.entries)))
+    checks.known_names("policy", [against], dict.fromkeys(labels))
     differences = [row for stored in found for row in _differences(stored, against)]
     return summary.assign(**pd.DataFrame(differences, columns=DIFFERENCE))
 
@@ -119,10 +121,15 @@ def _network(game: dict[str, Any]) -> tuple[float, ...]:
     return n_agents, mean, most, game.get("independence_number") or math.nan
 
 
+def _full_label(entry: Entry) -> str:
+    return entry.label.removesuffix(entry.mark)
+
+
 def _differences(stored: Stored, against: str) -> list[tuple[Any, ...]]:
     """If that policy has varied parameters, a row is paired with the one of its own values."""
     theirs = stored.select(against)
     names = list(theirs[0].varied) if theirs else []
+    theirs = theirs or [entry for entry in stored.entries if _full_label(entry) == against]
 
     def place(entry: Entry) -> tuple[Any, ...]:
         return *entry.setting.values(), *(entry.varied.get(name) for name in names)
@@ -132,7 +139,7 @@ def _differences(stored: Stored, against: str) -> list[tuple[Any, ...]]:
         if lacking := [name for name in names if name not in entry.varied]:
             raise ValueError(
                 f"{against!r} has a row for each {lacking[0]}, so {entry.policy!r} has no single "
-                "one to be paired with. Compare against a policy that is not varied."
+                f"one to be paired with. Name one, as in against={_full_label(theirs[0])!r}."
             )
         other = references.get(place(entry))
         runs = paired_differences(entry, other) if other else np.empty(0)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.experiments.store import layout
+from baselines.experiments.store.own_files import write_own
 from baselines.experiments.store.results import Stored
 from baselines.saving import write_atomically
 
@@ -44,7 +45,10 @@ def tables_of(stored: Stored) -> dict[str, Iterator[dict[str, Any]]]:
 
 def write_tables(stored: Stored) -> None:
     for name, rows in tables_of(stored).items():
-        write_csv(stored.folder / name, rows)
+        if name == layout.TUNED:
+            write_own(stored.folder, name, csv_text(rows))
+        else:
+            write_csv(stored.folder / name, rows)
 
 
 def tuned_rows(stored: Stored) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Gather the code and the inputs that a sweep uses, for its results folder to keep."""
 
 import os
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,6 +16,8 @@ from baselines.experiments.sweeps.inputs import Inputs
 from baselines.experiments.sweeps.sweep_json import SweepJson
 from baselines.opened_files import Opening
 from baselines.teams.policy_file import programs_path
+
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/private/etc", "/System", sys.prefix)
 
 
 class Provenance:
@@ -68,6 +71,24 @@ class Provenance:
                 stacklevel=1,
             )
 
+    def warn_of_far_files(self) -> None:
+        if far := [str(p) for p in self.users_files() if self._name_of(p) not in self._files]:
+            warnings.warn(
+                f"The results folder does not keep {', '.join(far)}, which your code read. For "
+                "`coop-mab rerun` to work elsewhere, put such a file under the sweep's folder.",
+                stacklevel=1,
+            )
+
+    def users_files(self) -> list[Path]:
+        """Those that were read, but for the hidden ones and the system's."""
+        shown = (path for path in self._read() if not any(p.startswith(".") for p in path.parts))
+        return sorted(path for path in shown if not any(map(path.is_relative_to, _SYSTEM)))
+
+    def _read(self) -> set[Path]:
+        written = {file for file, writes in self.openings if writes}
+        read = {_real(_source_of(file)) for file, _ in self.openings if file not in written}
+        return {path for path in read if path.is_file() and _may_be_the_users(path)}
+
     def _name_of(self, path: Path) -> str:
         try:
             return Path(os.path.relpath(path, self._base)).as_posix()
@@ -90,9 +111,7 @@ class Provenance:
 
     def _add_opened(self) -> None:
         """Code is kept wherever it lies, and data only if it is near the sweep and not hidden."""
-        written = {file for file, writes in self.openings if writes}
-        read = {_real(_source_of(file)) for file, _ in self.openings if file not in written}
-        read = {path for path in read if path.is_file() and _may_be_the_users(path)}
+        read = self._read()
         code = {path for path in read if path.suffix == ".py"}
         modules = users_modules(self._modules, code)
         folders = {Path(entry).resolve() for entry in programs_path()}

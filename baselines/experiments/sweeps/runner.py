@@ -78,6 +78,8 @@ def run_plan(
         store.write_manifest(folder, manifest)
         for line in listing(manifest):
             logger.info("%s", line)
+        if plan.provenance:
+            plan.provenance.warn_of_far_files()
         stored = read_folder(folder)
         if plan.follow_up:
             stored = _followed_up(plan, stored, manifest, executor, n_workers, progress)

@@ -33,8 +33,8 @@ def with_stored_choice(cell: Cell, folder: Path, key: str) -> Cell:
     if has_runs:
         raise ValueError(
             f"{folder} holds results of a different configuration: its runs of {cell.name} were "
-            f"not tuned as they are now, or {file.name} is damaged. Choose another folder, or to "
-            f"discard those runs delete {file.parent}."
+            f"not tuned as they are now, or {file} is missing or damaged. Choose another folder, "
+            f"or to discard those runs delete {file.parent}."
         )
     return cell
 

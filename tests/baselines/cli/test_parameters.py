@@ -68,6 +68,8 @@ def test_benchmark_check_and_stress_take_parameters():
     coop_mab("check mine.py:Fixed", 1)
     coop_mab("check mine.py:Fixed --param arm=1")
     coop_mab(f"stress {SMALL} --budget 1 --policy mine.py:Fixed --param mine.py:Fixed.arm=1")
+    line = f"stress {SMALL} --budget 1 --json --policy exp3 --param learning_rate=2"
+    assert coop_mab(f"{line} --learning-rate 0.01").stdout == coop_mab(line).stdout
 
 
 @pytest.mark.parametrize(

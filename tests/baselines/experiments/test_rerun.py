@@ -1,6 +1,7 @@
 """A results folder keeps what it used, and plays again without its sources."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -17,6 +18,8 @@ from baselines.cli import app
 from baselines.experiments import rerun as rerunning
 from baselines.experiments.report import report_folder
 from baselines.experiments.store import sources
+from baselines.experiments.store.results import read_folder
+from baselines.experiments.store.tables import write_tables
 from baselines.experiments.sweeps.sweep_json import SweepJson, from_json
 from coop_mab_env import LossTable
 from tests.helpers import COMMAND, DATA, play_sweep, run_python
@@ -137,6 +140,8 @@ def test_a_stored_folder_plays_again(name):
         ("agents.csv", b"agent_1", b"agent_2"),
         ("tuned.csv", b"rate,", b"rate,1"),
         ("summary.csv", b",1.", b",0."),
+        ("summary.csv", b",independence_number", b""),
+        ("summary.tex", b"$1", b"$9"),
         ("games/*.json", None, None),
     ],
 )
@@ -158,6 +163,59 @@ def test_a_number_that_differs_is_named(tmp_path, monkeypatch):
     said = rerun("old", 1)
     assert "'mine.py:Mine': an agent's regret differs in run 0. It was 0, and is 3." in said
     assert "exp3" not in said
+
+
+@pytest.mark.parametrize(
+    ("pattern", "edit", "finding"),
+    [
+        ("results.csv", None, "results.csv is missing"),
+        ("results.csv", lambda text: re.sub(",[^,]*\n", "\n", text), "its columns"),
+        ("parts/*/*.npz", None, "lacks runs of 'exp3' with delay="),
+        ("manifest.json", lambda text: text.replace(": 5\n", ": 500\n"), "another env"),
+    ],
+)
+def test_a_folder_that_lacks_a_part_or_misstates_its_game_is_not_confirmed(
+    tmp_path, pattern, edit, finding
+):
+    config = {"policies": ["exp3"], "runs": 2, "env": {"horizon": 5}, "grid": {"delay": [1, 3]}}
+    play_sweep(config, old := tmp_path / "old")
+    file = next(old.glob(pattern))
+    file.write_text(edit(file.read_text())) if edit else file.unlink()
+    assert finding in rerun(old, 1)
+
+
+def test_settings_that_were_relabelled_throughout_are_not_confirmed(tmp_path):
+    config = {"policies": ["exp3"], "runs": 2, "env": {"horizon": 5}, "grid": {"delay": [1, 3]}}
+    play_sweep(config, old := tmp_path / "old")
+    manifest = json.loads((old / "manifest.json").read_text())
+    manifest["cells"][1]["setting"]["delay"] = 300
+    (old / "manifest.json").write_text(json.dumps(manifest))
+    write_tables(read_folder(old))
+    assert "delay=300: manifest.json gives it another" in rerun(old, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("path", "finding"),
+    [("ROOT/far/w.txt", "lies outside the folder"), ("../far/w.txt", "the folder lacks")],
+)
+def test_a_file_that_is_not_kept_is_named_by_the_sweep_and_by_the_rerun(tmp_path, path, finding):
+    code = f"ARM = int(open('{path}').read())\nclass Mine:\n"
+    code += "    def __init__(self, seat): self.act = lambda observation: ARM"
+    sweep = 'policies = ["mine.py:Mine"]\nruns = 1\n[env]\nhorizon = 2'
+    write(tmp_path, {"paper/mine.py": code, "paper/sweep.toml": sweep, "far/w.txt": "1"})
+    made = in_a_new_process("sweep", "sweep.toml", "--out", "../old", cwd="paper")
+    assert f"does not keep {tmp_path / 'far/w.txt'}" in made.stderr
+    done = in_a_new_process("rerun", "old")
+    assert (done.returncode, finding in done.stdout) == (1, True), done.stdout + done.stderr
+
+
+def test_an_original_among_the_copies_is_never_removed(tmp_path):
+    sweep = 'policies = ["exp3"]\nruns = 1\n[env]\nhorizon = 2'
+    write(tmp_path, dict.fromkeys(["out/sources/a.toml", "out/sources/b.toml"], sweep))
+    for name in ("a.toml", "b.toml"):
+        play_sweep(tmp_path / "out/sources" / name, tmp_path / "out")
+    assert copies(tmp_path / "out") == {"a.toml", "b.toml"}
 
 
 def test_a_large_input_is_named_by_its_digest(tmp_path, monkeypatch):

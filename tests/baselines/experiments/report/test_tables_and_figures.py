@@ -1,4 +1,5 @@
 import io
+import json
 import re
 import shutil
 import subprocess
@@ -15,6 +16,8 @@ from scipy import stats
 
 from baselines import load_curves, load_results, plot, summarise, to_latex
 from baselines.experiments.report import page, report_folder
+from baselines.experiments.report.summary import summary_files, write_summary
+from baselines.experiments.store.results import read_all
 from baselines.theory.independence import exact_independence_number
 from coop_mab_env import parallel_env
 from tests.helpers import DATA, play_sweep
@@ -29,7 +32,7 @@ CONFIG = {
 }
 KEYS = ["graph", "delay", "policy", "learning_rate"]
 ONE = {"graph": "star:5", "learning_rate": 0.1}
-ODD = ["a_b & 50% #1 {x} $y$", r"\input{x} ~^<>|`" + '"', "[1] *", "η--λ ≤ Δ", "Zürich"]
+ODD = ["a_b & 50% #1 {x} $y$", r"\input{x} ~^<>|`" + '"', "[1] *", "η--λ ≤ Δ ϵ₁ ≈ ℓ", "Zürich"]
 
 
 @pytest.fixture(scope="module")
@@ -123,6 +126,67 @@ def test_every_stored_folder_is_summarised(name):
     assert summary.independence_number.isna().all() == ("v5" not in name)
     assert set(load_curves(DATA / name).policy) == set(runs.policy)
     assert to_latex(summary).count(r"\\") == len(summary) + 1
+
+
+def test_the_degrees_of_an_earlier_release_follow_from_its_neighbourhoods(folder, tmp_path):
+    for file in shutil.copytree(folder, tmp_path / "old").glob("games/*.json"):
+        game = json.loads(file.read_text())
+        del game["mean_degree"], game["max_degree"]
+        file.write_text(json.dumps(game))
+    degrees = summarise(tmp_path / "old")[["mean_degree", "max_degree"]].drop_duplicates()
+    assert degrees.values.tolist() == [[1.6, 4], [2, 2]]
+
+
+def test_one_value_of_a_varied_policy_can_be_the_reference(folder):
+    rows = summarise(folder, "dftrl (learning_rate=1.0)").query("graph == 'star:5' and delay == 1")
+    assert rows.difference.tolist() == pytest.approx(rows.regret - rows.regret.iloc[2])
+
+
+def test_two_plots_of_one_policy_are_told_apart(folder):
+    where = {"graph": "star:5", "policy": "dftrl"}
+    axes = plot(folder, "delay", where=where | {"learning_rate": 0.1})
+    plot(folder, "delay", ax=axes, where=where | {"learning_rate": 1.0})
+    labels = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert labels == ["dftrl (learning_rate=0.1)", "dftrl (learning_rate=1.0)"]
+
+
+def test_missing_runs_are_marked_in_the_figure_and_the_table(folder, tmp_path):
+    out = shutil.copytree(folder, tmp_path / "out")
+    manifest = json.loads((out / "manifest.json").read_text())
+    manifest["config"]["runs"] = 6
+    (out / "manifest.json").write_text(json.dumps(manifest))
+    assert plot(out, "delay", where=ONE).lines[0].get_label() == "cftrl [runs missing]"
+    assert "cftrl {[}5 of 6 runs{]}" in summary_files(read_all(out))["summary.tex"]
+
+
+def test_a_wrong_kind_of_argument_is_refused(folder):
+    with pytest.raises(ValueError, match="path of a results folder"):
+        plot(summarise(folder), "delay")
+    with pytest.raises(ValueError, match="one Axes"):
+        plot(folder, "delay", ax=plt.subplots(2)[1], where=ONE)
+
+
+def test_a_mean_that_left_its_interval_gets_no_margin(folder):
+    summary = summarise(folder)
+    assert r"\pm" not in to_latex(summary.assign(regret=summary.regret / 30))
+    assert r"\pm" in to_latex(summary.round(1))
+
+
+def test_a_users_file_with_the_name_of_a_table_is_never_lost(tmp_path):
+    config = {"policies": ["exp3"], "runs": 1, "env": {"horizon": 2}}
+    for runs in (1, 2):
+        play_sweep(config | {"runs": runs}, tmp_path)
+        write_summary(tmp_path, read_all(tmp_path))
+    assert not [*tmp_path.glob("*.old*")]
+    mine = {
+        "summary.csv": summarise(tmp_path, "exp3").to_csv(),
+        "summary.tex": "a",
+        "tuned.csv": "b",
+    }
+    for name, text in mine.items():
+        (tmp_path / name).write_text(text)
+    play_sweep(config | {"runs": 2}, tmp_path)
+    assert {f.name.replace(".old1", ""): f.read_text() for f in tmp_path.glob("*.old*")} == mine
 
 
 def test_what_an_earlier_release_did_not_store_is_not_drawn():
@@ -233,7 +297,7 @@ def test_no_text_breaks_out_of_its_cell(text):
     (row,) = to_latex(pd.DataFrame({"policy": [text], "runs": 1})).split("\n")[4:-3]
     cell = row.removesuffix(r" & $1$ \\")
     rest = re.sub(
-        r"\\[&%$#_{}]|\\text[a-z]+\{(\\char34)?\}|\$(\\[A-Za-z]+|-)\$|\{[][*]?\}", "", cell
+        r"\\[&%$#_{}]|\\text[a-z]+\{(\\char34)?\}|\$(\\[A-Za-z]+|-|_\d)\$|\{[][*]?\}", "", cell
     )
     assert not set(rest) & set("\\&%$#_{}~^[]")
 
