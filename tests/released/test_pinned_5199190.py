@@ -51,4 +51,7 @@ def test_a_track_gives_the_board_of_the_release(track):
     then, now = THEN[f"track, {track}"], pinned.board(track)
     assert list(now) == list(then)
     for entry, row in then.items():
+        # The release charged a lone learner for the headers of empty messages.
+        if track == "messages" and entry.startswith(("exp3", "tsallis-inf", "uniform")):
+            row = row | {"bits": 0}
         assert {column: now[entry][column] for column in row} == as_then(row), entry
