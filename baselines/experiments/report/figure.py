@@ -153,7 +153,7 @@ def _styles(policies: Sequence[str], first: int) -> plots.Styles:
     }
 
 
-def _label(lines: Sequence[Line2D]) -> None:
+def _label(lines: Sequence[Any]) -> None:
     """A policy that several calls have drawn is told apart by what they selected."""
     for line in lines:
         name, where = _origins[line]
