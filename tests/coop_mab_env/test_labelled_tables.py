@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines.experiments.sweeps.games import GameBuilder
+from baselines.experiments.sweeps.inputs import Inputs
 from coop_mab_env import Schedule, parallel_env
 
 CITIES = nx.path_graph(["Oslo", "New York", "Bern", "Lima"])
@@ -55,7 +56,7 @@ def test_columns_are_matched_by_name_in_any_order(name, data):
 def test_a_file_and_a_schedules_frame_are_matched_too(tmp_path):
     frame = pd.DataFrame(TABLE, columns=[*CITIES]).iloc[:, ::-1].astype(int)
     frame.to_csv(tmp_path / "awake.csv", index=False)
-    game, _ = GameBuilder(tmp_path).build({"graph": CITIES, "awake": "awake.csv"})
+    game, _ = GameBuilder(Inputs(tmp_path)).build({"graph": CITIES, "awake": "awake.csv"})
     assert np.array_equal(game.awake, TABLE)
 
     class Framed(Schedule):

@@ -13,7 +13,7 @@ from baselines.engine.simulate import executor_for, game_of
 from baselines.engine.statistics import percentile_90
 from baselines.executors import Executor
 from baselines.experiments.search.adversaries import attack
-from baselines.experiments.search.measuring import measure, run_regrets
+from baselines.experiments.search.measuring import Measured, measure, run_regrets
 from baselines.saving import write_keeping_old
 from baselines.teams.team import Team
 from coop_mab_env import Hunter, Segments, checks
@@ -23,7 +23,7 @@ DEFAULT_BUDGET = 1000
 
 
 @dataclass(frozen=True)
-class WorstCase:
+class WorstCase(Measured):
     """The worst losses that `stress` found, and the policy's regret against them.
 
     Attributes:
@@ -36,16 +36,6 @@ class WorstCase:
     adversary: Segments | Hunter
     result: Result
     interrupted: bool = False
-
-    @property
-    def regret(self) -> float:
-        """The mean regret of `result`."""
-        return self.result.mean_regret
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% interval of that mean."""
-        return self.result.interval
 
     @property
     def regret_p90(self) -> float:

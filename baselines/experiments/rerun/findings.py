@@ -72,7 +72,7 @@ def missing_parts(stored: Stored) -> Iterator[str]:
 
 
 def _name(cell: Mapping[str, Any]) -> str:
-    return cell_name(cell["policy"], cell["setting"] | cell.get("varied", {}))
+    return cell_name(cell["policy"], layout.place_of(cell))
 
 
 def _as_written(text: str) -> str:

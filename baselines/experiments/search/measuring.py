@@ -12,6 +12,22 @@ from baselines.executors import Executor
 from coop_mab_env.arrays import Floats
 
 
+class Measured:
+    """The winner of a search, with the runs that measure it."""
+
+    result: Result
+
+    @property
+    def regret(self) -> float:
+        """The mean regret of `result`."""
+        return self.result.mean_regret
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of that mean."""
+        return self.result.interval
+
+
 def run_regrets(result: Result, agents: Sequence[int] | None = None) -> Floats:
     """Each run's mean over `agents`, by default the honest ones."""
     return (result.honest_regret if agents is None else result.regret[:, agents]).mean(axis=1)

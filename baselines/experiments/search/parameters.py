@@ -18,7 +18,7 @@ from baselines.errors import ProofError, explain, is_the_games
 from baselines.executors import Executor
 from baselines.executors.tasks import SchedulerLostError
 from baselines.experiments.search.climbing import Search
-from baselines.experiments.search.measuring import measure, run_regrets
+from baselines.experiments.search.measuring import Measured, measure, run_regrets
 from baselines.experiments.search.spaces import Axis, corners
 from baselines.teams.team import Team
 from coop_mab_env.arrays import Floats
@@ -40,7 +40,7 @@ class ScoredGame(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tuned:
+class Tuned(Measured):
     """The best parameters that `tune` found, and how the policy fares with them.
 
     Attributes:
@@ -60,16 +60,6 @@ class Tuned:
     worst_env: int
     trials: list[dict[str, Any]] = field(repr=False)
     interrupted: bool = False
-
-    @property
-    def regret(self) -> float:
-        """The mean regret of `result`."""
-        return self.result.mean_regret
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% interval of that mean."""
-        return self.result.interval
 
 
 def tune_on(

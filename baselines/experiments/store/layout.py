@@ -60,6 +60,11 @@ def has_own_channels(config: Mapping[str, Any]) -> bool:
     return config.get("channels") == "own" or config.get("track") == "messages"
 
 
+def place_of(cell: Mapping[str, Any]) -> dict[str, Any]:
+    """What tells a cell of the manifest from the others of its label."""
+    return {**cell["setting"], **cell.get("varied", {})}
+
+
 def game_path(folder: Path, game_key: str) -> Path:
     return folder / GAMES / f"{game_key}.json"
 

@@ -28,8 +28,8 @@ class GameBuilder:
     `file.py:Class`, or `{name = "file.py:Class", arguments}`.
     """
 
-    def __init__(self, inputs: Inputs | Path = Path()) -> None:
-        self._inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    def __init__(self, inputs: Inputs | None = None) -> None:
+        self._inputs = inputs or Inputs()
         self._known: dict[Any, tuple[Any, Any]] = {}
 
     def build(self, options: Mapping[str, Any]) -> tuple[Game, Settings]:

@@ -204,7 +204,7 @@ def make_plan(
 ) -> Plan:
     """Everything that can be checked without playing is checked here."""
     forget_policy_files()
-    builder = GameBuilder(inputs or Inputs())
+    builder = GameBuilder(inputs)
     cells: list[Cell] = []
     teams: dict[tuple[int, int], _CheckedTeam] = {}
     values_a_run, own_channels = 0, config.get("channels") == "own"

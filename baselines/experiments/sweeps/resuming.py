@@ -24,7 +24,8 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
             f"{folder} holds a board of suite {suite}'s {track} track. Choose another folder."
         )
     for cell in earlier["cells"]:
-        parts, what = stored_parts(folder, cell["key"]), cell_name(cell["policy"], _place(cell))
+        parts = stored_parts(folder, cell["key"])
+        what = cell_name(cell["policy"], layout.place_of(cell))
         if parts and cell["key"] not in planned:
             raise ValueError(
                 f"{folder} holds results of a different configuration: its runs of {what} are "
@@ -43,10 +44,6 @@ def continued(plan: Plan, folder: Path, earlier: Mapping[str, Any]) -> Plan:
     return plan
 
 
-def _place(cell: Mapping[str, Any]) -> dict[str, Any]:
-    return {**cell["setting"], **cell.get("varied", {})}
-
-
 def _with_earlier_keys(cells: list[Cell], earlier: list[dict[str, Any]]) -> list[Cell]:
     """Outside code claims the runs stored under its label, or under one that has gone.
 
@@ -59,7 +56,7 @@ def _with_earlier_keys(cells: list[Cell], earlier: list[dict[str, Any]]) -> list
     gone, new = [old for old in before if old not in now], [n for n in now if n not in before]
     renamed = dict(zip(new, gone, strict=False))
     by_game = {(c["policy"], c["game"], digest(c.get("varied", {}))): c["key"] for c in earlier}
-    by_setting = {(cell["policy"], digest(_place(cell))): cell["key"] for cell in earlier}
+    by_setting = {(c["policy"], digest(layout.place_of(c))): c["key"] for c in earlier}
     known = {(cell["policy"], cell["key"]) for cell in earlier}
     claims = {cell.key: cell.key for cell in cells if (cell.label, cell.key) in known}
     taken |= claims.keys()
