@@ -1,15 +1,35 @@
-"""The progress bar, on standard error."""
+"""What a user sees while waiting, on standard error."""
 
+import functools
+import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich import progress
-from rich.console import Console
+compiler_log = logging.getLogger("baselines.compiler")
+_COMPILING = "Compiling. This happens once for each policy, since the machine code is kept on disk."
+
+
+def tells_of_compiling() -> bool:
+    """Where logging asks for it, as the command line's does, and else at a terminal."""
+    at_a_terminal = getattr(sys.stderr, "isatty", bool)()
+    return compiler_log.isEnabledFor(logging.INFO) or (at_a_terminal and not compiler_log.level)
+
+
+@functools.cache
+def tell_of_compiling() -> None:
+    if compiler_log.isEnabledFor(logging.INFO) and compiler_log.hasHandlers():
+        compiler_log.info(_COMPILING)
+    elif tells_of_compiling():
+        print(_COMPILING, file=sys.stderr)
 
 
 @contextmanager
 def progress_bar(unit: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes how many more units are finished."""
+    from rich import progress
+    from rich.console import Console
+
     with progress.Progress(
         progress.BarColumn(),
         progress.MofNCompleteColumn(),

@@ -1,4 +1,4 @@
-"""Managing Python's memory during passes over a large graph."""
+"""Managing Python's memory while a large graph is read or a policy is compiled."""
 
 import ctypes
 import gc
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """It would scan a growing graph's containers again and again, and double the time."""
+    """It would scan the many new containers again and again, and up to double the time."""
     was_running = gc.isenabled()
     gc.disable()
     try:

@@ -1,6 +1,8 @@
 """The `coop-mab` command. Each command imports what it needs, so that `--help` is instant."""
 
+import atexit
 import functools
+import gc
 import logging
 import os
 import sys
@@ -122,4 +124,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label must not fail on a narrow code page
             stream.reconfigure(errors="replace")
+    # Importing and compiling make millions of objects that last, and scanning them takes seconds.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     app(prog_name="coop-mab")

@@ -18,6 +18,7 @@ from numba.core import serialize
 from numba.core.registry import cpu_target
 from numba.misc.appdirs import AppDirs
 
+from baselines.progress import tell_of_compiling
 from baselines.saving import write_atomically
 
 _MOST_FILES = 1000
@@ -25,7 +26,7 @@ _CHECKSUM_BYTES = 32
 _HERE = Path(__file__).parent
 # No digest sees how these files extend numba. They are read at import, so that an upgrade under a
 # running process cannot rename its code.
-_SOURCES = sorted([*_HERE.glob("*.py"), *_HERE.parent.glob("toolkit/kernels/*.py")])
+_SOURCES = sorted([*_HERE.glob("*.py"), *_HERE.parent.glob("toolkit/**/*.py")])
 _COMPILER = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()
 
 
@@ -47,6 +48,7 @@ def load(key: Any) -> Any:
                     os.utime(file)  # the files that went unused for longest are removed first
                 cpu_target.target_context.refresh()  # machine code calls numba's own routines
                 return pickle.loads(content[_CHECKSUM_BYTES:])
+    tell_of_compiling()
     return None
 
 

@@ -18,6 +18,7 @@ from baselines.compiler.instances import Instance, types_within
 from baselines.compiler.program import Program, StartAgain
 from baselines.compiler.store import Store
 from baselines.compiler.unseen import unseen
+from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.messages import ACTION_KEYS
 
 
@@ -79,7 +80,8 @@ class Compiler:
         with global_compiler_lock:
             known = _known.get((key, local)) or (None if local else self._loaded(key))
             if known is None:
-                return self._compile(policies, key, local)
+                with collector_paused():
+                    return self._compile(policies, key, local)
         _known[key, local], attributes = known, Program(found).attributes
         attributes.assigned = {
             c: dict(w) for c, w in zip(found.classes, known.widened, strict=True)
@@ -91,15 +93,12 @@ class Compiler:
         return saved and _Compiled(linking.library_from(saved[0]), saved[1], self.dependencies)
 
     def _compile(self, policies: Sequence[Any], key: str, local: tuple[Any, ...]) -> Code:
-        found, program = self.dependencies, Program(self.dependencies)
-        while True:
-            with suppress(StartAgain):
-                kind = program.attributes.type_of_all(policies)
-                act = program.act_of(kind)
-                break
-        extent = inbox.extent_for(found.strings, found.names)
-        if local or inbox.INBOX in types_within(kind):  # unseen code, or an inbox that is kept
-            extent = inbox.EVERYTHING
+        found, untouched = self.dependencies, None
+        kind = self._unwidened.attributes.type_of_all(policies)
+        # Compiling may find more code, or an inbox that is kept, and so widen the extent.
+        while untouched != ((extent := _extent(found, kind, local)) <= inbox.ROUND):
+            program = Program(found, untouched := extent <= inbox.ROUND)
+            kind, act = _typed(program, policies)
         loop = self._caller.around(act, extent, _may_keep_arrays(kind))
         result = program.compile(loop, kind, *self._caller.argument_types)
         library, portable = linking.linked(result, f"play_{uuid.uuid4().hex}")
@@ -121,6 +120,19 @@ class Compiler:
         if isinstance(kind, types.BaseTuple):
             return len(kind), getattr(kind, "fields", None)
         return type(kind).__name__ if isinstance(kind, types.List | types.Optional) else str(kind)
+
+
+def _typed(program: Program, policies: Sequence[Any]) -> tuple[Instance, Any]:
+    while True:
+        with suppress(StartAgain):
+            kind = program.attributes.type_of_all(policies)
+            return kind, program.act_of(kind)
+
+
+def _extent(found: Dependencies, kind: Instance, local: tuple[Any, ...]) -> int:
+    if local or inbox.INBOX in types_within(kind):  # unseen code, or an inbox that is kept
+        return inbox.EVERYTHING
+    return inbox.extent_for(found.strings, found.names)
 
 
 def _code_in(library: Any, kind: Instance, found: Dependencies, local: tuple[Any, ...]) -> Code:

@@ -30,17 +30,17 @@ class Originals:
         self._addresses, (self._attributes, self._plan) = addresses, _plan_for(kind)
         sizes = np.zeros(len(self._plan), np.int64)
         _entry()(0, self._plan, self._addresses, self._addresses[:0], sizes)
-        self._ends = sizes.cumsum()
+        self._n_words, self._starts = sizes.sum() // 8, sizes.cumsum() - sizes
+        self._columns = [*map(slice, self._starts // 8, (self._starts + sizes) // 8)]
 
     def clone(self, addresses: Ints) -> dict[Attribute, Ints]:
         """Fill `addresses` with that of a fresh copy of each.
 
         Return the copies' memory, which must be kept: for each attribute, its values end to end.
         """
-        memory, starts = np.empty(self._ends[-1] // 8, np.int64), np.append(0, self._ends[:-1])
-        _entry()(0, self._plan, self._addresses, addresses, memory.ctypes.data + starts)
-        columns = map(memory.__getitem__, map(slice, starts // 8, self._ends // 8))
-        return dict(zip(self._attributes, columns, strict=True))
+        memory = np.empty(self._n_words, np.int64)
+        _entry()(0, self._plan, self._addresses, addresses, memory.ctypes.data + self._starts)
+        return dict(zip(self._attributes, map(memory.__getitem__, self._columns), strict=True))
 
 
 @functools.cache

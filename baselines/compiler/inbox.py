@@ -1,7 +1,8 @@
 """The messages in flight as compiled code holds them, and the observation that `act` is given.
 
 An inbox copies from the ring only the keys that the policy's code names. If that code names no
-key but "round", it cannot have changed a message, and the toolkit reads the ring directly.
+key but "round", it cannot have changed a message, and the toolkit reads the ring directly. The
+toolkit asks for `inbox.untouched`, which the compiler replaces by True or False.
 """
 
 import operator
@@ -63,13 +64,9 @@ class Inbox(NamedTuple):
     n_sensed: int
     ring: Any
     agent: int
-    untouched: bool
-    """Whether the policy's own code never sees the messages, so that the ring may be read."""
 
 
-INBOX = types.NamedTuple(
-    [types.float64[::1], *[types.int64] * 4, RING, types.uint32, types.boolean], Inbox
-)
+INBOX = types.NamedTuple([types.float64[::1], *[types.int64] * 4, RING, types.uint32], Inbox)
 due = inlined(slots.due)
 
 
@@ -92,25 +89,24 @@ def message_in(ring: Any, slot: int) -> tuple[bool, Floats]:
 
 def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int, may_keep: bool) -> Inbox:
     n_slots = max(np.int64(ring.start[agent + 1]) - ring.start[agent], padded_to)
-    n_sensed, untouched = min(len(ring.collided), 1), extent <= ROUND
+    n_sensed = min(len(ring.collided), 1)
     sizes = n_slots, ring.n_arms, ring.message_size, n_sensed
     if extent == NOTHING:
-        return Inbox(no_numbers(), *sizes, ring, agent, untouched)
+        return Inbox(no_numbers(), *sizes, ring, agent)
     wide = ring.n_arms + ring.message_size if extent == EVERYTHING else 0
-    n_cells = 1 if untouched else 1 + n_slots * (5 + wide) + n_sensed
+    n_cells = 1 if extent == ROUND else 1 + n_slots * (5 + wide) + n_sensed
     if not _cells_are_free(ring, n_cells):  # a policy may keep what it was given
         ring.cells = np.empty(n_cells)
     cells = ring.cells if may_keep else numbers_in(ring.cells, 0, n_cells)
-    inbox = Inbox(cells, *sizes, ring, agent, untouched)
-    _deliver(ring, agent, extent, inbox)
+    inbox = Inbox(cells, *sizes, ring, agent)
+    view_of(inbox, "round")[0] = ring.played
     return inbox
 
 
 @inlined
-def _deliver(ring: Any, agent: int, extent: int, inbox: Any) -> None:
-    view_of(inbox, "round")[0] = ring.played
-    if extent == ROUND:
-        return
+def deliver(inbox: Any, extent: int) -> None:
+    """Fill an inbox whose extent is beyond ROUND."""
+    ring, agent = inbox.ring, inbox.agent
     if inbox.n_sensed:
         view_of(inbox, "collided")[0] = ring.collided[agent]
     first, n_arms = np.int64(ring.start[agent]), ring.n_arms
@@ -238,4 +234,4 @@ def _arrays_of(inbox: Inbox) -> InboxArrays:
 arrays_of = compiled(_arrays_of, allocates=True)
 """For the toolkit, whose reading of an inbox must not count as the policy's."""
 inbox_of = compiled(_inbox_of, allocates=True)
-"""An agent's observation in this round, with at least `padded_to` slots."""
+"""An agent's observation, with at least `padded_to` slots. Only its round is filled in."""

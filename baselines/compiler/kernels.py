@@ -8,17 +8,20 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba import extending, types
-from numba.core import bytecode, caching, compiler
+from numba.core import bytecode, caching, compiler, registry
 
 from baselines.compiler import cache
 from baselines.compiler.dependencies import Dependencies, is_ours
+from baselines.compiler.linking import AS_PART, PartCompiler
+from coop_mab_env.collector import collector_paused
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 JIT_DISABLED = bool(numba.config.DISABLE_JIT)
 # The package's kernels seldom allocate, so they count no references and check no index.
 # No fastmath: all paths must round alike, or their arms would drift apart.
-KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+_OPTIONS = {"error_model": "numpy", "forceinline": True}
+KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, **_OPTIONS, **AS_PART}
 
 # numba names machine code by its function, its types and a serial number, and takes code of one
 # name for the same. But a type's name may omit its fields, and each process counts from 1, so code
@@ -45,10 +48,26 @@ def compiled(function: Any, allocates: bool = False) -> Any:
         return np.errstate(all="ignore")(function)
     dependencies = Dependencies()
     dependencies.add_function(function)
-    options = {**KERNEL_OPTIONS, "_nrt": allocates, "nogil": True}
-    dispatcher = cached_dispatcher(function, dependencies.digest, **options)
-    dispatcher.py_func.__digest__ = dependencies.digest
-    return dispatcher
+    options = {**_OPTIONS, "_nrt": allocates}
+    kernel = cached_dispatcher(
+        function,
+        dependencies.digest,
+        nogil=True,
+        no_cfunc_wrapper=True,
+        pipeline_class=PartCompiler,
+        **options,
+    )
+    kernel.py_func.__digest__ = dependencies.digest
+    kernel.__class__, kernel.part = _Kernel, numba.njit(**options, **AS_PART)(kernel.py_func)
+    return kernel
+
+
+class _Kernel(registry.CPUDispatcher):
+    """Python calls its machine code, and compiled code takes in its `part`."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.part)
 
 
 def cached_dispatcher(function: Any, digest: str, **options: Any) -> Any:
@@ -68,7 +87,8 @@ def renamed(function: Any, digest: str) -> Any:
 
 def for_types(dispatcher: Any, *argument_types: Any) -> Callable[..., Any]:
     """The entry for these types, taken on trust. It accepts an int for a record."""
-    dispatcher.compile(argument_types)
+    with collector_paused():
+        dispatcher.compile(argument_types)
     return dispatcher.overloads[argument_types].entry_point
 
 

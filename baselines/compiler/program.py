@@ -17,13 +17,13 @@ from baselines.compiler.failures import Failure
 from baselines.compiler.inbox import INBOX
 from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import cached_dispatcher, renamed
+from baselines.compiler.linking import AS_PART, PartCompiler
 from baselines.compiler.rewriting import Rewriter, return_actions
 from baselines.compiler.super_call import teach_numba_super
 from baselines.compiler.unseen import unseen
 
 teach_numba_super()
 _OPTIONS = {"boundscheck": True, "error_model": "numpy"}
-_NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 class StartAgain(BaseException):
@@ -33,7 +33,9 @@ class StartAgain(BaseException):
 class Program:
     """One version of a user's code, and of the constants that it names, as numba compiles it."""
 
-    def __init__(self, dependencies: Dependencies) -> None:
+    def __init__(self, dependencies: Dependencies, untouched: bool = False) -> None:
+        self.untouched = untouched
+        """Whether its own code never sees a message, so that the toolkit may read the ring."""
         self.attributes = Attributes(dependencies, self.dispatcher_for)
         self.returning_actions: set[Any] = set()
         self.failure: Failure | None = None
@@ -48,7 +50,7 @@ class Program:
         if function not in self._dispatchers:
             # LLVM would leave some of the toolkit's wrappers as calls, with a dozen arguments.
             inline = {"forceinline": is_ours(function)}
-            compile_it = numba.njit(**self._options, **_NOT_FROM_PYTHON, **inline)
+            compile_it = numba.njit(**(AS_PART | self._options), **inline)
             named = renamed(function, self.kernel_digest) if self.kernel_digest else function
             self._dispatchers[function] = compile_it(named)
         return self._dispatchers[function]
@@ -79,7 +81,7 @@ class Program:
     @staticmethod
     def compile(function: Any, *argument_types: Any) -> Any:
         """numba's result for a function of the engine, which checks no index."""
-        dispatcher = numba.njit(error_model="numpy", **_NOT_FROM_PYTHON)(function)
+        dispatcher = numba.njit(error_model="numpy", **AS_PART)(function)
         dispatcher.compile(argument_types)
         return dispatcher.overloads[argument_types]
 
@@ -112,7 +114,7 @@ class _Rewrite(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         state.typingctx.refresh()
-        Rewriter(state, state.program.dispatcher_for).run()
+        Rewriter(state, state.program.dispatcher_for, state.program.untouched).run()
         if state.func_id.func in state.program.returning_actions and not state.get("wrapped"):
             return_actions(state.func_ir)
             state.wrapped = True
@@ -144,7 +146,7 @@ class _InferTypes(typed_passes.NopythonTypeInference):
         return True
 
 
-class _Pipeline(compiler.CompilerBase):
+class _Pipeline(PartCompiler):
     program: Program
 
     def define_pipelines(self) -> list[Any]:

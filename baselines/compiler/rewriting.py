@@ -12,7 +12,7 @@ from numba.core.ir_utils import build_definitions
 
 from baselines.compiler import numpy_gaps
 from baselines.compiler.action import as_action, as_dict_action
-from baselines.compiler.dependencies import MISSING, function_of, is_library
+from baselines.compiler.dependencies import MISSING, function_of, is_library, is_ours
 from coop_mab_env.core.messages import ACTION_KEYS
 
 
@@ -58,8 +58,8 @@ def call(near: ir.Var, function: Any, args: list[ir.Var], made: list[Any], kws: 
 class Rewriter:
     """Resolves what is constant: helper functions, `super()`, classes' and modules' attributes."""
 
-    def __init__(self, state: Any, dispatcher_for: Callable[[Any], Any]) -> None:
-        self._state, self._dispatcher_for = state, dispatcher_for
+    def __init__(self, state: Any, dispatcher_for: Callable[[Any], Any], untouched: bool) -> None:
+        self._state, self._dispatcher_for, self._untouched = state, dispatcher_for, untouched
         self._known: dict[str, Any] = {}
         self._assignments = Counter(
             s.target.name for s in statements(state.func_ir) if isinstance(s, ir.Assign)
@@ -125,6 +125,9 @@ class Rewriter:
 
     def _attribute(self, statement: ir.Assign) -> Any:
         owner, name = self._value(statement.value.value), statement.value.attr
+        if name == "untouched" and is_ours(self._state.func_id.func):
+            statement.value = ir.Const(self._untouched, statement.loc)  # one branch is compiled
+            return MISSING
         if isinstance(owner, _Super):
             later = self._own_class().__mro__[self._own_class().__mro__.index(owner.after) + 1 :]
             found = next((vars(base)[name] for base in later if name in vars(base)), None)

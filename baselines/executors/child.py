@@ -3,6 +3,7 @@
 It is a plain subprocess because a daemon, such as a Dask worker, may not use multiprocessing.
 """
 
+import logging
 import os
 import pickle
 import subprocess
@@ -20,22 +21,25 @@ from baselines.errors import PolicyWarning
 from baselines.executors.packing import Reply, answer
 from baselines.executors.tasks import WorkerDiedError
 from baselines.opened_files import watching_files
+from baselines.progress import compiler_log, tells_of_compiling
 from baselines.teams.policy_file import programs_path
 
-_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve()"
 
 
 class Child:
     """Starts at its first task, and again after it has died."""
 
-    def __init__(self, closed: threading.Event | None = None) -> None:
+    def __init__(self, closed: threading.Event | None = None, quiet: bool = False) -> None:
+        self._log_level = logging.INFO if tells_of_compiling() and not quiet else logging.WARNING
         self._process: Any = None
         self._closed = closed or threading.Event()
 
     def call(self, parts: list[bytes]) -> Reply:
         if self._process is None:
+            arguments = os.getpid(), self._log_level, *programs_path()
             self._process = subprocess.Popen(
-                [sys.executable, "-c", _START, str(os.getpid()), *map(str, programs_path())],
+                [sys.executable, "-c", _START, *map(str, arguments)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 start_new_session=True,  # Ctrl-C is for the parent to handle
@@ -75,6 +79,7 @@ def serve() -> None:
     sys.stdout = sys.stderr
     if os.name == "posix":
         threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
+    compiler_log.setLevel(int(sys.argv[2]))
     del sys.argv[1:]
     doubts: list[Warning] = []
     show = warnings.showwarning

@@ -67,7 +67,8 @@ class Processes(Threads):
         return self._packer.sending(task, lambda parts: self._pool.submit(self._call, parts))
 
     def _call(self, parts: list[bytes]) -> Any:
-        child = self._children.setdefault(threading.get_ident(), Child(self._closed))
+        fresh = Child(self._closed, quiet=bool(self._children))  # one says that it is compiling
+        child = self._children.setdefault(threading.get_ident(), fresh)
         return child.call(parts).opened()
 
     def close(self) -> None:

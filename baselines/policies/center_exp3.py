@@ -12,6 +12,7 @@ from baselines.toolkit import (
     checked_inbox,
     rate_or_default,
     require,
+    solve_for,
 )
 from coop_mab_env import Seat
 
@@ -49,7 +50,7 @@ class CenterExp3:
         if not self.role.is_center:
             self.role.follow(observation, self.solver.probs)
         elif self.estimator.update(observation):
-            self.solver.solve(self.estimator.totals, self.eta)
+            solve_for(self.estimator, self.solver, self.eta)
         return self.solver.probs
 
     @staticmethod

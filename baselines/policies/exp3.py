@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from baselines import jit
-from baselines.toolkit import Estimator, Softmax, checked_inbox, rate_or_default
+from baselines.toolkit import Estimator, Softmax, checked_inbox, rate_or_default, solve_for
 from coop_mab_env import Seat
 
 
@@ -34,5 +34,5 @@ class Exp3:
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         if self.estimator.update(observation):
-            self.solver.solve(self.estimator.totals, self.eta)
+            solve_for(self.estimator, self.solver, self.eta)
         return self.solver.probs

@@ -12,6 +12,7 @@ from baselines.toolkit import (
     independence_number,
     rate_or_default,
     require,
+    solve_for,
 )
 from coop_mab_env import Seat
 
@@ -50,7 +51,7 @@ class Exp3Coop:
     @checked_inbox
     def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         if self.estimator.update(observation):
-            self.solver.solve(self.estimator.totals, self.eta)
+            solve_for(self.estimator, self.solver, self.eta)
         return self.solver.probs
 
     @staticmethod

@@ -7,7 +7,16 @@ from baselines.toolkit.gossip import gossip_eigenvalue, gossip_weights
 from baselines.toolkit.indices import kl_ucb
 from baselines.toolkit.revising import RevisingEstimator
 from baselines.toolkit.roles import center_role, independence_number
-from baselines.toolkit.solvers import Hybrid, Softmax, Tsallis, ftrl, hybrid, softmax, tsallis
+from baselines.toolkit.solvers import (
+    Hybrid,
+    Softmax,
+    Tsallis,
+    ftrl,
+    hybrid,
+    softmax,
+    solve_for,
+    tsallis,
+)
 from baselines.toolkit.tallies import Tallies, ThompsonSampler
 from coop_mab_env.checks import flag, positive_number, probability
 
@@ -35,5 +44,6 @@ __all__ = [
     "rate_or_default",
     "require",
     "softmax",
+    "solve_for",
     "tsallis",
 ]

@@ -60,20 +60,20 @@ class Estimator:
         delays = [0] if alone else [0, *seat.delays]
         self._delays, self._wait = np.array(delays), max(delays)
         self._delays.flags.writeable = False
-        self._charged = np.zeros(min(seat.n_arms, len(delays)), np.int64)
+        self._charged, self._n_charged = np.zeros(min(seat.n_arms, len(delays)), np.int64), 0
         self._n_rows = self._wait + 1 if self._wait < seat.horizon else 0
         self._held = np.empty((0, 0, PROBS + seat.n_arms))
         """The messages of the last rounds. It stays empty while the engine's ring can be read."""
 
     def update(self, observation: Observation) -> bool:
         """Take in this round's inbox, once in every round. Return whether `totals` changed."""
-        changed = _take_in(self, observation)
+        self._n_charged = _take_in(self, observation)
         self._played += 1
-        return changed
+        return self._n_charged > 0
 
     def _hold_and_add(
         self, played: int, mask: Any, arms: Ints, losses: Floats, probs: Floats
-    ) -> bool:
+    ) -> int:
         if played != self._played + 1:
             raise ValueError(_OUT_OF_ORDER)
         if len(self._held) != self._n_rows:
@@ -83,7 +83,7 @@ class Estimator:
         return _add_held(self._held, played, self._wait, form, self.totals, self._charged)
 
 
-def _take_in_compiled(estimator: Any, inbox: Any) -> bool:
+def _take_in_compiled(estimator: Any, inbox: Any) -> int:
     if not inbox.untouched:
         seen = arrays_of(inbox)
         return estimator._hold_and_add(seen.round[0], seen.mask, seen.arm, seen.loss, seen.probs)
@@ -97,7 +97,7 @@ def _take_in_compiled(estimator: Any, inbox: Any) -> bool:
 
 
 @compiled_as(_take_in_compiled)
-def _take_in(estimator: Estimator, observation: Observation) -> bool:
+def _take_in(estimator: Estimator, observation: Observation) -> int:
     mask, arms = np.asarray(observation["mask"], np.int8), np.asarray(observation["arm"], np.int64)
     losses, probs = np.asarray(observation["loss"], float), np.asarray(observation["probs"], float)
     flat = mask.ndim == arms.ndim == losses.ndim == probs.ndim - 1 == estimator.totals.ndim == 1
@@ -132,24 +132,24 @@ def _hold(
 @inlined
 def _arrived(source: Any, slot: int) -> tuple[bool, Floats]:
     """Whether a slot's message of one round arrived, and that message."""
-    messages, in_ring, places, lost, first = source
+    messages, in_ring, places, may_be_lost, lost, first = source
     if not in_ring:
         return messages[slot, SENT_AT] > 0, messages[slot]
     place = np.uint64(first + slot)
-    return not (len(lost) and lost[place]), messages[places[place]]
+    return not (may_be_lost and lost[place]), messages[places[place]]
 
 
 @inlined
-def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: Ints) -> bool:
-    """Add loss / q to `totals` for each distinct arm that the neighbourhood played."""
+def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: Ints) -> int:
+    """Add loss / q for each distinct arm that was played. List those in `charged`, and count."""
     (published, may_disagree), count = form, 0
     for slot in range(n_slots):
         arrived, message = _arrived(source, slot)
         if message[LOSS] > 0 and arrived:
-            arm, new = np.int64(message[ARM]), True
-            for earlier in range(count):
-                new &= charged[earlier] != arm
-            if new and not (may_disagree and _is_reported_before(source, slot, arm)):
+            arm, earlier = np.int64(message[ARM]), 0
+            while earlier < count and charged[np.uint64(earlier)] != arm:
+                earlier += 1
+            if earlier == count and not (may_disagree and _is_reported_before(source, slot, arm)):
                 chance = 0.0
                 for other in range(n_slots):
                     arrived, theirs = _arrived(source, other)
@@ -160,7 +160,7 @@ def _add_round(source: Any, n_slots: int, form: Any, totals: Floats, charged: In
                     totals[np.uint64(arm)] += message[LOSS] / chance
                     charged[np.uint64(count)] = arm
                     count += 1
-    return count > 0
+    return count
 
 
 @compiled
@@ -175,23 +175,27 @@ def _is_reported_before(source: Any, slot: int, arm: int) -> bool:
 @compiled
 def _add_held(
     held: Floats, played: int, wait: int, form: Any, totals: Floats, charged: Ints
-) -> bool:
+) -> int:
     if len(totals) != held.shape[2] - PROBS:
         raise ValueError(_ANOTHER_INBOX)
     if not len(held):
-        return False
+        return 0
     begun, row = due(played, played % len(held), wait, len(held))
-    source = held[row], False, charged, charged, 0
-    return begun and _add_round(source, held.shape[1], form, totals, charged)
+    source = held[row], False, charged, False, charged, 0
+    return _add_round(source, held.shape[1] * begun, form, totals, charged)
 
 
 @compiled
 def _add_from_ring(
     ring: Any, agent: int, n_slots: int, wait: int, form: Any, totals: Floats, charged: Ints
-) -> bool:
+) -> int:
     first = np.int64(ring.start[agent])
     if len(totals) != ring.n_arms or first + n_slots > ring.start[agent + 1]:
         raise ValueError(_ANOTHER_INBOX)
     begun, row = due(ring.played, ring.newest_row, wait, len(ring.messages))
-    source = ring.messages[np.uint64(row)], True, ring.source, ring.lost[np.uint64(row)], first
-    return begun and _add_round(source, n_slots, form, totals, charged)
+    messages, lost = ring.messages[np.uint64(row)], ring.lost[np.uint64(row)]
+    if not (len(lost) or form[0] or form[1]):  # the paper's game gets a copy with no such tests
+        source = messages, True, ring.source, False, lost, first
+        return _add_round(source, n_slots * begun, (False, False), totals, charged)
+    source = messages, True, ring.source, len(lost) > 0, lost, first
+    return _add_round(source, n_slots * begun, form, totals, charged)

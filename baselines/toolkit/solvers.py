@@ -8,14 +8,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from baselines.compiler.action import as_row
 from baselines.compiler.dependencies import compiled_as
-from baselines.compiler.kernels import compiled, inlined
+from baselines.compiler.kernels import KERNEL_OPTIONS, compiled, inlined
+from baselines.toolkit.estimator import Estimator
 from baselines.toolkit.kernels.hybrid import guess_hybrid, solve_hybrid
 from baselines.toolkit.kernels.simd import least, padded_length
-from baselines.toolkit.kernels.softmax import solve_softmax
+from baselines.toolkit.kernels.softmax import reweigh, solve_softmax
 from baselines.toolkit.kernels.tsallis import MAX_STEPS, solve_tsallis
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats
@@ -79,6 +81,21 @@ class Hybrid(_Solver):
         """Overwrite the array `probs` with what `hybrid` would give, and return it."""
         _step_hybrid(_one_row(totals), float(eta), float(zeta), self._warm, self._state, self.probs)
         return self.probs
+
+
+def solve_for(estimator: Any, solver: Any, eta: float) -> Floats:
+    """Return `solver.solve(estimator.totals, eta)`.
+
+    In compiled code it is faster for an `Estimator` and a `Softmax`, since the solver is told which
+    arms the latest update changed, and need not wait to find them.
+
+    Args:
+        estimator: An `Estimator`, or any object with `totals`.
+        solver: A `Softmax`, or any object with such a method.
+        eta: The learning rate η.
+    """
+    _tell_changes(estimator, solver)
+    return solver.solve(estimator.totals, eta)
 
 
 def softmax(totals: ArrayLike, eta: float) -> Floats:
@@ -171,6 +188,25 @@ def _check(totals: Floats, eta: float, zeta: float, state: Floats, probs: Floats
 def _step_softmax(totals: Floats, eta: float, warm: Floats, state: Floats, probs: Floats) -> None:
     _check(totals, eta, 1.0, state, probs)
     solve_softmax(totals, eta, warm, state, probs)
+
+
+def _tell_changes(estimator: Any, solver: Any) -> None:
+    """Plain Python would gain nothing by it."""
+
+
+@overload(_tell_changes, jit_options=KERNEL_OPTIONS, strict=False)
+def _tell_changes_compiled(estimator: Any, solver: Any) -> Any:
+    classes = [getattr(kind, "cls", None) for kind in (estimator, solver)]
+    return _reweigh_charged if classes == [Estimator, Softmax] else _tell_changes
+
+
+def _reweigh_charged(estimator: Any, solver: Any) -> None:
+    """At the rate of the last step, if there was one. A step at another rate starts afresh."""
+    totals, base, eta = estimator.totals, solver._warm[0], solver._warm[1]
+    for place in range(estimator._n_charged if eta != 0 else 0):
+        arm = np.uint64(estimator._charged[place])
+        if arm < len(totals) and arm < solver._state.shape[1]:
+            reweigh(arm, totals, eta, base, solver._state)
 
 
 @compiled

@@ -14,6 +14,7 @@ from coop_mab_env.core.rules import DroppedMessages, rules_of
 from coop_mab_env.core.seeds import Stream, derived_seed, fresh_seed, stream
 from coop_mab_env.losses.adversary import checked_losses, checked_means
 from coop_mab_env.losses.segments import Segments
+from coop_mab_env.losses.synthetic import Bernoulli
 from coop_mab_env.play import Play
 
 # Large blocks, because threads queue for the interpreter's lock after each one.
@@ -65,8 +66,8 @@ class Draws:
 
     def __init__(self, game: Game, seed: int) -> None:
         self._game = game
-        # A deep copy of its lists would outlast a short episode, and `reset` only reads them.
-        copied = copy.copy if type(game.adversary) is Segments else copy.deepcopy
+        # A deep copy would outlast a short episode, and these two only read what they hold.
+        copied = copy.copy if type(game.adversary) in (Segments, Bernoulli) else copy.deepcopy
         slowest = int(game.network.links.delay.max())
         with checks.blaming(game.adversary):
             self._adversary = copied(game.adversary)

@@ -253,7 +253,9 @@ def _entry_of_loop(taped: bool) -> Callable[..., None]:
 
 
 def _whole_inbox(ring: Any, agent: int, padded_to: int) -> Any:
-    whole = inbox.inbox_of(ring, np.uint32(agent), np.int64(inbox.EVERYTHING), padded_to, True)
+    extent = np.int64(inbox.EVERYTHING)
+    whole = inbox.inbox_of(ring, np.uint32(agent), extent, padded_to, True)
+    inbox.deliver(whole, extent)
     return inbox.arrays_of(whole)[:]
 
 

@@ -1,8 +1,8 @@
 """The compiled round: deal, choose, charge, observe and send.
 
 These are the phases of `Episodes.step`, on the same dealt arrays, and property tests hold the two
-engines equal. Here each agent in turn chooses, is charged and observes, which reads its
-distribution only once. In a game with hooks, `hooked.py` adds their part to each phase.
+engines equal. All agents act first. Then the arms of several agents are drawn at once, each in a
+lane of a vector. In a game with hooks, `hooked.py` adds their part to each phase.
 """
 
 import math
@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
+from baselines.compiler import inbox
 from baselines.compiler.action import Action
 from baselines.compiler.classes import Caller
 from baselines.compiler.dependencies import Dependencies
-from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, inbox_of, numbers_in
+from baselines.compiler.inbox import ARM, LOSS, PROBS, RING, SENT_AT, deliver, inbox_of, numbers_in
 from baselines.compiler.kernels import compiled, inlined
 from baselines.compiler.records import Record, call_at, overwrite, record_at
 from baselines.engine.compiled.taping import least, write_round
+from baselines.toolkit.kernels import simd
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.core import lies
 from coop_mab_env.core.actions import ROUNDING
@@ -28,10 +30,7 @@ EPISODE = Record(
     "Episode",
     {
         "ring": RING,
-        # The coming round's rows of the dealt arrays, and of the ring.
-        **dict.fromkeys(["losses", "judged", "sent"], types.float64[:, ::1]),
-        "arm_draws": types.float64[::1],
-        "expected_loss": types.float64[::1],
+        "sent": types.float64[:, ::1],  # the coming round's row of the ring
         "available": types.boolean[:, ::1],  # no rows unless the game has that argument
         # By place in the outboxes, which begin at `outbox_start`. Empty if none may be silent.
         "silent": types.boolean[::1],
@@ -77,23 +76,27 @@ def _play_rounds(
     row = played % len(ring.messages)
     while regrets.rounds[point] <= played:
         point += 1
-    overwrite(episode, "expected_loss", regrets.expected_loss)
     overwrite(ring, "played", played)
     overwrite(ring, "newest_row", row)
     for i in range(first, first + count):
         # The ring has a spare row, so one agent may send before the next has read.
         played, row = played + 1, (row + 1) * (row + 1 < len(ring.messages))
-        judged = block.judged[i] if len(block.judged) else block.losses[i]
-        _deal(episode, block, i, judged)
-        overwrite(episode, "sent", ring.messages[row])
+        losses, judged, draws = _deal(block, np.uint64(i))
+        sent = ring.messages[np.uint64(row)][: len(draws)]
+        overwrite(episode, "sent", sent)
         episode.counters[ROUND] = played
         for group in range(len(groups)):
             # Any address will do for the first argument, which only carries a type.
             call_at(groups[group, 0], (episode, episode, record_at(episode, groups[group, 1])))
+        for agent in range(0, len(draws), simd.WIDTH):
+            arms, expected = _choose(episode, sent, agent, draws, judged)
+            _charge(regrets.expected_loss, agent, expected)
+            _observe(sent, agent, arms, losses, played)
         _send(episode, block, i, played, row)
         for agent in range(len(regrets.arm_totals)):
-            for arm in range(judged.shape[1]):
-                regrets.arm_totals[agent, arm] += judged[agent * (len(judged) > 1), arm]
+            totals, counted = regrets.arm_totals[agent], judged[agent * (len(judged) > 1)]
+            for arm in range(0, len(totals), simd.WIDTH):
+                _charge(totals, arm, simd.load_or(counted, arm, 0.0))
         if played == regrets.rounds[point]:
             regrets.curve[point] = _mean_regret(regrets)
             point += 1
@@ -102,68 +105,72 @@ def _play_rounds(
 
 
 def _around(act: Any, extent: int, may_keep: bool) -> Any:
+    sees_messages = extent > inbox.ROUND
+
     def play_group(like: Any, episode: Any, group: Any) -> None:
         for member in range(len(group.agents)):
             agent = episode.counters[ACTING] = group.agents[member]
-            inbox = inbox_of(episode.ring, agent, np.int64(extent), group.padded_to, bool(may_keep))
-            _take_action(episode, agent, act(record_at(like, group.policies[member]), inbox))
+            given = inbox_of(episode.ring, agent, np.int64(extent), group.padded_to, bool(may_keep))
+            if sees_messages:
+                deliver(given, np.int64(extent))
+            _take_action(episode, agent, act(record_at(like, group.policies[member]), given))
 
     return play_group
 
 
 def _take(episode: Any, agent: int, action: Action) -> None:
-    """One agent's part of a round, which ends with its message written."""
-    sent, judged = episode.sent[agent], episode.judged[_row_of(agent, episode.judged)]
-    arm, expected = _choose(episode, agent, action, judged, numbers_in(sent, PROBS, len(judged)))
-    _charge(episode, agent, expected)
-    sent[SENT_AT], sent[ARM] = episode.ring.played + 1, arm
-    sent[LOSS] = _observe(episode, agent, arm)
-    if action.has_message or len(sent) > PROBS + len(judged):
-        _take_message(action, episode.ring.message_size, sent[PROBS + len(judged) :])
+    """Write an action into the agent's message. An arm becomes a distribution too."""
+    sent, n_arms = episode.sent[agent], episode.ring.n_arms
+    probs = numbers_in(sent, PROBS, n_arms)
+    if action.has_weights and len(action.weights) == n_arms:
+        simd.copy(action.weights, probs)
+    elif not action.has_weights and 0 <= action.arm < n_arms:
+        for arm in range(n_arms):
+            probs[arm] = arm == action.arm
+    else:
+        raise ValueError("The action is neither an arm nor K weights.")
+    if action.has_message or len(sent) > PROBS + n_arms:
+        written = numbers_in(sent, PROBS + n_arms, len(sent) - PROBS - n_arms)
+        _take_message(action, episode.ring.message_size, written)
     if len(episode.silent):
         _take_flags(action, episode, agent)
 
 
 @inlined
-def _deal(episode: Any, block: Block, i: int, judged: Floats) -> None:
-    overwrite(episode, "losses", block.losses[i])
-    overwrite(episode, "judged", judged)
-    overwrite(episode, "arm_draws", block.arm_draws[i])
+def _deal(block: Block, i: int) -> tuple[Floats, Floats, Floats]:
+    """The round's losses, those by which regret is judged, and the draws of the arms."""
+    losses = block.losses[i]
+    return losses, block.judged[i] if len(block.judged) else losses, block.arm_draws[i]
 
 
 @inlined
-def _choose(
-    episode: Any, agent: int, action: Action, judged: Floats, probs: Floats
-) -> tuple[int, float]:
-    """Write the agent's distribution to `probs`. Return its arm, and its expected loss."""
-    draw, n_arms = episode.arm_draws[agent], len(probs)
-    if action.has_weights and len(action.weights) == n_arms:
-        arm, expected, sound = _draw_arm(action.weights, draw, judged, probs)
-        # If one weight passes 1 by rounding, then the others are all tiny.
-        sound = sound and arm < n_arms and 2 * ROUNDING < probs[np.uint64(arm)] <= 1
-    elif not action.has_weights and 0 <= action.arm < n_arms:
-        arm, expected, sound, probs[:] = action.arm, judged[action.arm], True, 0
-        probs[arm] = 1
-    else:
-        raise ValueError("The action is neither an arm nor K weights.")
+def _choose(episode: Any, sent: Floats, first: int, draws: Floats, judged: Floats) -> Any:
+    """The arms and the expected losses of the agents from `first` on, in a lane each."""
+    arms, expected, sound = _draw_arms(sent, first, draws, judged)
     if len(episode.available) or not sound:
-        _normalise(probs)
-        if len(episode.available):
-            _restrict(probs, episode.available[agent])
-        arm, expected, _ = _draw_arm(probs, draw, judged, probs)
-        if arm == n_arms:  # rounding left the sum below the draw
-            arm = _likeliest(probs)
-    return arm, expected
+        for agent in range(first, min(first + simd.WIDTH, len(sent))):
+            episode.counters[ACTING] = agent
+            probs = numbers_in(sent[agent], PROBS, judged.shape[1])
+            _normalise(probs)
+            if len(episode.available):
+                _restrict(probs, episode.available[agent])
+        arms, expected, _ = _draw_arms(sent, first, draws, judged)
+    return arms, expected
 
 
 @inlined
-def _charge(episode: Any, agent: int, expected: float) -> None:
-    episode.expected_loss[agent] += expected
+def _charge(totals: Floats, first: int, losses: Any) -> None:
+    simd.store_within(totals, first, simd.load_or(totals, first, 0.0) + losses)
 
 
 @inlined
-def _observe(episode: Any, agent: int, arm: int) -> float:
-    return episode.losses[_row_of(agent, episode.losses), np.uint64(arm)]
+def _observe(sent: Floats, first: int, arms: Any, losses: Floats, played: int) -> None:
+    for place in range(min(simd.WIDTH, len(sent) - first)):
+        agent, arm = np.uint64(first + place), np.int64(simd.lane(arms, place))
+        if arm == losses.shape[1]:  # rounding left the sum below the draw
+            arm = _likeliest(numbers_in(sent[agent], PROBS, arm))
+        sent[agent, SENT_AT], sent[agent, ARM] = played, arm
+        sent[agent, LOSS] = losses[agent * np.uint64(len(losses) > 1), np.uint64(arm)]
 
 
 @inlined
@@ -182,24 +189,22 @@ def _send(episode: Any, block: Block, i: int, played: int, row: int) -> None:
 
 
 @inlined
-def _row_of(agent: int, losses: Floats) -> Any:
-    """Losses that all agents share have one row."""
-    return agent * np.uint64(len(losses) > 1)
-
-
-@inlined
-def _draw_arm(
-    weights: Floats, draw: float, judged: Floats, probs: Floats
-) -> tuple[int, float, bool]:
-    """Copy to `probs`. Return the arm, the expected loss, and whether it is a distribution."""
-    reached, expected, arm, least = 0.0, 0.0, 0, 0.0
-    for candidate in range(len(probs)):
-        weight = probs[candidate] = weights[candidate]
+def _draw_arms(sent: Floats, first: int, draws: Floats, judged: Floats) -> Any:
+    """Also whether all these agents' weights are distributions. Shared losses have one row."""
+    draw = simd.load_or(draws, first, 0.0)
+    reached = expected = arms = least = most = simd.splat(0)
+    for arm in range(judged.shape[1]):
+        weight = simd.load_column(sent, first, PROBS + arm)
         reached += weight
-        arm += reached <= draw
-        expected += weight * judged[candidate]
-        least = weight if weight < least else least
-    return arm, expected, (abs(reached - 1) <= ROUNDING) & (least == 0)
+        arms += simd.at_most(reached, draw)
+        if len(judged) == 1:
+            expected += weight * judged[0, arm]
+        else:
+            expected += weight * simd.load_column(judged, first, arm)
+        least, most = simd.minimum(weight, least), simd.maximum(weight, most)
+    sound = simd.at_most(simd.maximum(reached - 1, 1 - reached), ROUNDING)
+    sound = sound * simd.at_most(0, least) * simd.at_most(most, 1)
+    return arms, expected, not simd.unequal(sound, simd.splat(1))
 
 
 @inlined

@@ -16,6 +16,7 @@ _backend: Any = simd_numpy if JIT_DISABLED else simd_llvm
 load, store, splat, head = _backend.load, _backend.store, _backend.splat, _backend.head
 load_or, store_within, unequal = _backend.load_or, _backend.store_within, _backend.unequal
 minimum, maximum, sqrt = _backend.minimum, _backend.maximum, _backend.sqrt
+load_column, lane, at_most = _backend.load_column, _backend.lane, _backend.at_most
 total, smallest, largest = _backend.total, _backend.smallest, _backend.largest
 
 
@@ -42,5 +43,11 @@ def least(totals: Floats) -> float:
 @inlined
 def copy(source: Floats, target: Floats) -> None:
     """Between two arrays that are not padded. For a few arms it is quicker than a plain loop."""
-    for at in range(0, len(target), WIDTH):
-        store_within(target, at, load_or(source, at, 0.0))
+    last = len(target) - WIDTH
+    if last < 0:
+        return store_within(target, 0, load_or(source, 0, 0.0))
+    at = 0
+    while at < last:
+        store(target, at, load(source, at))
+        at += WIDTH
+    store(target, last, load(source, last))  # it may overlap the one before

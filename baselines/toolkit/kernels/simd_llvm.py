@@ -120,6 +120,29 @@ def store_within(_: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def load_column(_: Any, table: Any, first: Any, column: Any) -> Any:
+    """`table[first : first + WIDTH, column]`, where the last row stands in for any past it."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, lanes = context.make_array(table)(context, builder, args[0]), _VECTOR(None)
+        n_rows, n_columns = cgutils.unpack_tuple(builder, array.shape)
+        for place in map(n_rows.type, range(WIDTH)):
+            row, last = builder.add(args[1], place), builder.sub(n_rows, n_rows.type(1))
+            row = builder.select(builder.icmp_signed("<", row, last), row, last)
+            cell = builder.gep(array.data, [builder.add(builder.mul(row, n_columns), args[2])])
+            lanes = builder.insert_element(lanes, builder.load(cell), place)
+        return lanes
+
+    return (_LANES(table, types.intp, types.intp), build) if table.layout == "C" else None
+
+
+@intrinsic
+def lane(_: Any, lanes: Any, place: Any) -> Any:
+    signature = types.float64(_LANES, types.intp)
+    return signature, lambda context, builder, _, args: builder.extract_element(*args)
+
+
+@intrinsic
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
     return _LANES(number), lambda context, builder, _, args: _vector(
@@ -194,6 +217,10 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
+def _one_if_at_most(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<=", left, right), _VECTOR(1.0), _VECTOR(None))
+
+
 def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) -> None:
     apply = _lanewise(instruction)
 
@@ -206,6 +233,7 @@ def _overload_operators(operations: list[Any], instruction: Callable[..., Any]) 
 
 minimum = _lanewise(_smaller)
 maximum = _lanewise(_larger)
+at_most = _lanewise(_one_if_at_most)
 total = _across(ir.IRBuilder.fadd)
 smallest = _across(_smaller)
 largest = _across(_larger)

@@ -6,6 +6,7 @@ import numpy as np
 
 WIDTH = 4
 minimum, maximum, smallest, largest, sqrt = np.minimum, np.maximum, np.min, np.max, np.sqrt
+lane, at_most = np.take, np.less_equal
 
 
 def load_or(array: Any, at: int, filler: float = 0.0) -> Any:
@@ -17,6 +18,10 @@ def store_within(array: Any, at: int, lanes: Any) -> None:
 
 
 load, store = load_or, store_within
+
+
+def load_column(table: Any, first: int, column: int) -> Any:
+    return table[np.minimum(first + np.arange(WIDTH), len(table) - 1), column]
 
 
 def splat(number: float) -> Any:

@@ -13,7 +13,6 @@ from baselines.toolkit.kernels.simd import (
     load_or,
     minimum,
     splat,
-    store,
     store_within,
     total,
     unequal,
@@ -34,14 +33,10 @@ def solve_softmax(totals: Floats, eta: float, warm: Floats, state: Floats, probs
     """
     weights, last = state[0], state[1]
     for at in range(0, len(totals), WIDTH):
-        values = load_or(totals, at, 0.0)
-        changed = unequal(values, load(last, at))
-        store(last, at, values)
+        changed = unequal(load_or(totals, at, 0.0), load(last, at))
         while changed:
-            arm: Any = np.uint64(at + _LOWEST_BIT[changed])
+            reweigh(np.uint64(at + _LOWEST_BIT[changed]), totals, eta, warm[0], state)
             changed &= changed - 1
-            # An infinite total makes the last term NaN, and `least` then refuses it.
-            weights[arm] = math.exp(eta * (warm[0] - totals[arm])) + 0 * totals[arm]
     mass = _sum(weights)
     if not _LEAST_MASS <= mass <= _MOST_MASS or (eta != warm[1] and warm[1] != 0):
         warm[0] = least(totals)
@@ -51,6 +46,13 @@ def solve_softmax(totals: Floats, eta: float, warm: Floats, state: Floats, probs
     warm[1], scale = eta, 1 / mass
     for at in range(0, len(probs), WIDTH):
         store_within(probs, at, minimum(load(weights, at) * scale, 1))
+
+
+@inlined
+def reweigh(arm: Any, totals: Floats, eta: float, base: float, state: Floats) -> None:
+    # An infinite total makes the last term NaN, and `least` then refuses it.
+    state[0, arm] = math.exp(eta * (base - totals[arm])) + 0 * totals[arm]
+    state[1, arm] = totals[arm]
 
 
 @inlined
