@@ -1,4 +1,4 @@
-"""Managing Python's memory while a large graph is read or a policy is compiled."""
+"""Managing Python's memory where its defaults are slow."""
 
 import ctypes
 import gc
@@ -17,6 +17,11 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_running:
             gc.enable()
+
+
+def keep_free_memory() -> None:
+    """glibc gives each step's arrays back to the system, until it has once freed a larger one."""
+    bytearray(2**24)
 
 
 def release_free_memory() -> None:

@@ -102,35 +102,45 @@ class FeatureTracker:
     def absorb(self, now: int, slots: FlatInboxes, rows: Ints | slice = slice(None)) -> Features:
         """The same, unchecked, for some `rows`."""
         owner, sent_at, arm, loss, message = slots
-        statistics, row = self._statistics[:, rows], np.arange(self._n_rows)[rows][owner]
-        count, total, recent, share = statistics
-        cell = owner * count.shape[1] + arm
+        statistics = self._statistics[:, rows]
+        n_rows, n_arms = statistics.shape[1:]
+        # numpy is slow on many short rows and on fresh memory, so these are flat and reused.
+        count, total, recent, share = flat = statistics.reshape(len(statistics), -1)
+        row, cell = np.arange(self._n_rows)[rows].take(owner), owner * n_arms + arm
         from_others = np.append(False, owner[1:] == owner[:-1])  # an agent's first slot is itself
         known = arm >= 0
-
-        def per_arm(slots: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-            return np.bincount(cell[slots], weights, count.size).reshape(count.shape)
 
         new: Ints = np.flatnonzero(known if self._hears_losses else known & ~from_others)
         if len(self._counted_round):
             fresh = new[self._separate[row[new]]] if self._mixed else None
-            new = self._first_reports(new, row * count.shape[1] + arm, sent_at)
+            new = self._first_reports(new, row * n_arms + arm, sent_at)
             new = new if fresh is None else np.append(new[~self._separate[row[new]]], fresh)
-        new_count, new_total = per_arm(new), per_arm(new, loss[new])
-        remembered = np.minimum(count, _RECENT_SAMPLES)
-        recent[:] = (remembered * recent + new_total) / (remembered + new_count)
-        count += new_count
+        sampled, work = cell[new], np.minimum(count, _RECENT_SAMPLES)
+        new_total = np.bincount(sampled, loss[new], len(count))
         total += new_total
+        recent *= work
+        recent += new_total
+        np.add.at(work, sampled, 1.0)
+        np.add.at(count, sampled, 1.0)
+        recent /= work
 
-        plays = per_arm(known & from_others)
-        heard = plays.sum(axis=1, keepdims=True)
-        share += _SHARE_RATE * (plays - heard * share) / np.maximum(heard, 1)
-        self._statistics[:, rows] = statistics
+        told = np.flatnonzero(known & from_others)
+        heard = np.bincount(owner[told], minlength=n_rows).astype(float).repeat(n_arms)
+        work[:] = 0
+        np.add.at(work, cell[told], 1.0)
+        work -= heard * share
+        work *= _SHARE_RATE
+        work /= np.maximum(heard, 1, out=heard)
+        share += work
+        self._statistics[:, rows] = flat.reshape(statistics.shape)
 
-        step, clock = len(ARM_FEATURES), n_features(count.shape[1]) - 1
-        features = np.empty((len(count), clock + 1 + self._heard.shape[1]), np.float32)
-        for offset, values in enumerate((total / count, 1 / np.sqrt(count), recent, share)):
-            features[:, offset:clock:step] = values
+        step, clock = len(ARM_FEATURES), n_features(n_arms) - 1
+        by_arm = np.empty((len(count), step), np.float32)
+        by_arm[:, 0] = np.divide(total, count, out=work)
+        by_arm[:, 1] = np.divide(1, np.sqrt(count, out=work), out=work)
+        by_arm[:, 2], by_arm[:, 3] = recent, share
+        features = np.empty((n_rows, clock + 1 + self._heard.shape[1]), np.float32)
+        features[:, :clock] = by_arm.reshape(n_rows, clock)
         features[:, clock] = 1 - now / self._horizon
         if self._heard.size:
             arrived = from_others & (sent_at > 0)
@@ -145,11 +155,12 @@ class FeatureTracker:
     def _first_reports(self, slots: Ints, cell: Ints, sent_at: Ints) -> Ints:
         """Those of `slots` that tell their agent of a (round, arm) for the first time."""
         counted, n_rounds = self._counted_round.reshape(-1), len(self._counted_round)
-        key = (sent_at % n_rounds) * (counted.size // n_rounds) + cell
-        slots = slots[counted[key[slots]] != sent_at[slots]]
+        ring_row = sent_at - sent_at // n_rounds * n_rounds  # numpy divides faster than it takes %
+        key = ring_row * (counted.size // n_rounds) + cell
+        slots = slots.compress(counted[key[slots]] != sent_at[slots])
         key = key[slots]
         # Of the slots that share a key, exactly one finds its own mark there afterwards.
         counted[key] = -slots
-        first = slots[counted[key] == -slots]
+        first = slots.compress(counted[key] == -slots)
         counted[key] = sent_at[slots]
         return first

@@ -18,7 +18,8 @@ _NEVER_A_DICT = {int, np.int64, np.ndarray}
 
 def read_actions(actions: Sequence[Any], agents: Sequence[str], game: Game) -> Choices:
     """Check an action for every agent of one or more copies of `game`."""
-    if _NEVER_A_DICT.issuperset(map(type, actions)):
+    numbers = isinstance(actions, np.ndarray) and actions.dtype != object
+    if numbers or _NEVER_A_DICT.issuperset(map(type, actions)):
         return to_choices(actions, agents, game.n_arms)
     outboxes, plays = game.network.outboxes, list(actions)
     written = np.zeros((len(actions), game.message_size))

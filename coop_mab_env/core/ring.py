@@ -105,7 +105,6 @@ class MessageRing:
             probs=np.zeros((n_messages + 1, game.n_arms)),
             message=np.zeros((n_messages + 1, game.message_size)) if game.message_size else None,
         )
-        self._fields = [field for field in self._ring if field is not None]
         self._lost: Bools | None = None
         self._unsent: Bools | None = None
         self.n_unsent = np.zeros(self._n_games, np.int64)
@@ -144,7 +143,7 @@ class MessageRing:
         if self._unsent is not None:
             self._unsent[row] = False if unsent is None else unsent
 
-    def deliver(self, now: int, by_agent: bool = False) -> Inboxes:
+    def deliver(self, now: int, by_agent: bool = False, with_probs: bool = True) -> Inboxes:
         """Copies of what is due after round `now`. `by_agent` splits slots into equal inboxes."""
         messages, rows = self._due(now)
         for flags in (self._lost, self._unsent):
@@ -152,7 +151,8 @@ class MessageRing:
                 messages = np.where(flags[rows, self._layout.link], -1, messages)
         if by_agent:
             messages = messages.reshape(self._n_senders, -1)
-        fields: list[Any] = [field.take(messages, 0) for field in self._fields]
+        source = self._ring if with_probs else self._ring._replace(probs=self._ring.probs[:, :0])
+        fields: list[Any] = [field.take(messages, 0) for field in source if field is not None]
         inboxes = Inboxes(*fields)
         for fact in self._withheld:
             from_others = self._layout.from_others.reshape(messages.shape)

@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from coop_mab_env import FeatureTracker, Seat, checks
 from coop_mab_env.arrays import Bools
+from coop_mab_env.collector import collector_paused, keep_free_memory
 from coop_mab_env.core.actions import as_array
 from coop_mab_env.core.batches import read_batch
 from coop_mab_env.core.episodes import Episodes, check_lockstep_size
@@ -66,6 +67,7 @@ class CoopBanditVecEnv(VecEnv):
         self._episodes: Episodes | None = None
         self._base_seed: int | None = None
         self._games_started = 0
+        keep_free_memory()
         self._users_attributes: dict[str, dict[int, Any]] = {}
         self.episode_seeds: list[int] = []
         """The `parallel_env` seed that replays each running game."""
@@ -141,9 +143,7 @@ class CoopBanditVecEnv(VecEnv):
         elif self.game.message_size and as_array(actions).shape[1:] == self.action_space.shape:
             self.step_async(unflattened(as_array(actions), self.action_space, self.game.n_arms))
         else:
-            flat = isinstance(actions, np.ndarray) and actions.ndim == 1
-            listed = actions.tolist() if flat else actions
-            self._choices = read_actions(listed, self._names, self.game)
+            self._choices = read_actions(actions, self._names, self.game)
 
     def step_wait(self) -> VecEnvStepReturn:
         episodes = self._episodes
@@ -182,7 +182,8 @@ class CoopBanditVecEnv(VecEnv):
         return np.tile(self.game.available, (self._n_games, 1))
 
     def _infos(self, episodes: Episodes) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{} for _ in self._names]
+        with collector_paused():
+            infos: list[dict[str, Any]] = [{} for _ in self._names]
         if self.game.available is not None:
             infos = [{"action_mask": mask} for mask in self._masks().astype(np.int8)]
         if episodes.over or self._settings.regret_in_info:
@@ -191,7 +192,7 @@ class CoopBanditVecEnv(VecEnv):
         return infos
 
     def _features(self, episodes: Episodes) -> Features:
-        inboxes = episodes.inboxes()
+        inboxes = episodes.ring.deliver(episodes.round, with_probs=False)
         fields = inboxes.sent_at, inboxes.arm, inboxes.loss, inboxes.message
         return self._tracker.absorb(episodes.round, FlatInboxes(self._layout.owner, *fields))
 
