@@ -104,7 +104,7 @@ def _inbox_of(ring: Any, agent: int, extent: int, padded_to: int, may_keep: bool
 
 
 @inlined
-def deliver(inbox: Any, extent: int) -> None:
+def deliver(inbox: Any, extent: Any) -> None:
     """Fill an inbox whose extent is beyond ROUND."""
     ring, agent = inbox.ring, inbox.agent
     if inbox.n_sensed:

@@ -137,7 +137,7 @@ def _take(episode: Any, agent: int, action: Action) -> None:
 
 
 @inlined
-def _deal(block: Block, i: int) -> tuple[Floats, Floats, Floats]:
+def _deal(block: Block, i: Any) -> tuple[Floats, Floats, Floats]:
     """The round's losses, those by which regret is judged, and the draws of the arms."""
     losses = block.losses[i]
     return losses, block.judged[i] if len(block.judged) else losses, block.arm_draws[i]
@@ -166,7 +166,8 @@ def _charge(totals: Floats, first: int, losses: Any) -> None:
 @inlined
 def _observe(sent: Floats, first: int, arms: Any, losses: Floats, played: int) -> None:
     for place in range(min(simd.WIDTH, len(sent) - first)):
-        agent, arm = np.uint64(first + place), np.int64(simd.lane(arms, place))
+        agent = np.uint64(first + place)
+        arm: Any = np.int64(simd.lane(arms, place))
         if arm == losses.shape[1]:  # rounding left the sum below the draw
             arm = _likeliest(numbers_in(sent[agent], PROBS, arm))
         sent[agent, SENT_AT], sent[agent, ARM] = played, arm
