@@ -1,10 +1,12 @@
 """Executors on this machine."""
 
+import math
+import os
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
-
-import loky
 
 from baselines.executors.child import Child
 from baselines.executors.packing import Packer
@@ -15,7 +17,17 @@ MAX_WORKERS = 1024
 
 
 def worker_count(jobs: int | None) -> int:
-    return loky.cpu_count() if jobs is None else checks.whole_number("jobs", jobs, 1, MAX_WORKERS)
+    return usable_cores() if jobs is None else checks.whole_number("jobs", jobs, 1, MAX_WORKERS)
+
+
+def usable_cores(quota_file: Path = Path("/sys/fs/cgroup/cpu.max")) -> int:
+    """A cluster's scheduler, or a container, may allow fewer than the machine has."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    count = len(affinity(0)) if affinity else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # there is no such file, or its quota is "max"
+        quota, period = map(int, quota_file.read_text("ascii").split())
+        count = min(count, math.ceil(quota / period))
+    return count
 
 
 class Inline:

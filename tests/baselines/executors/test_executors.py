@@ -15,6 +15,7 @@ from baselines.engine.jobs import Job
 from baselines.errors import explain
 from baselines.executors import Inline, Processes, Task, Threads, run_tasks
 from baselines.executors.cluster import Cluster
+from baselines.executors.local import usable_cores
 from baselines.teams.team import Team
 from coop_mab_env import parallel_env
 from tests.baselines.cli.test_hooks import HOOKS
@@ -174,3 +175,13 @@ def test_built_in_policies_leave_the_process_only_where_threads_would_take_turns
             [(0, job.task._replace(function=os.getpid, arguments=()))], executor
         )
     assert (pid != os.getpid()) == apart
+
+
+@pytest.mark.parametrize(
+    ("quota", "cores"), [("max 100000", 5), ("150000 100000", 2), ("900000 100000", 5), (None, 5)]
+)
+def test_default_workers_keep_to_affinity_and_quota(quota, cores, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 2, 4, 6, 8})
+    if quota:
+        (tmp_path / "cpu.max").write_text(quota + "\n")
+    assert usable_cores(tmp_path / "cpu.max") == cores
