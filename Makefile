@@ -28,7 +28,7 @@ docs: $(VENV)/.docs
 	@echo "Open build/docs/index.html"
 
 benchmarks: $(VENV)/.dev
-	for name in compiled copies disk_cache own_policies proof stepped unreliable hooks traces scale worst_cases ranking results; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in compiled copies disk_cache own_policies proof stepped vector unreliable hooks traces scale worst_cases ranking results; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Try: make PYTHON=python3.11")'
