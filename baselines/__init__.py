@@ -134,7 +134,10 @@ sys.meta_path.insert(0, MovedModules())  # first, or a leftover __pycache__ pass
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'baselines' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    from coop_mab_env.checks import naming_missing_packages
+
+    with naming_missing_packages():
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -14,6 +14,10 @@ from typing import Any
 
 MAX_BYTES = 2**31
 IN_THE_GAME = "The fault is in the game's"
+_LEFT_OUT_OF_A_LIGHT_INSTALL = (
+    *("cma", "filelock", "jinja2", "llvmlite", "matplotlib", "numba"),
+    *("openpyxl", "pandas", "rich", "scipy", "typer", "xarray"),
+)
 
 
 class MissingExtraError(ImportError):
@@ -149,6 +153,21 @@ def within_memory_limit(what: str, n_bytes: int, remedy: str) -> None:
             f"{what} would take {n_bytes / 2**30:,.1f} GiB, past the limit of "
             f"{MAX_BYTES / 2**30:g} GiB. {remedy}"
         )
+
+
+@contextmanager
+def naming_missing_packages() -> Iterator[None]:
+    """The game may have been installed without most of its requirements."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if (package := str(error.name).partition(".")[0]) not in _LEFT_OUT_OF_A_LIGHT_INSTALL:
+            raise
+        raise ModuleNotFoundError(
+            f"This needs the package {package}, which is not installed. To get all that "
+            "coop-mab-env needs, install it again without --no-deps.",
+            name=error.name,
+        ) from None
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

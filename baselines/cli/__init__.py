@@ -11,8 +11,11 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any
 
-import typer
-from typer.core import TyperCommand
+try:
+    import typer
+    from typer.core import TyperCommand
+except ModuleNotFoundError as error:
+    sys.exit(f"Error: coop-mab needs the package {error.name}. Install again without --no-deps.")
 
 from baselines.cli import benchmark, catalog, check, run, searches, show, sweeps, train
 from baselines.cli.printing import Notes, note

@@ -56,6 +56,7 @@ class Game:
     available: Bools | None = None
 
     @classmethod
+    @checks.naming_missing_packages()
     def of(cls, settings: Settings, network: Network | None = None) -> "Game":
         """`network` spares building again what `settings` describes."""
         adversary = load_adversary(settings.losses, settings.shuffle)

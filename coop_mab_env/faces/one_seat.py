@@ -149,4 +149,5 @@ def _resolve(policy: Any) -> PolicyFactory:
     """Names belong to the baselines, which the game reaches only through an entry point."""
     if callable(policy) and not _is_live_model(policy):
         return policy
-    return entry_points(group="coop_mab_env.policies")["baselines"].load()(policy)
+    with checks.naming_missing_packages():
+        return entry_points(group="coop_mab_env.policies")["baselines"].load()(policy)

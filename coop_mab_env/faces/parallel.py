@@ -397,6 +397,7 @@ class CoopBanditEnv(ParallelEnv):
             rngs[index] = policy_rng(self.episode_seed or 0, index)
         return Seat.of(self.game, index, rngs[index])
 
+    @checks.naming_missing_packages()
     def render(self) -> np.ndarray | str | None:
         """Show the network, each agent's arm and regret, and the messages in flight."""
         return self._viewer.render(self._started())
