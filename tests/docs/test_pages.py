@@ -50,7 +50,7 @@ def test_every_page_that_the_source_names_exists():
 
 def test_every_command_in_the_manual_parses():
     scripts = "".join(text for page in PAGES for kind, text, _ in blocks(page) if kind == "sh")
-    lines = re.findall(r"coop-mab (.*)", scripts)
+    lines = re.findall(r"coop-mab (.*)", scripts.replace("\\\n", ""))
     assert len(lines) > 20
     for line in lines:
         name, *arguments = shlex.split(line, comments=True)
