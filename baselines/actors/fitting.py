@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.actors.actor import Actor, Output, Unplayable, as_numpy, row_values
-from baselines.actors.centralised import check_rows_apart
-from baselines.actors.repeating import check_repeats, seeded
 from baselines.actors.scaling import Scaling
+from baselines.actors.trials import check_repeats, check_rows_apart, seeded
 from coop_mab_env.core.features import Features, n_features
 
 PROBED_ROWS = 3

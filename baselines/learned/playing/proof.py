@@ -8,12 +8,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium.spaces import Box, MultiDiscrete
+from torch.overrides import TorchFunctionMode
 
 from baselines.actors.actor import Actor, Output, Unplayable, as_numpy
-from baselines.actors.repeating import seeded, trial_episodes
 from baselines.actors.rows import drawn_parts
-from baselines.learned.playing.draws import SteeredDraws
+from baselines.actors.trials import seeded, trial_episodes
 from coop_mab_env.core.actions import draw_arms
 from coop_mab_env.core.features import Features
 
@@ -95,3 +96,39 @@ def as_the_game_gets(actions: Any, space: Any, n_arms: int) -> np.ndarray:
             ends, games = (space.low[j], space.high[j]), (0 if j < n_arms else -1, 1)
             column[:] = np.interp(column.clip(*ends), ends if space.is_bounded() else games, games)
     return columns.T
+
+
+class SteeredDraws(TorchFunctionMode):
+    """A Gaussian draw is its mean, and a discrete one is its likeliest value.
+
+    With `uniforms`, one for each row of features, a discrete draw is instead the first value whose
+    cumulative probability passes its row's number.
+    """
+
+    def __init__(self, uniforms: Any = None) -> None:
+        super().__init__()
+        self._uniforms = None if uniforms is None else torch.as_tensor(uniforms)
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        drawn = func(*args, **kwargs or {})
+        if func is torch.Tensor.normal_ and len(args) == 1 and not kwargs:
+            return drawn.zero_()
+        if func is torch.normal and args:
+            return torch.zeros_like(drawn) + args[0]
+        if func is torch.bernoulli and args:
+            return (
+                self._chosen(torch.stack([1 - args[0], args[0]], dim=-1)).to(drawn).view_as(drawn)
+            )
+        if func in (torch.multinomial, torch.Tensor.multinomial) and args and drawn.shape[-1] == 1:
+            return self._chosen(args[0]).view_as(drawn)
+        return drawn
+
+    def _chosen(self, weights: torch.Tensor) -> torch.Tensor:
+        if self._uniforms is None:
+            return weights.argmax(dim=-1)
+        totals = weights.reshape(-1, weights.shape[-1]).double().cumsum(dim=1)
+        # A row may draw several values at once, and the rows may draw in turn.
+        each = max(len(totals) // len(self._uniforms), 1)
+        uniforms = self._uniforms.repeat_interleave(each)[: len(totals), None]
+        self._uniforms = self._uniforms.roll(-len(totals))
+        return (totals <= uniforms * totals[:, -1:]).sum(dim=1)

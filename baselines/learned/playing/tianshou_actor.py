@@ -11,8 +11,7 @@ from gymnasium.spaces import Box, MultiDiscrete
 from tianshou.data import Batch, to_numpy
 
 from baselines.actors.actor import Output, as_numpy
-from baselines.learned.playing.draws import SteeredDraws
-from baselines.learned.playing.proof import as_the_game_gets
+from baselines.learned.playing.proof import SteeredDraws, as_the_game_gets
 from baselines.learned.playing.spaces import arms_of, from_box, game_sizes
 from baselines.learned.playing.torch_actor import Call, TorchActor
 from coop_mab_env.faces.teams import EVERYONE_ELSE

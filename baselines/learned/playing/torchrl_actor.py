@@ -1,7 +1,7 @@
 """TorchRL's and BenchMARL's modules as actors."""
 
 import functools
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from torchrl.modules import QValueModule
 from torchrl.modules.models.multiagent import MultiAgentNetBase
 
 from baselines.actors.actor import Head, Output, Unplayable, row_values
-from baselines.actors.repeating import seeded
-from baselines.learned.playing.proof import as_rows
+from baselines.actors.trials import seeded
+from baselines.learned.playing.proof import as_rows, as_the_game_gets
 from baselines.learned.playing.spaces import arms_of, from_box
 from baselines.learned.playing.torch_actor import Call, TorchActor
 from baselines.learned.playing.torchrl_keys import (
@@ -35,7 +35,6 @@ from baselines.learned.playing.torchrl_keys import (
     spec_of,
     writes,
 )
-from baselines.learned.playing.torchrl_proof import own_parts
 from coop_mab_env.faces.teams import EVERYONE_ELSE
 
 _WIDTHS_TRIED = range(9, 256)
@@ -108,7 +107,7 @@ class TorchRLActor(TorchActor):
         if self._by_key:
             data = self._inputs(network, seen, None) if state is None else state
             data[self._features_key] = seen
-            parts, state = own_parts(network, data, seat, n_arms)
+            parts, state = _own_parts(network, data, seat, n_arms)
             output = {} if "play" in parts else self._play(network, data, seen)
         else:
             output = self.output_of(network, seen, state)
@@ -209,3 +208,49 @@ def _multi_agent_parts(network: Any) -> list[Any]:
         if isinstance(module, MultiAgentNetBase | TensorDictModuleBase)
         and {"n_agents", "share_params"} <= vars(module).keys()
     ]
+
+
+def _own_parts(network: Any, data: Any, seat: Any, n_arms: int) -> tuple[dict[str, Any], Any]:
+    """Call the module as an evaluation does, but with its discrete parts drawn.
+
+    Returns the parts of the action that it writes for `seat`, and the data for the next round.
+    """
+    key, versions = action_key(network), []
+
+    def note_version(module: Any, _: Any, written: Any) -> None:
+        if isinstance(module, ProbabilisticTensorDictModule):
+            for name, part in distributions_of(module, written).items():
+                versions.append((written[name].clone(), part))
+        if writes(module, key):
+            versions.append((written[key].clone(), spec_of(module, key)))
+
+    with ExitStack() as hooks, set_interaction_type(InteractionType.DETERMINISTIC):
+        for module in network.modules():
+            if hasattr(module, "out_keys"):
+                hooks.enter_context(module.register_forward_hook(note_version))
+            if isinstance(module, ProbabilisticTensorDictModule):
+                vars(module)["get_dist"] = functools.partial(_drawing, module)
+        data.update(network(data))
+    written = {as_key(name)[-1]: data.get(name) for name in network.out_keys}
+    parts = {name: written[name][seat] for name in written.keys() & {"message", "send"}}
+    if key:
+        parts["play"] = data[key][seat]
+        # Bounds describe an action only as long as nothing has changed it.
+        sources = [source for value, source in versions[::-1] if torch.equal(value, data[key])]
+        if bounds := bounds_of(sources, key, parts["play"]):
+            parts["play"] = as_the_game_gets(parts["play"], bounds, n_arms)
+    following = TensorDict({}, data.batch_size).update(data.get("next", {}))
+    if "is_init" in data:
+        following["is_init"] = torch.zeros_like(data["is_init"])
+    return parts, following
+
+
+def _drawing(module: Any, data: Any) -> Any:
+    """TensorDict evaluates a distribution by its `deterministic_sample`, if it has one."""
+    chosen = type(module).get_dist(module, data)
+    for part in getattr(chosen, "dists", {"": chosen}).values():
+        inner = getattr(part, "base_dist", part)
+        if hasattr(inner, "logits") or isinstance(inner, torch.distributions.Poisson):
+            drawn = {"deterministic_sample": property(lambda self: self.sample())}
+            part.__class__ = type(type(part).__name__, (type(part),), drawn)
+    return chosen

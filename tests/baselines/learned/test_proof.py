@@ -20,7 +20,7 @@ from torch.distributions import Bernoulli, Categorical
 from baselines import from_features, simulate
 from baselines.learned import ArmScorerPolicy, CoopBanditVecEnv, as_policy
 from baselines.learned.playing import sb3_actor
-from baselines.learned.playing.draws import SteeredDraws
+from baselines.learned.playing.proof import SteeredDraws
 from coop_mab_env import parallel_env
 from tests.helpers import run_python
 from tests.playing import GAME, assert_plays, assert_refused, shaken

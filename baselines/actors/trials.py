@@ -1,4 +1,4 @@
-"""Refuse an actor that gives two answers for the same features."""
+"""Refuse an actor that gives two answers, or lets one agent's features move another's action."""
 
 import random
 import sys
@@ -43,7 +43,7 @@ def check_repeats(actor: Actor, width: int) -> None:
             first, second = (_played(twin, episode, seed) for seed in (0, 1))
         except Exception:  # if both fail, the check of the rows says how
             continue
-        if np.allclose(first, second, 0, 1e-5, equal_nan=True) and _stays(twin, episode[0, :3]):
+        if _close(first, second) and _stays(twin, episode[0, :3]):
             return
         raise Unplayable(
             f"The model {actor.name} gives two answers for the same features, so a seed would not "
@@ -61,7 +61,7 @@ def _stays(actor: Actor, features: Features) -> bool:
         calls = [
             row_values(actor(features.copy(), None), len(features)) for _ in range(actor.n_repeats)
         ]
-    return np.allclose(calls, calls[0], 0, 1e-5, equal_nan=True)
+    return _close(np.array(calls), calls[0])
 
 
 def _played(actor: Actor, episode: Features, seed: int) -> np.ndarray:
@@ -72,3 +72,45 @@ def _played(actor: Actor, episode: Features, seed: int) -> np.ndarray:
             state = output.get("state")
             values += [row_values(output, len(features)), as_numpy(output.get("scores", 0))]
     return np.concatenate(values, axis=None)
+
+
+def check_rows_apart(actor: Actor, shape: tuple[int, int]) -> None:
+    """Change half of the rows, and watch the other half.
+
+    The halves follow each bit of the row's number in turn, so that every two rows are parted once.
+    """
+    first, other = np.random.default_rng(0).random((2, *shape), np.float32)
+    before, rows = _behaviour(actor, first), np.arange(shape[0])
+    for bit in range((shape[0] - 1).bit_length()):
+        for kept in (rows >> bit & 1 == 0, rows >> bit & 1 == 1):
+            after = _behaviour(actor, np.where(kept[:, None], first, other))
+            if not _close(after[kept], before[kept]):
+                raise Unplayable(
+                    f"The model {actor.name} is centralised: one agent's features change another's "
+                    "action, so its agents would learn without messages. Give a network that "
+                    "treats each row on its own, with no attention, recurrence or statistics "
+                    "across rows, such as a batch norm that was traced or left in training mode."
+                )
+
+
+def _close(first: np.ndarray, second: np.ndarray) -> bool:
+    return np.allclose(first, second, 0, 1e-5, equal_nan=True)
+
+
+def _behaviour(actor: Actor, features: Features) -> np.ndarray:
+    """All that each row does. A state may mix the rows too, and that shows in a second round."""
+    try:
+        call = actor.twin()
+        with seeded(0):
+            outputs = [call(features.copy(), None)]
+            if "state" in outputs[0]:
+                outputs.append(call(features.copy(), outputs[0]["state"]))
+        return np.hstack([row_values(output, len(features)) for output in outputs])
+    except Unplayable:
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"The model {actor.name} fails on {len(features)} rows of {features.shape[1]} features "
+            f"({type(error).__name__}: {error!s:.200}). Each row is one agent of one run, so it "
+            "must take any number of rows."
+        ) from error
