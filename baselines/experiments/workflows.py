@@ -20,14 +20,15 @@ from baselines.experiments.ranking.scored_board import too_few_runs
 from baselines.experiments.ranking.suites import leaderboard, suite_plan
 from baselines.experiments.report import report_folder, write_report
 from baselines.experiments.report.ranking import cautions
+from baselines.experiments.report.traces import trace_path
 from baselines.experiments.store import layout
 from baselines.experiments.store.folder import locked, remove_summaries
 from baselines.experiments.store.results import Stored, study_folders
-from baselines.experiments.store.traces import trace_path, write_trace
 from baselines.experiments.sweeps.plan import Plan
 from baselines.experiments.sweeps.runner import raise_failures, run_plan
 from baselines.experiments.sweeps.sweep_file import sweep_plan
 from baselines.experiments.sweeps.tuning import with_stored_choice
+from baselines.saving import write_keeping_old
 
 _TAKEN = (layout.MANIFEST, layout.REPORT, layout.FIGURES, *layout.TABLES)
 
@@ -133,7 +134,7 @@ def store_traces(plan: Plan, stored: Stored, every: int) -> dict[str, str]:
             if isinstance(trace := attempt(partial(record_job, job, every)), BaseException):
                 warnings.warn(f"{entry.policy!r} has no trace. {failure(trace)}", stacklevel=1)
             else:
-                write_trace(file, trace)
+                write_keeping_old(file, bytes(trace.to_netcdf(engine="scipy")))
                 files[entry.policy] = str(file)
     return files
 

@@ -16,11 +16,10 @@ from baselines.experiments.report.latex import to_latex
 from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
-from baselines.experiments.store.own_files import write_own
 from baselines.experiments.store.results import Entry, Stored
 from baselines.experiments.store.sources import listing
 from baselines.experiments.store.summaries import paired_differences, summary_of, table_to_draw
-from baselines.experiments.store.tables import csv_text, tuned_rows
+from baselines.experiments.store.tables import csv_text, tuned_rows, write_own
 from baselines.theory.bounds import NO_ARM_SETS, NO_COLLISIONS
 from coop_mab_env.arrays import Floats
 from coop_mab_env.render.fonts import lacking

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from baselines.engine.batched import play_batched
 from baselines.engine.jobs import Job, Proof
-from baselines.engine.simulate import play_jobs
-from baselines.executors import Executor
+from baselines.engine.result import Result, Run
+from baselines.engine.simulate import play_jobs, result_of
+from baselines.executors import Executor, Task, run_tasks
 from baselines.experiments.search.climbing import Search
-from baselines.experiments.search.lockstep import play_together
 from baselines.experiments.search.measuring import run_regrets
 from coop_mab_env import Hunter, Segments
 from coop_mab_env.arrays import Floats
@@ -24,6 +25,8 @@ _STEP = 0.1
 _LONGEST_TO_SHORTEST = 300
 _FINE_GAPS = 4
 """How much of a gap's range is spent near 0, where a small change matters most."""
+_BATCHES = 2
+"""Fixed, since a batch's size can change how it rounds, and a search must not depend on workers."""
 
 
 def attack(
@@ -157,3 +160,23 @@ def _as_segments(named: Any, game: Game, shuffle: bool) -> Segments:
         segments.append({"until": end / game.horizon, "means": row})
         start = end + 1
     return Segments(segments, named.held_for() if isinstance(named, Held) else 1, shuffle=shuffle)
+
+
+def play_together(jobs: Sequence[Job], executor: Executor) -> list[Result]:
+    """Batched jobs that differ only in their adversary, in one batch. The first error is raised."""
+    first = jobs[0]
+    runs = [(number, seed) for number, job in enumerate(jobs) for seed in job.seeds]
+    size = min(first.batch_size(), -(-len(runs) // _BATCHES))
+    batches = (tuple(runs[start : start + size]) for start in range(0, len(runs), size))
+
+    def task(batch: Sequence[tuple[int, int]]) -> Task:
+        games, seeds = [jobs[number].game for number, _ in batch], [seed for _, seed in batch]
+        return Task(play_batched, (first.team, games, first.pad_inbox, seeds))
+
+    played: list[dict[int, Run]] = [{} for _ in jobs]
+    for batch, outcome in run_tasks(((batch, task(batch)) for batch in batches), executor):
+        if isinstance(outcome, BaseException):
+            raise outcome
+        for (number, seed), run in zip(batch, outcome, strict=True):
+            played[number][seed] = run
+    return [*map(result_of, jobs, played)]

@@ -14,8 +14,8 @@ import numpy as np
 
 from baselines.experiments.store import layout
 from baselines.experiments.store.describe import describe
-from baselines.experiments.store.own_files import clear_own
 from baselines.experiments.store.parts import missing_runs, stored_parts
+from baselines.experiments.store.tables import clear_own
 from baselines.saving import UNFINISHED, strict_json, write_if_changed
 from baselines.theory.bounds import game_bounds, uncovered
 from baselines.theory.independence import exact_independence_number

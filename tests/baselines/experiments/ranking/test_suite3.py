@@ -18,7 +18,7 @@ from baselines.executors import Inline
 from baselines.experiments import workflows
 from baselines.experiments.ranking import scores, suite3, suites
 from baselines.experiments.report import ranking
-from baselines.experiments.search.lockstep import play_together
+from baselines.experiments.search.adversaries import play_together
 from baselines.experiments.store.results import read_folder
 from baselines.policies.adaptive_ftrl import AdaptiveFTRL
 from baselines.teams.team import Team
