@@ -14,7 +14,7 @@ from make_suite3 import HEATS, SPACES, TUNING_SEED, as_text, attacks, par_of, ru
 
 from baselines.experiments.ranking import suite3, suite4
 from baselines.experiments.ranking.standing import AGAINST
-from baselines.experiments.ranking.track import Scenario, Track
+from baselines.experiments.ranking.track import Scenario, Track, read_data
 from baselines.experiments.ranking.tune import DEFAULT_BUDGET, scored_games, tune_on
 from baselines.experiments.sweeps.plan import Contender
 from coop_mab_env.losses.adversary_file import adversary_of
@@ -58,7 +58,7 @@ def pruned(design: Track, data: dict) -> list[dict]:
 
 def made_core(design: Track) -> dict:
     """Suite 3's networks keep their tuned rates and attacks. The long ones get their own."""
-    earlier, long = suite3.frozen_data()["core"], long_networks(design)
+    earlier, long = read_data(suite3.DATA_FILE)["core"], long_networks(design)
     newcomers = [e for e in design.entries if e not in suite3.DESIGNS["core"].entries]
     found = attacks(design, newcomers, list(suite3.DESIGNS["core"].networks))
     found = earlier["found"] + found + attacks(design, design.entries, long)

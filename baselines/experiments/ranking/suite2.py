@@ -4,11 +4,9 @@
 """
 
 import functools
-import json
-from importlib import resources
 from typing import Any
 
-from baselines.experiments.ranking.track import Track, two_sites
+from baselines.experiments.ranking.track import Track, read_data, two_sites
 from baselines.policies.catalog import CLASSIC_POLICIES
 
 DATA_FILE = "suite2.json"
@@ -31,6 +29,6 @@ DESIGN = Track(
 
 @functools.cache
 def frozen_track() -> Track:
-    data = json.loads(resources.files(__package__).joinpath(DATA_FILE).read_text("utf-8"))
+    data = read_data(DATA_FILE)
     tuned = {name: {"learning_rate": rate} for name, rate in data["rates"].items()}
     return DESIGN.with_data({"tuned": tuned, "found": data["found"]})

@@ -4,15 +4,12 @@ The networks were fixed before any board was seen. `scripts/make_suite3.py` writ
 with the tuned parameters, the attacks and par.
 """
 
-import functools
-import json
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from typing import Any
 
 import networkx as nx
 
-from baselines.experiments.ranking.track import Track, two_sites
+from baselines.experiments.ranking.track import Track, read_data, two_sites
 from baselines.experiments.sweeps.plan import Contender
 from baselines.policies.catalog import CLASSIC_POLICIES
 from coop_mab_env import MarkovLinks
@@ -100,9 +97,4 @@ def checked_name(track: Any) -> str:
 
 
 def frozen_track(name: str) -> Track:
-    return DESIGNS[checked_name(name)].with_data(frozen_data()[name])
-
-
-@functools.cache
-def frozen_data() -> dict[str, Any]:
-    return json.loads(resources.files(__package__).joinpath(DATA_FILE).read_text("utf-8"))
+    return DESIGNS[checked_name(name)].with_data(read_data(DATA_FILE)[name])

@@ -4,14 +4,11 @@ The networks were fixed before any board was seen. `scripts/make_suite4.py` writ
 with the tuned parameters, the attacks and par.
 """
 
-import functools
-import json
 from dataclasses import replace
-from importlib import resources
 from typing import Any
 
 from baselines.experiments.ranking import suite3
-from baselines.experiments.ranking.track import Track
+from baselines.experiments.ranking.track import Track, read_data
 from baselines.experiments.sweeps.plan import Contender
 from baselines.policies.catalog import CLASSIC_POLICIES
 
@@ -49,9 +46,4 @@ def frozen_track(name: Any) -> Track:
         raise ValueError(f"Suite 4 has no track {name!r:.60}. Choose from {', '.join(TRACKS)}.")
     if name not in DESIGNS:
         return suite3.frozen_track(name)
-    return DESIGNS[name].with_data(frozen_data()[name])
-
-
-@functools.cache
-def frozen_data() -> dict[str, Any]:
-    return json.loads(resources.files(__package__).joinpath(DATA_FILE).read_text("utf-8"))
+    return DESIGNS[name].with_data(read_data(DATA_FILE)[name])

@@ -1,10 +1,12 @@
 """A track: networks, the adversaries on each, and the built-in entries that play them."""
 
 import dataclasses
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
+from importlib import resources
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -21,6 +23,12 @@ from coop_mab_env.losses.synthetic import ADVERSARIES
 
 _GAP_FACTOR = 3
 """`hidden-arm` gets so many times its default gap, so that a learner can beat uniform play."""
+
+
+@cache
+def read_data(file: str) -> dict[str, Any]:
+    """What a suite's script has found."""
+    return json.loads(resources.files(__package__).joinpath(file).read_text("utf-8"))
 
 
 def two_sites(size: int) -> nx.Graph:

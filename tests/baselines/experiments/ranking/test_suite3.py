@@ -17,6 +17,7 @@ from baselines.engine.simulate import game_of, play_jobs
 from baselines.executors import Inline
 from baselines.experiments import workflows
 from baselines.experiments.ranking import scores, suite3, suites
+from baselines.experiments.ranking.track import read_data
 from baselines.experiments.report import ranking
 from baselines.experiments.search.adversaries import play_together
 from baselines.experiments.store.results import read_folder
@@ -58,7 +59,7 @@ def test_every_network_holds_an_attack_on_every_entry_and_its_par_is_real(name):
     assert attacked == sorted((network, label) for network in track.networks for label in entries)
     losses = {(s.network, s.adversary): s.losses for s in track.scenarios()}
     assert len(losses) + len(track.networks) <= 10**6 // track.max_runs
-    for network, par in suite3.frozen_data()[name]["par"].items():
+    for network, par in read_data(suite3.DATA_FILE)[name]["par"].items():
         entry = entries[par["held_by"]]
         env = parallel_env(**track.options(network, losses[network, par["scenario"]], entry))
         result = simulate(entry.policy, env, runs=40, seed=1234, **entry.params)
@@ -84,7 +85,9 @@ def test_the_board_follows_from_the_stored_runs_and_par(track, tmp_path):
     )
     runs = load_results(tmp_path)
     assert runs.seed.min() >= SUITE_SEEDS
-    par = runs.graph.map({n: p["regret"] for n, p in suite3.frozen_data()[track]["par"].items()})
+    par = runs.graph.map(
+        {n: p["regret"] for n, p in read_data(suite3.DATA_FILE)[track]["par"].items()}
+    )
     runs = runs.assign(score=runs.regret / par, par=par, scenario=runs.graph + " " + runs.losses)
     agents = pd.DataFrame(
         {"policy": r.policy, "run": r.run, "scenario": r.scenario, "agent": v, "score": own / r.par}
@@ -305,7 +308,7 @@ def test_training_games_hold_what_is_fixed():
 
 def test_the_script_makes_a_track_that_can_be_played(monkeypatch):
     script = runpy.run_path(str(ROOT / "scripts" / "make_suite3.py"))
-    assert script["as_text"](suite3.frozen_data()) == script["FILE"].read_text()
+    assert script["as_text"](read_data(suite3.DATA_FILE)) == script["FILE"].read_text()
     script["made"].__globals__.update(PAR_RUNS=4, HEATS=((2, 1, 1),), DEFAULT_BUDGET=1)
     core = suite3.DESIGNS["core"]
     pair = {"path:2": core.networks["path:2"]}

@@ -12,6 +12,7 @@ import pytest
 from baselines import benchmark, jit, load_results, simulate, stress, tune
 from baselines.experiments import workflows
 from baselines.experiments.ranking import suite3, suite4, suites
+from baselines.experiments.ranking.track import read_data
 from baselines.experiments.report import ranking
 from baselines.experiments.store.results import read_folder
 from baselines.experiments.sweeps import runner
@@ -71,7 +72,7 @@ def test_every_entry_is_attacked_and_par_is_real(name):
         assert attacked >= (entries.keys() if options["horizon"] == 1000 else {"coop-tsallis"})
     losses = {(s.network, s.adversary): s.losses for s in track.scenarios()}
     assert len(losses) == len(track.scenarios()) <= 10**6 // track.max_runs - len(track.networks)
-    for network, par in suite4.frozen_data()[name]["par"].items():
+    for network, par in read_data(suite4.DATA_FILE)[name]["par"].items():
         entry = entries[par["held_by"]]
         env = parallel_env(**track.options(network, losses[network, par["scenario"]]))
         assert env.game.is_adaptive == (name == "adaptive")
@@ -248,7 +249,7 @@ def test_the_family_follows_the_game_and_a_policys_own_parameter_still_reaches_i
 def test_the_script_makes_tracks_that_can_be_played(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     script = runpy.run_path(str(ROOT / "scripts" / "make_suite4.py"))
-    assert script["as_text"](suite4.frozen_data()) == script["FILE"].read_text()
+    assert script["as_text"](read_data(suite4.DATA_FILE)) == script["FILE"].read_text()
     small = {"ADAPTIVE_HEATS": ((2, 1, 1),), "PRUNING_RUNS": 2, "ADAPTIVE_PAR_RUNS": 2}
     script["made_adaptive"].__globals__.update(small)
     real = suite4.DESIGNS["adaptive"]
