@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from baselines.experiments.paper import studies, verdicts
-from baselines.experiments.paper.growth import growth_claims
+from baselines.experiments.paper.growth import Growth, growth_claims
 from baselines.experiments.paper.plans import GROWTH_STUDIES
 from baselines.experiments.paper.studies import SCALING, SCALING_VALUES, STUDIES, VARIANTS
 from baselines.experiments.paper.verdicts import UNDECIDED, Verdict, all_lower, fit_exponent
@@ -101,16 +101,17 @@ def theorem_order(policy: str, varied: str) -> Floats:
     return np.array(orders)
 
 
-def scaling_regrets(stored: Stored, policy: str, varied: str) -> Floats:
-    """Shape (runs, values, gaps)."""
-    by_value = [stored.select(policy, varied=varied, value=v) for v in SCALING_VALUES[varied]]
-    return np.array([[entry.regrets for entry in gaps] for gaps in by_value]).transpose(2, 0, 1)
+def scaling_growth(stored: Stored, policy: str, varied: str) -> Growth:
+    values = list(SCALING_VALUES[varied])
+    by_value = [stored.select(policy, varied=varied, value=value) for value in values]
+    regrets = [[entry.regrets for entry in gaps] for gaps in by_value]
+    return Growth(values, np.transpose(regrets, (2, 0, 1)))
 
 
 def _scaling(stored: Stored, varied: str) -> Claims:
     values, symbol = SCALING_VALUES[varied], SYMBOLS[varied]
     for policy in studies.FTRL:
-        exponent = fit_exponent(values, scaling_regrets(stored, policy, varied))
+        exponent = scaling_growth(stored, policy, varied).exponent
         theorem = float(verdicts.slope(values, theorem_order(policy, varied)))
         name = policy.upper()
         shares = [

@@ -1,7 +1,8 @@
 """Running the paper's studies."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 from baselines.engine.jobs import run_seeds
 from baselines.executors import worker_count
@@ -25,34 +26,27 @@ def study_plans(
 
 
 def _plan(name: str, runs: int | None, seed: int, jobs: int | None) -> Plan:
-    if name not in GROWTH_STUDIES:
-        return _scaling_plan(runs, seed) if name == SCALING else _study_plan(name, runs, seed)
-    study = GROWTH_STUDIES[name]
-    settings = study.settings(seed, jobs)
-    return make_plan("study", {"study": name}, settings, study.runs if runs is None else runs, seed)
+    config: dict[str, Any] = {"study": name}
+    settings: Iterable[Setting]
+    if name in GROWTH_STUDIES:
+        settings, usual_runs = GROWTH_STUDIES[name].settings(seed, jobs), GROWTH_STUDIES[name].runs
+    elif name == SCALING:
+        contenders = [Contender(policy, policy) for policy in studies.FTRL]
+        settings = [Setting(*game, contenders) for game in studies.scaling_games()]
+        config["horizon"], usual_runs = studies.SCALING_HORIZON, studies.SCALING_RUNS
+    else:
+        study = STUDIES[name]
+        settings, usual_runs = _both_variants(study), study.runs
+        config["games"] = [study.game(value) for value in study.values]
+        config[AS_DEFINED] = {"losses": "bernoulli"}
+        config[AS_PUBLISHED] = {**studies.PUBLISHED_PARAMETERS, "table_seed": study.table_seed}
+    return make_plan("study", config, settings, usual_runs if runs is None else runs, seed)
 
 
-def _study_plan(name: str, runs: int | None, seed: int) -> Plan:
-    study, settings = STUDIES[name], []
+def _both_variants(study: studies.Study) -> Iterator[Setting]:
     for variant, params in ((AS_DEFINED, {}), (AS_PUBLISHED, studies.PUBLISHED_PARAMETERS)):
         contenders = [Contender(policy, policy, params) for policy in study.policies]
         for value in study.values:
             losses = studies.published_table(study, value) if params else "bernoulli"
             columns = {"variant": variant, study.parameter: value}
-            settings.append(Setting(columns, {**study.game(value), "losses": losses}, contenders))
-    config = {
-        "study": name,
-        "games": [study.game(value) for value in study.values],
-        AS_DEFINED: {"losses": "bernoulli"},
-        AS_PUBLISHED: {**studies.PUBLISHED_PARAMETERS, "table_seed": study.table_seed},
-    }
-    return make_plan("study", config, settings, study.runs if runs is None else runs, seed)
-
-
-def _scaling_plan(runs: int | None, seed: int) -> Plan:
-    contenders = [Contender(policy, policy) for policy in studies.FTRL]
-    settings = [Setting(*game, contenders) for game in studies.scaling_games()]
-    config = {"study": SCALING, "horizon": studies.SCALING_HORIZON}
-    return make_plan(
-        "study", config, settings, studies.SCALING_RUNS if runs is None else runs, seed
-    )
+            yield Setting(columns, {**study.game(value), "losses": losses}, contenders)

@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
+from baselines.engine.statistics import half_width
 from baselines.experiments.paper import claims, studies
+from baselines.experiments.paper.growth import Growth, GrowthStudy, View, growths
 from baselines.experiments.paper.plans import ALL_STUDIES, GROWTH_STUDIES
 from baselines.experiments.paper.studies import AS_DEFINED, AS_PUBLISHED, SCALING, STUDIES, VARIANTS
 from baselines.experiments.paper.verdicts import EXPONENT_MARGIN
 from baselines.experiments.report import plots, summary
-from baselines.experiments.report.growth import add_growth
-from baselines.experiments.report.page import Page
+from baselines.experiments.report.page import Page, with_interval
 from baselines.experiments.store.results import Stored
 from baselines.experiments.store.summaries import summary_of
 from baselines.experiments.store.tables import write_csv
@@ -36,15 +39,14 @@ _REMARKS = {
     ),
 }
 _RECORDED = {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
-
-
-def in_order(found: Sequence[Stored]) -> dict[str, Stored]:
-    by_name = {stored.manifest["config"]["study"]: stored for stored in found}
-    return {name: by_name[name] for name in ALL_STUDIES if name in by_name}
+_WIDE = {"marker": "", "linewidth": 4, "linestyle": "-"}
+_GUIDE: dict[str, Any] = {**_WIDE, "color": "#888888", "alpha": 0.35}
+_OUR_READING = "This is our reading of Theorem 4.1, which the authors have not seen."
 
 
 def add_reproduction(page: Page, found: Sequence[Stored]) -> None:
-    named = in_order(found)
+    by_name = {stored.manifest["config"]["study"]: stored for stored in found}
+    named = {name: by_name[name] for name in ALL_STUDIES if name in by_name}
     for stored in named.values():
         summary.add_warnings(page, stored)
     if named.keys() & STUDIES.keys():
@@ -59,7 +61,7 @@ def add_reproduction(page: Page, found: Sequence[Stored]) -> None:
             continue
         page.heading(f"The {name} study")
         if name in GROWTH_STUDIES:
-            add_growth(page, name, GROWTH_STUDIES[name], stored)
+            _add_growth(page, name, GROWTH_STUDIES[name], stored)
         else:
             _add_scaling(page, stored) if name == SCALING else _add_study(page, name, stored)
             summary.add_bounds(page, stored)
@@ -123,16 +125,12 @@ def _add_scaling(page: Page, stored: Stored) -> None:
         "bound's √K at these sizes."
     )
     styles = plots.policy_styles(studies.FTRL)
-    faint = {"marker": "", "linewidth": 4, "alpha": 0.25, "linestyle": "-"}
-    guides = {policy: {**styles[policy], **faint} for policy in styles}
+    guides = {policy: {**styles[policy], **_WIDE, "alpha": 0.25} for policy in styles}
     legend = {**styles, **{f"slope of {policy}'s bound": style for policy, style in guides.items()}}
     figure, axes = plots.panels(["hidden-arm, worst gap"] * 2 + ["blocks"], legend)
     for panel, (varied, values) in zip(axes, studies.SCALING_VALUES.items(), strict=True):
-        series = {}
+        series = {p: claims.scaling_growth(stored, p, varied).worst_runs for p in styles}
         for policy in styles:
-            regrets = claims.scaling_regrets(stored, policy, varied)
-            worst = regrets.mean(axis=0).argmax(axis=1)
-            series[policy] = {value: regrets[:, i, worst[i]] for i, value in enumerate(values)}
             order = claims.theorem_order(policy, varied)
             start = series[policy][values[0]].mean()
             panel.plot(values, start * order / order[0], **guides[policy])
@@ -143,3 +141,38 @@ def _add_scaling(page: Page, stored: Stored) -> None:
         {**entry.setting, "Policy": entry.policy, "Regret": summary.mean_regret(entry)}
         for entry in stored.entries
     )
+
+
+def _add_growth(page: Page, name: str, study: GrowthStudy, stored: Stored) -> None:
+    of_the_theorem = study.views[0].has_scale
+    runs = stored.manifest["config"]["runs"]
+    page.text(f"{study.about} There are {runs} runs. {_OUR_READING * of_the_theorem}")
+    styles = plots.policy_styles(stored.policies)
+    guide = "Theorem 4.1's expression" if of_the_theorem else "slope of the claim"
+    figure, axes = plots.panels([view.title for view in study.views], {**styles, guide: _GUIDE})
+    rows = []
+    for panel, view in zip(axes, study.views, strict=True):
+        found = growths(stored, view)
+        series = {policy: growth.worst_runs for policy, growth in found.items()}
+        values = next(iter(found.values())).values
+        order = np.array([*map(view.order, values)])
+        lowest = min(runs[values[0]].mean() for runs in series.values())
+        panel.plot(values, order if view.has_scale else lowest * order / order[0], **_GUIDE)
+        plots.draw_against(panel, view.parameter, series, styles)
+        plots.use_log_regret(panel)
+        panel.set_ylabel("Worst regret" * bool(panel.get_ylabel()))
+        rows += [_growth_row(view, policy, growth) for policy, growth in found.items()]
+    page.figure(name, figure, "The worst adversary's regret at each point, with 95% intervals.")
+    page.table(rows)
+
+
+def _growth_row(view: View, policy: str, growth: Growth) -> dict[str, Any]:
+    fitted, _, high = growth.exponent
+    regrets = (with_interval(r.mean(), float(half_width(r)), 0) for r in growth.worst_runs.values())
+    return {
+        "Panel": view.title,
+        "Policy": policy,
+        "Varied": f"{plots.AXIS_NAMES[view.parameter]}: {', '.join(map(str, growth.values))}",
+        "Worst regret": "; ".join(regrets),
+        "Exponent": with_interval(fitted, high - fitted, 2),
+    }

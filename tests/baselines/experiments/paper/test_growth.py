@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from baselines import load_results, simulate
-from baselines.experiments.paper import lower_bound, minimax, open_questions
+from baselines.experiments.paper import lower_bound, open_questions
 from baselines.experiments.paper.claims import claims
 from baselines.experiments.paper.growth import growths
 from baselines.experiments.paper.plans import GROWTH_STUDIES, study_plans
@@ -34,9 +34,11 @@ def test_regret_stays_below_both_terms_of_the_lower_bound(tmp_path, monkeypatch)
 
 
 def test_tuning_against_searched_adversaries_beats_the_cautious_default(monkeypatch):
-    monkeypatch.setattr(minimax, "ATTACK_BUDGET", 20)
+    monkeypatch.setattr(open_questions, "ATTACK_BUDGET", 20)
     game = {"graph": "complete:4", "n_arms": 10, "horizon": 300}
-    params, adversaries = minimax.minimax("exp3-coop", game, [minimax.Watched()], seed=0)
+    params, adversaries = open_questions.minimax(
+        "exp3-coop", game, [open_questions.Watched()], seed=0
+    )
 
     def worst(**given):
         envs = (parallel_env(**game, losses=losses) for losses in adversaries)
@@ -49,7 +51,7 @@ def test_tuning_against_searched_adversaries_beats_the_cautious_default(monkeypa
 def test_an_open_question_gets_an_exponent_for_each_policy_and_panel(name, tmp_path, monkeypatch):
     def searched(policy, options, watched, seed):
         params = {} if policy == "adaptive-ftrl" else {"learning_rate": 0.1}
-        return minimax.Minimax(params, ["bernoulli", "late-leader"])
+        return params, ["bernoulli", "late-leader"]
 
     monkeypatch.setattr(open_questions, "minimax", searched)
     monkeypatch.setattr(open_questions, "HORIZON", 300)
