@@ -99,10 +99,8 @@ def _scaling(layer: Any) -> Scaling | None:
     if "clip_threshold" in own:  # skrl
         deviation = np.sqrt(as_numpy(layer.running_variance)) + layer.epsilon
         return Scaling(as_numpy(layer.running_mean).copy(), deviation, layer.clip_threshold)
-    if "standard_normal" in {
-        **own,
-        **own.get("_buffers", {}),
-    }:  # TorchRL, whose other form is features * scale + loc
+    if "standard_normal" in own or "standard_normal" in own.get("_buffers", {}):
+        # TorchRL, whose other form is features * scale + loc.
         loc, scale = as_numpy(layer.loc).copy(), as_numpy(layer.scale).copy()
         mean, deviation = (loc, scale) if layer.standard_normal else (-loc / scale, 1 / scale)
         return Scaling(mean, deviation, np.inf)

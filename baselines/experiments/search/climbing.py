@@ -4,7 +4,7 @@ Each stage plays seeds that no other has seen, so luck in one is not carried int
 """
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -142,7 +142,8 @@ class Search:
         count = _between(1, self.budget // 12, _FINALISTS)
         found = self._leaders(count) + self._leaders(count, len(self.trials) * 7 // 8)
         found += map(self.candidate_at, [*self._starts, *(c.center for c in self._climbers)])
-        for runs, kept in _heats(self.budget):
+        heats = _between(6, self.budget // 80, 20), _between(16, self.budget // 16, 100)
+        for runs, kept in zip(heats, (2, 1), strict=True):  # so many of each kind go on
             costs = self.costs([*found, *rivals], self.fresh_seeds(runs))
             order = np.argsort(costs.mean(axis=1), kind="stable")
             self._finalists = [[*found, *rivals][place] for place in order]
@@ -156,12 +157,6 @@ class Search:
         allowed = max(_MOST_RUNS * self._asked_budget, 3 * FIRST_HEAT * len(candidates))
         for order in race(len(candidates), costs, allowed):
             self._finalists = [*(candidates[place] for place in order), *self._finalists]
-
-
-def _heats(budget: int) -> Iterator[tuple[int, int]]:
-    """The runs of each heat, and how many of each kind go on."""
-    yield _between(6, budget // 80, 20), 2
-    yield _between(16, budget // 16, 100), 1
 
 
 def _doubted(costs: Floats) -> Floats:

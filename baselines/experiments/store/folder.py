@@ -67,9 +67,9 @@ def adopt(
         _write_json(layout.game_path(folder, key), _game_facts(game))
     versions = _versions(folder, planned, earlier["versions"])
     format_version = _format_version(planned, games)
-    manifest = {"format_version": format_version, **planned, "versions": versions}
-    write_manifest(folder, manifest | {"failures": {}})
-    return manifest | {"failures": {}}
+    manifest = {"format_version": format_version, **planned, "versions": versions, "failures": {}}
+    write_manifest(folder, manifest)
+    return manifest
 
 
 def _format_version(planned: Mapping[str, Any], games: Mapping[str, Game]) -> int:

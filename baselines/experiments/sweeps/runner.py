@@ -134,12 +134,12 @@ def _work(
     cells: Sequence[Cell], held: Mapping[str, Sequence[range]], n_workers: int
 ) -> list[tuple[Cell, Job]]:
     pieces = -(-2 * n_workers // max(len(cells), 1))
-    return [(cell, job) for cell in cells for job in _jobs_left(cell, held[cell.key], pieces)]
-
-
-def _jobs_left(cell: Cell, held: Sequence[range], at_least: int) -> list[Job]:
-    missing = parts.missing_runs(held, len(cell.job.seeds))
-    return [job for runs in missing for job in cell.job_of(runs).split(at_least)]
+    return [
+        (cell, job)
+        for cell in cells
+        for runs in parts.missing_runs(held[cell.key], len(cell.job.seeds))
+        for job in cell.job_of(runs).split(pieces)
+    ]
 
 
 def _play(

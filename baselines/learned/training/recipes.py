@@ -62,7 +62,7 @@ def train(
             "ppo" the horizon is by default 200, or the table's. "robust" holds those that are given
             fixed.
     """
-    checks.known_names("recipe", [recipe], _RECIPES)
+    checks.known_names("recipe", [recipe], ["ppo", "robust"])
     steps = None if steps is None else checks.whole_number("steps", steps, 1)
     seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
     path = None if out is None else _model_path(out)
@@ -71,7 +71,8 @@ def train(
             "train's agents write no messages. Leave message_size out, or train your own as "
             "examples/learning_to_talk.py does."
         )
-    return _RECIPES[recipe](path, steps, seed, adversaries, progress, dict(options))
+    follow = _train_ppo if recipe == "ppo" else _train_robust
+    return follow(path, steps, seed, adversaries, progress, dict(options))
 
 
 def _train_ppo(
@@ -103,9 +104,6 @@ def _train_robust(
     with one_thread(), progress_bar("agent-steps", steps, 0, progress) as advance, saving:
         trainer.learn(steps, advance)
     return trainer.model
-
-
-_RECIPES: dict[str, Callable[..., Any]] = {"ppo": _train_ppo, "robust": _train_robust}
 
 
 def _model_path(out: str | os.PathLike) -> Path:

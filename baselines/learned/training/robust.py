@@ -51,11 +51,8 @@ class Trainer:
         adversaries: Sequence[Adversary] | None,
         corrects: bool = True,
     ) -> None:
-        self._rng, self._options, self._adversaries = (
-            np.random.default_rng(seed),
-            options,
-            adversaries,
-        )
+        self._rng = np.random.default_rng(seed)
+        self._options, self._adversaries = options, adversaries
         self._ablation = {} if corrects else {"corrects": False}
         self._weights = torch.from_numpy(first_weights(self._rng))
         self._optimiser = torch.optim.Adam([self._weights])
