@@ -9,8 +9,7 @@ from coop_mab_env.core.episodes import Episodes
 from coop_mab_env.core.game import Game
 from coop_mab_env.core.network import Network
 from coop_mab_env.render.ansi import headline
-from coop_mab_env.render.drawing import MAX_LABELLED_AGENTS, draw_network, short_labels
-from coop_mab_env.render.marks import LIAR, Marks
+from coop_mab_env.render.drawing import LIAR, MAX_LABELLED_AGENTS, Marks, draw_network, short_labels
 
 _INCHES = (9.6, 7.2)
 _MAX_DOTS = 1500

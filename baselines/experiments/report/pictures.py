@@ -20,8 +20,7 @@ from coop_mab_env.core.game import Game
 from coop_mab_env.core.schedules import LinkTable
 from coop_mab_env.core.settings import Settings
 from coop_mab_env.faces.parallel import RENDER_FPS, CoopBanditEnv
-from coop_mab_env.render.drawing import draw_network
-from coop_mab_env.render.marks import Marks
+from coop_mab_env.render.drawing import Marks, draw_network
 
 MAX_FRAMES = 1000
 _GIF_COLOURS = 64

@@ -18,7 +18,7 @@ from baselines.engine.result import curve_rounds
 from baselines.experiments.report.plots import label_rounds, plain, tidy
 from coop_mab_env.arrays import Bools, Floats, Ints
 from coop_mab_env.faces.tape import COORDINATES, FORMAT_VERSION
-from coop_mab_env.render.marks import LIAR
+from coop_mab_env.render.drawing import LIAR
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -163,7 +163,10 @@ def _as_segments(named: Any, game: Game, shuffle: bool) -> Segments:
 
 
 def play_together(jobs: Sequence[Job], executor: Executor) -> list[Result]:
-    """Batched jobs that differ only in their adversary, in one batch. The first error is raised."""
+    """Batched jobs that differ only in their adversary share batches, where more rows cost little.
+
+    The first error is raised.
+    """
     first = jobs[0]
     runs = [(number, seed) for number, job in enumerate(jobs) for seed in job.seeds]
     size = min(first.batch_size(), -(-len(runs) // _BATCHES))
