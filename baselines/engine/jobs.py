@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +15,7 @@ from baselines.compiler.proof.sharing import SharedState
 from baselines.compiler.proof.surroundings import fingerprints
 from baselines.engine.batched import play_batched
 from baselines.engine.compiled.episode import play_compiled
-from baselines.engine.result import CURVE_POINTS, Run
+from baselines.engine.result import CURVE_POINTS, Result, Run
 from baselines.engine.stepped import play_changed, play_stepped
 from baselines.errors import PolicyWarning
 from baselines.executors import Task
@@ -24,6 +24,9 @@ from coop_mab_env import checks
 from coop_mab_env.core.draws import block_bytes
 from coop_mab_env.core.game import Game, message_bytes
 from coop_mab_env.core.ring import check_inbox_size, inboxes_fit
+from coop_mab_env.faces.changes import change_in, refuse_change
+from coop_mab_env.faces.game_sequence import GameSequence
+from coop_mab_env.faces.parallel import unwrapped
 
 MAX_RUNS = 1_000_000
 MAX_SEED = 9 * 10**12
@@ -55,6 +58,12 @@ def run_seeds(seed: int, runs: int, n_agents: int, n_curves: int = 1, start: int
     return range(first, first + count)
 
 
+def game_of(env: Any, who: str = "This") -> tuple[Game, bool]:
+    """The game behind an unchanged `env`, and whether its inboxes are padded."""
+    refuse_change(env, who)
+    return env.unwrapped.game, env.unwrapped.settings.pad_inbox
+
+
 class Proof(enum.Enum):
     """When a job proves its `jit` classes."""
 
@@ -79,6 +88,16 @@ class Job:
     proof: Proof = Proof.ONCE
     env: Any = None
     """A wrapper or a subclass that changes the game, and is played in its place."""
+
+    @staticmethod
+    def of(policy: Any, env: Any, runs: int, seed: int, params: Mapping[str, Any]) -> "Job":
+        """From the arguments of `simulate`."""
+        inner, changed = unwrapped(env), env if change_in(env) else None
+        if isinstance(inner, GameSequence) and changed is not None:
+            raise ValueError("simulate plays one game, and env is a sequence. Pass each in turn.")
+        seeds = run_seeds(seed, runs, inner.game.n_agents)
+        team = Team.of(policy, params, inner.game.n_agents)
+        return Job(team, inner.game, inner.settings.pad_inbox, seeds, env=changed)
 
     @property
     def path(self) -> str:
@@ -167,6 +186,12 @@ class Job:
             if self.env is not None:
                 return [play_changed(team, self.env, seed) for seed in seeds]
             return [play_stepped(team, game, pad_inbox, seed) for seed in seeds]
+
+    def result(self, runs: Mapping[int, Run]) -> Result:
+        """From the runs of some or all of its seeds."""
+        game, seeds = self.game, sorted(runs)
+        about = {"nodes": game.network.nodes, "path": self.path, "liars": game.liars}
+        return Result.of([runs[s] for s in seeds], seeds, game.horizon, game.message_bits, **about)
 
 
 @contextmanager

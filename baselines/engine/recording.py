@@ -13,8 +13,7 @@ from baselines.engine.batched import pausing_together
 from baselines.engine.compiled.episode import play_compiled
 from baselines.engine.jobs import Job, guarding_parameters
 from baselines.engine.result import Run
-from baselines.engine.scheduling import run_jobs
-from baselines.engine.simulate import executor_for, job_for
+from baselines.engine.scheduling import executor_for, run_jobs
 from baselines.engine.stepped import afresh, pausing_at
 from baselines.engine.watching import Watcher
 from baselines.executors import Task, worker_count
@@ -79,7 +78,7 @@ def record(
             is one for each core. Any other team is recorded on one.
         params: Passed to the policy, such as `learning_rate`.
     """
-    return record_job(job_for(policy, env, runs, seed, params), every, watch, jobs)
+    return record_job(Job.of(policy, env, runs, seed, params), every, watch, jobs)
 
 
 def record_job(

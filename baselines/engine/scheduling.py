@@ -1,4 +1,4 @@
-"""Run jobs on an executor, so that no `jit` class plays before it is proved."""
+"""Spread jobs over an executor and gather their runs. No `jit` class plays before it is proved."""
 
 import dataclasses
 import functools
@@ -7,11 +7,45 @@ from typing import Any
 
 from baselines.compiler.proof.claims import surroundings_of
 from baselines.engine.jobs import Job, Proof
-from baselines.engine.result import Run
-from baselines.executors import Executor, run_tasks
+from baselines.engine.result import Result, Run
+from baselines.executors import Executor, Inline, Processes, Threads, run_tasks, worker_count
 
 Outcome = tuple[int, range, list[Run] | BaseException]
 """A job's position, some or all of its seeds, and their runs or their error."""
+
+
+def executor_for(suits_threads: bool, jobs: int | None) -> Executor:
+    n_workers = 1 if jobs is None and not suits_threads else worker_count(jobs)
+    if n_workers == 1:
+        return Inline()
+    return Threads(n_workers) if suits_threads else Processes(n_workers)
+
+
+def play_jobs(wholes: Sequence[Job], executor: Executor) -> list[Result]:
+    """The first error is raised."""
+    results = {}
+    for number, outcome in outcomes_of(wholes, executor):
+        if isinstance(outcome, BaseException):
+            raise outcome
+        results[number] = outcome
+    return [results[number] for number in range(len(wholes))]
+
+
+def outcomes_of(
+    wholes: Sequence[Job], executor: Executor
+) -> Iterator[tuple[int, Result | BaseException]]:
+    """Each job's position, with its result or its errors, as they come."""
+    pieces = -(-executor.width // max(len(wholes), 1))
+    parts = [(number, job) for number, whole in enumerate(wholes) for job in whole.split(pieces)]
+    played: list[dict[int, Run]] = [{} for _ in wholes]
+    for part, seeds, outcome in run_jobs([job for _, job in parts], executor):
+        number = parts[part][0]
+        if isinstance(outcome, BaseException):
+            yield number, outcome
+            continue
+        played[number].update(zip(seeds, outcome, strict=True))
+        if len(played[number]) == len(wholes[number].seeds):
+            yield number, wholes[number].result(played[number])
 
 
 def run_jobs(jobs: Sequence[Job], executor: Executor) -> Iterator[Outcome]:

@@ -14,8 +14,7 @@ import numpy as np
 from baselines.compiler.failures import CompileError
 from baselines.compiler.proof.actions import Move
 from baselines.compiler.proof.surroundings import fingerprints, named_values
-from baselines.engine.jobs import Job, Proof
-from baselines.engine.simulate import game_of
+from baselines.engine.jobs import Job, Proof, game_of
 from baselines.errors import ProofError, failure, is_the_games
 from baselines.teams.team import Group, Team
 from coop_mab_env import Seat, parallel_env

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from baselines.engine.jobs import Job
-from baselines.engine.simulate import game_of
+from baselines.engine.jobs import Job, game_of
 from baselines.executors import Inline, Processes, Task, run_tasks, worker_count
 from baselines.experiments.paper.growth import GrowthStudy, View
 from baselines.experiments.search.adversaries import attack

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from baselines.engine.jobs import Job
+from baselines.engine.jobs import Job, game_of
 from baselines.engine.result import Result
-from baselines.engine.simulate import executor_for, game_of
+from baselines.engine.scheduling import executor_for
 from baselines.engine.statistics import percentile_90
 from baselines.executors import Executor
 from baselines.experiments.search.adversaries import attack

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from baselines.engine.simulate import game_of
+from baselines.engine.jobs import game_of
 from baselines.experiments.ranking import suite3, suite4
 from baselines.experiments.ranking.track import Track
 from baselines.experiments.search.parameters import DEFAULT_BUDGET, ScoredGame, Tuned, tune_on

@@ -10,7 +10,7 @@ import numpy as np
 from baselines.engine.batched import play_batched
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Result, Run
-from baselines.engine.simulate import play_jobs, result_of
+from baselines.engine.scheduling import play_jobs
 from baselines.executors import Executor, Task, run_tasks
 from baselines.experiments.search.climbing import Search
 from baselines.experiments.search.measuring import run_regrets
@@ -182,4 +182,4 @@ def play_together(jobs: Sequence[Job], executor: Executor) -> list[Result]:
             raise outcome
         for (number, seed), run in zip(batch, outcome, strict=True):
             played[number][seed] = run
-    return [*map(result_of, jobs, played)]
+    return [*map(Job.result, jobs, played)]

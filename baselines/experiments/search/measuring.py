@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from baselines.engine.jobs import Job, Proof
 from baselines.engine.result import Result, Run
 from baselines.engine.scheduling import run_jobs
-from baselines.engine.simulate import result_of
 from baselines.executors import Executor
 from coop_mab_env.arrays import Floats
 
@@ -48,5 +47,5 @@ def measure(job: Job, executor: Executor) -> tuple[Result, bool]:
             "runs that measure it.",
             stacklevel=1,
         )
-        return result_of(job, runs), True
-    return result_of(job, runs), False
+        return job.result(runs), True
+    return job.result(runs), False

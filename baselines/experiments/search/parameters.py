@@ -13,7 +13,7 @@ import numpy as np
 
 from baselines.engine.jobs import MAX_APART, TUNING_SEEDS, Job, Proof
 from baselines.engine.result import Result
-from baselines.engine.simulate import executor_for, outcomes_of, result_of
+from baselines.engine.scheduling import executor_for, outcomes_of
 from baselines.errors import ProofError, explain, is_the_games
 from baselines.executors import Executor
 from baselines.executors.tasks import SchedulerLostError
@@ -169,7 +169,7 @@ class _Judge:
                 return best, worst, *measure(jobs[worst], self._executor)
             except KeyboardInterrupt:
                 warnings.warn("Interrupted. The best candidate is kept, unmeasured.", stacklevel=1)
-                return best, worst, result_of(jobs[worst], {}), True
+                return best, worst, jobs[worst].result({}), True
             except (Exception, SystemExit) as error:
                 self._leave_out(error, Proof.AGAIN)
         raise self.errors[-1 if finalists else 0]

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from baselines.engine.jobs import Job
-from baselines.engine.simulate import executor_for, play_jobs
+from baselines.engine.scheduling import executor_for, play_jobs
 from baselines.executors import Executor
 from baselines.experiments.search.adversaries import adversary_at, attack, scout
 from baselines.learned.robust_agent import N_WEIGHTS, RobustModel, first_weights

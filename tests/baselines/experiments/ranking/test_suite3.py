@@ -12,8 +12,8 @@ import pytest
 import torch
 
 from baselines import benchmark, jit, load_results, simulate, training_games, tune
-from baselines.engine.jobs import SUITE_SEEDS, Job
-from baselines.engine.simulate import game_of, play_jobs
+from baselines.engine.jobs import SUITE_SEEDS, Job, game_of
+from baselines.engine.scheduling import play_jobs
 from baselines.executors import Inline
 from baselines.experiments import workflows
 from baselines.experiments.ranking import scores, suite3, suites
