@@ -12,7 +12,7 @@ from numba.core import bytecode, caching, compiler, registry
 
 from baselines.compiler import cache
 from baselines.compiler.dependencies import Dependencies, is_ours
-from baselines.compiler.linking import AS_PART, PartCompiler
+from baselines.compiler.linking import AS_PART
 from coop_mab_env.collector import collector_paused
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -49,14 +49,8 @@ def compiled(function: Any, allocates: bool = False) -> Any:
     dependencies = Dependencies()
     dependencies.add_function(function)
     options = {**_OPTIONS, "_nrt": allocates}
-    kernel = cached_dispatcher(
-        function,
-        dependencies.digest,
-        nogil=True,
-        no_cfunc_wrapper=True,
-        pipeline_class=PartCompiler,
-        **options,
-    )
+    as_whole = {**AS_PART, "no_cpython_wrapper": False, "nogil": True}
+    kernel = cached_dispatcher(function, dependencies.digest, **options, **as_whole)
     kernel.py_func.__digest__ = dependencies.digest
     kernel.__class__, kernel.part = _Kernel, numba.njit(**options, **AS_PART)(kernel.py_func)
     return kernel

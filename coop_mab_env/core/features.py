@@ -115,6 +115,7 @@ class FeatureTracker:
             fresh = new[self._separate[row[new]]] if self._mixed else None
             new = self._first_reports(new, row * n_arms + arm, sent_at)
             new = new if fresh is None else np.append(new[~self._separate[row[new]]], fresh)
+        # The recent loss is the mean of the new samples and of at most ten copies of itself.
         sampled, work = cell[new], np.minimum(count, _RECENT_SAMPLES)
         new_total = np.bincount(sampled, loss[new], len(count))
         total += new_total
@@ -124,6 +125,7 @@ class FeatureTracker:
         np.add.at(count, sampled, 1.0)
         recent /= work
 
+        # The share moves part of the way to each arm's share of the plays just heard of.
         told = np.flatnonzero(known & from_others)
         heard = np.bincount(owner[told], minlength=n_rows).astype(float).repeat(n_arms)
         work[:] = 0
