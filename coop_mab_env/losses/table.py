@@ -14,6 +14,7 @@ import numpy as np
 from coop_mab_env import checks
 from coop_mab_env.arrays import Floats, Ints
 from coop_mab_env.losses.adversary import Adversary, first_outside
+from coop_mab_env.losses.tabular.frames import widened_frame
 
 MAX_VALUES = 100_000_000
 Rescale = Sequence[float] | str | None
@@ -45,8 +46,6 @@ class LossTable(Adversary):
         rescale: Rescale = None,
     ) -> None:
         if hasattr(values, "columns") and math.prod(values.shape):
-            from coop_mab_env.losses.frames import widened_frame  # which needs this module
-
             check_table_size(math.prod(values.shape))
             if widened := widened_frame(values):
                 values, agents, names_found = widened

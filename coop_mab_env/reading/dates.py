@@ -37,11 +37,17 @@ ANY_DATE = re.compile(
     rf"|\d\d?[-/]?{MONTH}[-/]?\d\d|{_WITH_A_MONTH}|{CLOCK}(?:$|[ Z+-]|{HALF_OF_DAY})"
 )
 """Also forms that are not read, so that their column is refused and no other passes for it."""
+_IN_DIGITS = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
 COMPACT_DATE = re.compile(rf"{_DIGITS_OF_A_DAY}(([01]\d|2[0-3])([0-5]\d){{0,2}})?")
 _YEAR_FIRST = re.compile(
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     rf"(?:[T ]+(?P<clock>{CLOCK}) ?(?P<half>{HALF_OF_DAY})?)? ?(?P<zone>{_OFFSET}|{_ZONE_NAME})?"
 )
+
+
+def is_date(cell: str) -> bool:
+    """Whether it opens with a date or a time in digits. Unlike `ANY_DATE`, also 24.12.19."""
+    return bool(_IN_DIGITS.match(cell.strip()))
 
 
 def with_dates_joined(text: str) -> str:

@@ -7,14 +7,15 @@ from itertools import chain, islice
 from pathlib import Path
 
 from coop_mab_env import checks
-from coop_mab_env.losses.files import binary, cells, long_tables
+from coop_mab_env.losses.files import binary, cells
 from coop_mab_env.losses.files.arms import check_first_round, find_arms
-from coop_mab_env.losses.files.columns import Columns
 from coop_mab_env.losses.files.layout import find_layout
-from coop_mab_env.losses.files.logs import check_not_a_log
 from coop_mab_env.losses.files.numbers import NumberReader
 from coop_mab_env.losses.files.titles import check_rows_above
 from coop_mab_env.losses.table import LossTable, Rescale, check_table_shape, to_losses
+from coop_mab_env.losses.tabular import long_tables
+from coop_mab_env.losses.tabular.columns import Columns
+from coop_mab_env.losses.tabular.logs import check_not_a_log
 from coop_mab_env.reading.sources import ARRAY_MARK, ZIP_MARK, checked_file, first_bytes, unpacked
 from coop_mab_env.reading.text import SPACES, chosen_columns, detect_encoding, encoding_notes
 

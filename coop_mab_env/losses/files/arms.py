@@ -1,22 +1,20 @@
 """Telling the arms from the rows and columns of numbers that only name things."""
 
-import re
-
 import numpy as np
 
 from coop_mab_env.arrays import Floats
 from coop_mab_env.losses.files.cells import is_number
-from coop_mab_env.losses.files.columns import Columns, is_whole
 from coop_mab_env.losses.files.layout import HEADER_REMEDY
 from coop_mab_env.losses.table import Rescale, declared_range
+from coop_mab_env.losses.tabular.columns import (
+    ID_NAME,
+    INDEX_NAME,
+    TIME_NAME,
+    Columns,
+    is_a_count,
+    is_whole,
+)
 
-_INDEX_NAME = re.compile(r"(?i)|unnamed: \d+|index|idx|id|row|round|step|timestamp|date")
-_ID_NAME = re.compile(
-    r"(?i:.*[\W_](id|key|code|no|nr|number)|zip.*|code|key|no\.?|nr)|.*[a-z](Id|ID)"
-)
-TIME_NAME = re.compile(
-    r"(?i)round|step|t|time|time_?(stamp|step)|date|day|week|month|year|period|iteration|epoch"
-)
 ARMS_REMEDY = (
     "Say how many columns on the left are not arms with index_columns= (--index-columns), or "
     "list the arms with arm_columns= (--arm-columns)."
@@ -31,8 +29,8 @@ def find_arms(table: Columns, candidates: list[int], rescale: Rescale) -> list[i
         del arms[0]
     for column in arms[1:] if rescale is not None else ():
         name, cells = table.name(column) or "?", table.numbers(column)
-        named = _INDEX_NAME.fullmatch(name) or _ID_NAME.fullmatch(name)
-        if is_whole(cells) and (named or _is_a_count(cells, 10)):
+        named = INDEX_NAME.fullmatch(name) or ID_NAME.fullmatch(name)
+        if is_whole(cells) and (named or is_a_count(cells, 10)):
             raise _index_or_arm(table, column)
     return arms
 
@@ -46,7 +44,7 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
     strictly = bool((steps > 0).all() or (steps < 0).all())
     ordered = bool((steps >= 0).all() or (steps <= 0).all())
     distinct = whole and len(np.unique(cells)) == len(cells)
-    if name is not None and _INDEX_NAME.fullmatch(name):
+    if name is not None and INDEX_NAME.fullmatch(name):
         if (
             distinct
             or outside
@@ -60,18 +58,18 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
             strictly and len(cells) > 9 and _is_even(steps)
         ):
             return True
-        if _is_a_count(cells, 3) and name != "T":
+        if is_a_count(cells, 3) and name != "T":
             return True
         unsure = (ordered and (bool(np.ptp(cells)) or len(name) > 1)) or (
             whole and is_auto and name != "T"
         )
-    elif name is not None and _ID_NAME.fullmatch(name):
+    elif name is not None and ID_NAME.fullmatch(name):
         if whole and outside > 0.5:
             return True
         unsure = whole and cells.max() > 1
     else:
         counting = whole and len(cells) > 2 and strictly
-        if (counting and rescale is None) or _is_a_count(cells, 10):
+        if (counting and rescale is None) or is_a_count(cells, 10):
             return True
         unsure = counting or (
             is_auto and len(arms) > 1 and _stands_apart(table, arms, distinct or strictly)
@@ -81,29 +79,12 @@ def _is_index(table: Columns, arms: list[int], rescale: Rescale) -> bool:
     return False
 
 
-def names_no_arm(name: str) -> bool:
-    return name == "trial" or any(
-        kind.fullmatch(name) for kind in (_INDEX_NAME, TIME_NAME, _ID_NAME)
-    )
-
-
-def is_counter(table: Columns, column: int) -> bool:
-    """Whether a column is named like an index or a time, and counts up by one."""
-    name = table.name(column) or "?"
-    named = name != "T" and (_INDEX_NAME.fullmatch(name) or TIME_NAME.fullmatch(name))
-    return bool(named) and _is_a_count(table.numbers(column), 3)
-
-
 def _index_or_arm(table: Columns, column: int) -> ValueError:
     return ValueError(f"{table.title(column)} may be an index or an arm. {ARMS_REMEDY}")
 
 
 def _is_even(steps: Floats) -> bool:
     return np.allclose(steps, steps[0])
-
-
-def _is_a_count(cells: Floats, least: int) -> bool:
-    return len(cells) >= least and is_whole(cells) and bool((np.diff(cells) == 1).all())
 
 
 def _stands_apart(table: Columns, arms: list[int], never_repeats: bool) -> bool:

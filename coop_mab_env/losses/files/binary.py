@@ -1,18 +1,17 @@
 """Tables that programs save: numpy's arrays and Parquet."""
 
-import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from coop_mab_env import checks
-from coop_mab_env.losses.files.columns import Columns, Labels
 from coop_mab_env.losses.table import check_table_shape, check_table_size
-from coop_mab_env.reading.sources import ZIP_MARK, Refusal, copied_out, first_bytes, parsed_as
+from coop_mab_env.losses.tabular.columns import Columns
+from coop_mab_env.losses.tabular.frames import frame_columns
+from coop_mab_env.reading.sources import ZIP_MARK, copied_out, first_bytes, parsed_as
 
 PARQUET_MARK = b"PAR1"
 
@@ -83,36 +82,3 @@ def parquet_columns(file: Path) -> tuple[Columns, int]:
     if not len(frame):
         raise ValueError("it has a header but no rounds. Add a row for each round.")
     return frame_columns(frame)
-
-
-def frame_columns(frame: Any) -> tuple[Columns, int]:
-    """The same for a DataFrame. Its index counts where it has a name."""
-    if frame.index.nlevels > 1 and None in frame.index.names and _is_a_grid(frame.index):
-        raise Refusal(
-            "its index has several levels, not all named, and one may be the agents. Name the one "
-            "of rounds 'round' and the one of agents 'agent', with frame.rename_axis; pd.concat "
-            "puts its keys first. If each row is a round, drop the index."
-        )
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(levels) if levels else frame
-    numeric, labels = {}, {}
-    for column, (_, cells) in enumerate(frame.items()):
-        try:
-            if cells.dtype.kind in "mM":
-                raise TypeError
-            numeric[column] = cells.astype(float).to_numpy()  # decimals and digits in text too
-        except (TypeError, ValueError):
-            labels[column] = Labels()
-            for cell in cells:
-                labels[column].add(str(cell))
-    if not numeric:
-        raise ValueError("it holds no numbers. Give a row for each round, a column for each arm.")
-    values, rows = np.column_stack(list(numeric.values())), np.arange(1, len(frame) + 1)
-    names = [str(name) for name in frame.columns]
-    return Columns(names, list(numeric), values, labels, rows, []), len(levels)
-
-
-def _is_a_grid(index: Any) -> bool:
-    """Whether each value of one level comes with nearly each value of the others."""
-    sizes = [len(level) for level in index.remove_unused_levels().levels]
-    return min(sizes) > 1 and 0.9 * math.prod(sizes) < len(index)

@@ -9,6 +9,7 @@ from typing import Any
 
 from coop_mab_env import checks
 from coop_mab_env.losses.table import check_table_size
+from coop_mab_env.reading.dates import is_date
 from coop_mab_env.reading.numerals import NUMBER, is_missing
 from coop_mab_env.reading.sources import Refusal, parsed_as
 from coop_mab_env.reading.text import SPACES, Row, split_rows
@@ -16,16 +17,11 @@ from coop_mab_env.reading.text import SPACES, Row, split_rows
 SAMPLE_ROWS = 200
 _MAX_LINE_BYTES = 2**25
 _LETTER = re.compile(r"[^\W\deE]|%")
-_DATE = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
 
 
 def is_number(cell: str) -> bool:
     word = cell.strip()
     return word.lower() in ("true", "false") or bool(NUMBER.fullmatch(word) and not is_date(word))
-
-
-def is_date(cell: str) -> bool:
-    return bool(_DATE.match(cell.strip()))
 
 
 def is_text(cell: str) -> bool:

@@ -4,8 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from coop_mab_env.losses.files.cells import is_date, is_number, is_remark, is_text
-from coop_mab_env.losses.files.columns import column_title
+from coop_mab_env.losses.files.cells import is_number, is_remark, is_text
+from coop_mab_env.losses.tabular.columns import column_title
+from coop_mab_env.reading.dates import is_date
 from coop_mab_env.reading.numerals import is_missing
 from coop_mab_env.reading.text import Row
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from coop_mab_env.arrays import Floats
 from coop_mab_env.losses.files.cells import is_remark
-from coop_mab_env.losses.files.columns import Columns, Labels
 from coop_mab_env.losses.files.layout import REMARK_NAME, Layout
 from coop_mab_env.losses.table import check_table_size
+from coop_mab_env.losses.tabular.columns import Columns, Labels
 from coop_mab_env.reading.numerals import DECIMAL_REMEDY, GROUPED_BY, is_missing
 from coop_mab_env.reading.text import Row
 

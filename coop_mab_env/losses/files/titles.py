@@ -3,8 +3,9 @@
 import re
 import warnings
 
-from coop_mab_env.losses.files.cells import is_date, is_text
+from coop_mab_env.losses.files.cells import is_text
 from coop_mab_env.losses.files.layout import Layout
+from coop_mab_env.reading.dates import is_date
 from coop_mab_env.reading.text import Row
 
 _FAILURE = re.compile(

@@ -1,5 +1,6 @@
 """A table as read, before its columns are told apart."""
 
+import re
 from array import array
 from dataclasses import dataclass
 
@@ -7,9 +8,21 @@ import numpy as np
 
 from coop_mab_env.arrays import Floats, Ints
 
+INDEX_NAME = re.compile(r"(?i)|unnamed: \d+|index|idx|id|row|round|step|timestamp|date")
+ID_NAME = re.compile(
+    r"(?i:.*[\W_](id|key|code|no|nr|number)|zip.*|code|key|no\.?|nr)|.*[a-z](Id|ID)"
+)
+TIME_NAME = re.compile(
+    r"(?i)round|step|t|time|time_?(stamp|step)|date|day|week|month|year|period|iteration|epoch"
+)
+
 
 def is_whole(cells: Floats) -> bool:
     return bool((cells == np.floor(cells)).all())
+
+
+def is_a_count(cells: Floats, least: int) -> bool:
+    return len(cells) >= least and is_whole(cells) and bool((np.diff(cells) == 1).all())
 
 
 class Labels:

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coop_mab_env.arrays import Floats, Ints
-from coop_mab_env.losses.files.arms import TIME_NAME
-from coop_mab_env.losses.files.cells import is_date
-from coop_mab_env.losses.files.columns import Columns, is_whole
+from coop_mab_env.losses.tabular.columns import TIME_NAME, Columns, is_whole
 from coop_mab_env.reading import dates
 from coop_mab_env.reading.text import chosen_columns
 
@@ -61,7 +59,7 @@ def _unnamed(table: Columns) -> set[int]:
 def is_time(table: Columns, column: int) -> bool:
     if column in table.labels:
         first = next(iter(table.labels[column].words))
-        return is_date(first) or bool(TIME_NAME.fullmatch(table.name(column) or "?"))
+        return dates.is_date(first) or bool(TIME_NAME.fullmatch(table.name(column) or "?"))
     if not TIME_NAME.fullmatch(table.name(column) or "?"):
         return False
     cells = table.numbers(column)

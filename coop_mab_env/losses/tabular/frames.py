@@ -1,16 +1,16 @@
-"""DataFrames that hold a row for each round and agent, read by the rules of such files."""
+"""DataFrames as columns. One with a row for each round and agent is read as such a file is."""
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coop_mab_env.arrays import Floats
-from coop_mab_env.losses.files import long_tables
-from coop_mab_env.losses.files.arms import is_counter
-from coop_mab_env.losses.files.binary import frame_columns
-from coop_mab_env.losses.files.columns import Columns
-from coop_mab_env.losses.files.logs import check_not_a_log
+from coop_mab_env.losses.tabular import long_tables
+from coop_mab_env.losses.tabular.columns import INDEX_NAME, TIME_NAME, Columns, Labels, is_a_count
+from coop_mab_env.losses.tabular.logs import check_not_a_log
+from coop_mab_env.reading.sources import Refusal
 
 _LAYOUT = (
     "Give the DataFrame an index with the levels 'round' and 'agent' and a column for each arm; "
@@ -49,7 +49,7 @@ def _widened(frame: Any) -> Widened | None:
         keys = None
     check_not_a_log(table, keys)
     arms = [c for c in table.numeric if c >= n_index and not (keys and c in keys.columns)]
-    for arm in (arm for arm in arms if is_counter(table, arm)):
+    for arm in (arm for arm in arms if _is_counter(table, arm)):
         raise ValueError(f"{table.title(arm)} counts the rows. Drop it, or make it the index.")
     long_tables.check_not_melted(table, arms, keys)
     if keys is None:
@@ -87,3 +87,43 @@ def _are_no_keys(table: Columns, keys: long_tables.Keys, n_index: int) -> bool:
         return len(names) == len(groups) or (like_losses and not in_order)
 
     return keys.round is None and all(map(is_innocent, keys.columns))
+
+
+def _is_counter(table: Columns, column: int) -> bool:
+    """Whether a column is named like an index or a time, and counts up by one."""
+    name = table.name(column) or "?"
+    named = name != "T" and (INDEX_NAME.fullmatch(name) or TIME_NAME.fullmatch(name))
+    return bool(named) and is_a_count(table.numbers(column), 3)
+
+
+def frame_columns(frame: Any) -> tuple[Columns, int]:
+    """The table, and how many of its first columns were the index, which counts where named."""
+    if frame.index.nlevels > 1 and None in frame.index.names and _is_a_grid(frame.index):
+        raise Refusal(
+            "its index has several levels, not all named, and one may be the agents. Name the one "
+            "of rounds 'round' and the one of agents 'agent', with frame.rename_axis; pd.concat "
+            "puts its keys first. If each row is a round, drop the index."
+        )
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    numeric, labels = {}, {}
+    for column, (_, cells) in enumerate(frame.items()):
+        try:
+            if cells.dtype.kind in "mM":
+                raise TypeError
+            numeric[column] = cells.astype(float).to_numpy()  # decimals and digits in text too
+        except (TypeError, ValueError):
+            labels[column] = Labels()
+            for cell in cells:
+                labels[column].add(str(cell))
+    if not numeric:
+        raise ValueError("it holds no numbers. Give a row for each round, a column for each arm.")
+    values, rows = np.column_stack(list(numeric.values())), np.arange(1, len(frame) + 1)
+    names = [str(name) for name in frame.columns]
+    return Columns(names, list(numeric), values, labels, rows, []), len(levels)
+
+
+def _is_a_grid(index: Any) -> bool:
+    """Whether each value of one level comes with nearly each value of the others."""
+    sizes = [len(level) for level in index.remove_unused_levels().levels]
+    return min(sizes) > 1 and 0.9 * math.prod(sizes) < len(index)

@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from coop_mab_env.losses.files.arms import names_no_arm
-from coop_mab_env.losses.files.columns import Columns
-from coop_mab_env.losses.files.long_tables import Keys, is_regular
+from coop_mab_env.losses.tabular.columns import ID_NAME, INDEX_NAME, TIME_NAME, Columns
+from coop_mab_env.losses.tabular.long_tables import Keys, is_regular
 
 _ID = r"[\W_]?(id|idx|index|name)?"
 _CHOSEN = r"[\W_]?(chosen|selected|played|pulled|taken|shown|displayed)[\W_]?"
@@ -48,7 +47,7 @@ def _names_the_arm(table: Columns, column: int) -> bool:
     no_losses = column in table.numeric and table.numbers(column).max() > 1
     if not any(map(_FEEDBACK.fullmatch, others)):
         return no_losses and bool(_SURELY_AN_ARM.fullmatch(name))
-    unexplained = [n for n in others if not (_FEEDBACK.fullmatch(n) or names_no_arm(n))]
+    unexplained = [n for n in others if not (_FEEDBACK.fullmatch(n) or _names_no_arm(n))]
     is_plain = no_losses or column in table.labels or any(map(_SURELY_FEEDBACK.fullmatch, others))
     return not unexplained or (len(name) > 1 and is_plain)
 
@@ -62,3 +61,7 @@ def _lists_one_arm_a_round(table: Columns, column: int, keys: Keys) -> bool:
     # Without rounds, a table lists the arms in turn or one after another, and a log as they came.
     agent_of = np.zeros_like(arm_of) if keys.agent is None else table.groups(keys.agent)[1]
     return not is_regular(arm_of[agent_of == 0])
+
+
+def _names_no_arm(name: str) -> bool:
+    return name == "trial" or any(kind.fullmatch(name) for kind in (INDEX_NAME, TIME_NAME, ID_NAME))
