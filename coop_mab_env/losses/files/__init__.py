@@ -11,7 +11,6 @@ from coop_mab_env.losses.files import binary, cells
 from coop_mab_env.losses.files.arms import check_first_round, find_arms
 from coop_mab_env.losses.files.layout import find_layout
 from coop_mab_env.losses.files.numbers import NumberReader
-from coop_mab_env.losses.files.titles import check_rows_above
 from coop_mab_env.losses.table import LossTable, Rescale, check_table_shape, to_losses
 from coop_mab_env.losses.tabular import long_tables
 from coop_mab_env.losses.tabular.columns import Columns
@@ -105,7 +104,6 @@ def _read(file: Path, options: _Options, notes: list[str]) -> LossTable:
     rows = cells.without_comments(rows)
     sample = list(islice(rows, cells.SAMPLE_ROWS))
     layout = find_layout(sample, options.header, delimiter == SPACES, options.rescale is not None)
-    check_rows_above(sample, layout, options.header)
     if options.arm_columns is not None:
         chosen = chosen_columns("arm_columns", options.arm_columns, layout.names, layout.width)
         layout = replace(layout, numeric=sorted(chosen))
