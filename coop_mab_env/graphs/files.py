@@ -183,17 +183,12 @@ def _read_arrays(file: Path, format: str | None, notes: list[str]) -> Links:
         raise ValueError("workbooks are not read as graphs. Save the sheet as CSV.")
     if format not in (None, "npz", "adjacency", "incidence", "biadjacency"):
         raise ValueError(f"it holds an array, not {format} text. Leave format out.")
-    matrix = matrices.read_array(file)
-    if format == "incidence":
-        return matrices.incidence_links(matrix, None, None, notes)
-    if format == "biadjacency":
-        return matrices.biadjacency_links(matrix, None, None, notes)
-    return matrices.adjacency_links(matrix, None, notes)
+    return matrices.matrix_links(format, matrices.read_array(file), None, None, notes)
 
 
 def decoded(file: Path, encoding: str | None, dialect: Dialect, notes: list[str]) -> str:
     found = detect_encoding(file, encoding)
-    text = read_text(file, found)
+    text = file.read_text(encoding=found)
     # An XML file that is not Unicode names its own code page.
     declared = re.match(r"<\?xml[^>]*encoding=[\"']([\w.-]+)", text)
     if declared and not encoding and not re.match(r"(?i)utf|(us-)?ascii", declared[1]):

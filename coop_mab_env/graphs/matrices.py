@@ -34,7 +34,7 @@ def parse_matrix_market(text: str, notes: list[str]) -> Links:
         )
     with parsed_as("valid Matrix Market"):
         matrix = mmread(io.BytesIO(content))
-    return adjacency_links(matrix, range(1, n_rows + 1), notes)
+    return matrix_links("adjacency", matrix, range(1, n_rows + 1), None, notes)
 
 
 def read_array(file: Path) -> Any:
@@ -63,13 +63,19 @@ def _check_square(shape: tuple[int, ...]) -> None:
         )
 
 
-def adjacency_links(matrix: Any, labels: Labels, notes: list[str]) -> Links:
+def matrix_links(
+    kind: str | None, matrix: Any, rows: Labels, columns: Labels, notes: list[str]
+) -> Links:
+    if kind == "incidence":
+        return _incidence_links(matrix, rows, columns, notes)
+    if kind == "biadjacency":
+        return _biadjacency_links(matrix, rows, columns, notes)
     _check_square(matrix.shape)
     ends, weights = _entries(matrix, notes)
-    return weighted_links(labels or range(matrix.shape[0]), ends, weights, one_way=True)
+    return weighted_links(rows or columns or range(matrix.shape[0]), ends, weights, one_way=True)
 
 
-def biadjacency_links(matrix: Any, rows: Labels, columns: Labels, notes: list[str]) -> Links:
+def _biadjacency_links(matrix: Any, rows: Labels, columns: Labels, notes: list[str]) -> Links:
     ends, weights = _entries(matrix, notes)
     nodes = [f"row {row}" for row in rows or range(matrix.shape[0])]
     nodes += [f"column {column}" for column in columns or range(matrix.shape[1])]
@@ -77,7 +83,7 @@ def biadjacency_links(matrix: Any, rows: Labels, columns: Labels, notes: list[st
     return replace(links, one_way_if_asked=None)
 
 
-def incidence_links(matrix: Any, rows: Labels, columns: Labels, notes: list[str]) -> Links:
+def _incidence_links(matrix: Any, rows: Labels, columns: Labels, notes: list[str]) -> Links:
     """Nodes are the rows if each column has two entries, and otherwise the columns."""
     places, weights = _entries(matrix, notes)
     for axis, labels in enumerate([rows, columns]):

@@ -14,3 +14,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "?", "i
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
+
+
+def has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))

@@ -79,6 +79,10 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         ) from None
 
 
+def split_line(line: str, delimiter: str) -> list[str]:
+    return next(split_rows([line], delimiter))[1]
+
+
 def chosen_columns(
     option: str, choices: Sequence[int | str], names: list[str] | None, width: int
 ) -> list[int]:

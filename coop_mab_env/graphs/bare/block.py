@@ -105,14 +105,10 @@ class Block:
             notes.append(f"{n_holes:,} empty cell(s) taken as no link")
         values = np.nan_to_num(values)
         rows, columns = (self._labels(codes, dialect) for codes in (self.rows, self.columns))
-        if kind == "incidence":
-            return matrices.incidence_links(values, rows, columns, notes)
-        if kind == "biadjacency":
-            return matrices.biadjacency_links(values, rows, columns, notes)
-        if rows and columns and self.is_named_alike:
+        if kind == "adjacency" and rows and columns and self.is_named_alike:
             place = {label: column for column, label in enumerate(columns)}
             values = values[:, [place[label] for label in rows]]
-        return matrices.adjacency_links(values, rows or columns, notes)
+        return matrices.matrix_links(kind, values, rows, columns, notes)
 
     def _labels(self, codes: Ints | None, dialect: Dialect) -> list[Hashable] | None:
         if codes is None:

@@ -46,9 +46,8 @@ def _unified(words: list[str], dialect: Dialect, notes: list[str]) -> list[str]:
     plain = [_plain_integer(word, dialect.labels == "numbers") for word in words]
     spellings: dict[str, list[str]] = defaultdict(list)
     for word, integer in zip(words, plain, strict=True):
-        spellings[integer or (str(int(word)) if _PADDED_INTEGER.fullmatch(word) else word)] += [
-            word
-        ]
+        unpadded = str(int(word)) if _PADDED_INTEGER.fullmatch(word) else word
+        spellings[integer or unpadded].append(word)
     for twins in spellings.values() if dialect.labels is None else ():
         if len(twins) > 1 and any(map(_PADDED_INTEGER.fullmatch, twins)):
             raise ValueError(

@@ -8,7 +8,7 @@ from coop_mab_env.graphs.bare.dialect import COLUMNS_REMEDY, Dialect
 from coop_mab_env.graphs.bare.grid import Grid
 from coop_mab_env.graphs.bare.heading import end_columns
 from coop_mab_env.graphs.links import count_components
-from coop_mab_env.reading.text import SPACES, chosen_columns, split_rows
+from coop_mab_env.reading.text import SPACES, chosen_columns, split_line
 
 _ID_NAME = re.compile(r"(?i)((edge|link|row)[\W_]*)?(id|index|idx|no\.?|nr|number|key)|edge|link|#")
 
@@ -48,7 +48,7 @@ def names_in(comment: str, body: Grid) -> list[str]:
     if not comment or '"' in comment:
         return []
     delimiter = body.delimiter if body.delimiter in comment else SPACES
-    _, names = next(split_rows([comment.lstrip("#%/ ")], delimiter))
+    names = split_line(comment.lstrip("#%/ "), delimiter)
     return names if len(names) == body.width else []
 
 

@@ -31,9 +31,7 @@ def adjacency_list_links(grid: Grid, lines: Lines, dialect: Dialect, notes: list
 def has_colons(grid: Grid) -> bool:
     """As in `ann: bo cy`."""
     heads = grid.words[grid.column(0)]
-    return all(head.endswith(":") or ": " in head for head in heads) and len(set(heads)) == len(
-        grid
-    )
+    return len(set(heads)) == len(grid) and all(h.endswith(":") or ": " in h for h in heads)
 
 
 def _neighbours(grid: Grid, first: int, dialect: Dialect, notes: list[str]) -> tuple[list, Ints]:
@@ -44,26 +42,24 @@ def _neighbours(grid: Grid, first: int, dialect: Dialect, notes: list[str]) -> t
     return nodes, np.column_stack([places[rows], places[len(grid) :]])
 
 
-def adjacency_list_evidence(grid: Grid) -> str | None:
-    """How well the rows fit: "closed" if every neighbour has a row, "open" if not, or None."""
+def fits_adjacency_list(grid: Grid) -> bool:
+    """Whether every neighbour has a row, or else the nodes are numbered without a gap."""
     heads = grid.keys(grid.column(0))
     if grid.widths.max() < 3 or len(grid) < 2 or len(np.unique(heads)) < len(grid):
-        return None
+        return False
     rows, codes = grid.cells_from(1)
     others = grid.keys(codes)
     if (others != np.floor(others)).any() or (others == heads[rows]).any():
-        return None
+        return False
     nodes, ends = np.unique([heads[rows], others], return_inverse=True)
     pairs = ends.reshape(2, -1).T
     if len(np.unique(pair_codes(pairs))) < len(pairs):
-        return None
-    closed = np.isin(others, heads).all()
+        return False
+    closed = bool(np.isin(others, heads).all())
     if np.ptp(grid.widths) == 0:  # like a table, unless each link is listed from both ends
-        return "closed" if closed and _is_symmetric(pairs) else None
-    if closed:
-        return "closed"
+        return closed and _is_symmetric(pairs)
     nodes = np.union1d(nodes, heads)
-    return "open" if nodes[0] >= 0 and np.ptp(nodes) == len(nodes) - 1 else None
+    return closed or bool(nodes[0] >= 0 and np.ptp(nodes) == len(nodes) - 1)
 
 
 def _is_symmetric(pairs: Ints) -> bool:
@@ -89,7 +85,7 @@ def sif_evidence(grid: Grid) -> str | None:
     links = grid[grid.widths > 1]
     if not len(links) or links.widths.min() < 3:
         return None
-    relations = np.flatnonzero(np.bincount(links.column(1)))
+    relations = links.distinct(1)
     if not np.isnan(grid.values[relations]).all():
         return None
     _, others = links.cells_from(2)

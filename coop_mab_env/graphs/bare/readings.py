@@ -67,7 +67,7 @@ def _fitting(grid: Grid, lines: Lines, dialect: Dialect) -> list[str]:
         return ["metis"]  # whose reader says what is amiss
     if evidence := lists.sif_evidence(grid):
         return ["sif"] if evidence == "sure" else ["sif", "edgelist"]
-    if lists.adjacency_list_evidence(grid):
+    if lists.fits_adjacency_list(grid):
         return ["adjlist", *as_links]
     # Rows of numbers of many lengths are no links with weights, even if they fit nothing else.
     numbers = grid[~grid.is_text[grid.column(0)] & ~grid.is_text[grid.column(2)]]

@@ -15,7 +15,7 @@ from coop_mab_env.graphs.bare.heading import MAX_HEADING, end_columns
 from coop_mab_env.graphs.limits import MAX_LINKS, check_graph_size
 from coop_mab_env.graphs.links import NO_NODE
 from coop_mab_env.reading.numerals import NUMBER
-from coop_mab_env.reading.text import SPACES, Row, split_rows
+from coop_mab_env.reading.text import SPACES, Row, split_line, split_rows
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 10_000
@@ -62,9 +62,8 @@ def split_text(
             grid = _grid(dict(sorted(lines.data.items())), delimiter)
     if not len(grid):
         raise ValueError(NO_NODE)
-    if (
-        dialect.link_columns is None and format != "contacts"
-    ):  # a user counts columns as in the file
+    # A user who names columns counts them as in the file.
+    if dialect.link_columns is None and format != "contacts":
         grid = grid.unindented()
     if delimiter == "," and format in (None, "edgelist", "bipartite"):
         _check_stray_commas(grid, lines.data)
@@ -199,7 +198,7 @@ def _links_among_comments(grid: Grid, comments: dict[int, str]) -> list[int]:
     like_links = {}
     for number, line in comments.items():
         if re.match(r"(#|%|//)[^\s#%/]", line) and line.count('"') % 2 == 0:
-            _, cells = next(split_rows([line], grid.delimiter))
+            cells = split_line(line, grid.delimiter)
             if len(cells) == grid.width > 1 and not end_columns(cells):
                 like_links[number] = [cell.strip() for cell in cells]
     if not like_links:

@@ -14,6 +14,7 @@ from coop_mab_env.losses.tabular.columns import (
     is_a_count,
     is_whole,
 )
+from coop_mab_env.reading.numerals import has_digit
 
 ARMS_REMEDY = (
     "Say how many columns on the left are not arms with index_columns= (--index-columns), or "
@@ -103,7 +104,7 @@ def _check_labels(table: Columns) -> None:
     for column, labels in table.labels.items():
         words = list(labels.words)
         first, last = words[labels.codes[0]], words[labels.codes[-1]]
-        if column == 0 and _has_digit(first) and not _has_digit(last):
+        if column == 0 and has_digit(first) and not has_digit(last):
             raise ValueError(
                 f"row {table.lines[-1]} is labelled {last!r}, unlike the rounds above it. "
                 "If it is a summary, remove it."
@@ -111,10 +112,6 @@ def _check_labels(table: Columns) -> None:
         spread = labels.codes[:: len(labels.codes) // 1000 + 1]
         if column > table.numeric[0] and 2 * sum(is_number(words[c]) for c in spread) > len(spread):
             raise ValueError(f"{table.title(column)} holds words, then numbers. {ARMS_REMEDY}")
-
-
-def _has_digit(text: str) -> bool:
-    return any(map(str.isdigit, text))
 
 
 def check_first_round(values: Floats, line: int) -> None:

@@ -10,9 +10,9 @@ from typing import Any
 from coop_mab_env import checks
 from coop_mab_env.losses.table import check_table_size
 from coop_mab_env.reading.dates import is_date
-from coop_mab_env.reading.numerals import NUMBER, is_missing
+from coop_mab_env.reading.numerals import NUMBER, has_digit, is_missing
 from coop_mab_env.reading.sources import Refusal, parsed_as
-from coop_mab_env.reading.text import SPACES, Row, split_rows
+from coop_mab_env.reading.text import SPACES, Row, split_line, split_rows
 
 SAMPLE_ROWS = 200
 _MAX_LINE_BYTES = 2**25
@@ -76,7 +76,7 @@ def _numeric_share(sample: list[str], delimiter: str) -> tuple[float, int]:
     share, split = 0.0, 0
     for line in sample:
         try:
-            _, cells = next(split_rows([line[:2000]], delimiter))
+            cells = split_line(line[:2000], delimiter)
         except ValueError:
             continue
         numbers = sum(map(is_number, cells))
@@ -88,11 +88,7 @@ def _numeric_share(sample: list[str], delimiter: str) -> tuple[float, int]:
 
 def _n_before_remarks(cells: list[str]) -> int:
     """A trailing cell with digits may be numbers that this delimiter failed to part."""
-    return max(
-        place
-        for place, cell in enumerate(cells, 1)
-        if any(map(str.isdigit, cell)) or is_number(cell)
-    )
+    return max(place for place, cell in enumerate(cells, 1) if has_digit(cell) or is_number(cell))
 
 
 def workbook_rows(file: Path, sheet: str | None) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from coop_mab_env.losses.files.cells import is_number, is_remark, is_text
 from coop_mab_env.losses.tabular.columns import column_title
 from coop_mab_env.reading.dates import is_date
-from coop_mab_env.reading.numerals import is_missing
+from coop_mab_env.reading.numerals import has_digit, is_missing
 from coop_mab_env.reading.text import Row
 
 HEADER_REMEDY = "Say which with header=True or header=False (--header, --no-header)."
@@ -182,7 +182,7 @@ def _counts_arms(number: int, rows: list[list[str]], numeric: list[int], rescale
 
 
 def _kind(cell: str) -> tuple[bool, bool]:
-    return is_missing(cell), any(map(str.isdigit, cell))
+    return is_missing(cell), has_digit(cell)
 
 
 def _check_rows_above(sample: list[Row], layout: Layout, header: bool | None) -> None:

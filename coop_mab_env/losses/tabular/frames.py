@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +12,12 @@ from coop_mab_env.losses.tabular.columns import INDEX_NAME, TIME_NAME, Columns, 
 from coop_mab_env.losses.tabular.logs import check_not_a_log
 from coop_mab_env.reading.sources import Refusal
 
+Widened = tuple[Floats, list[str] | None, list[str]]
+"""The values, and the names of the agents and of the arms."""
 _LAYOUT = (
     "Give the DataFrame an index with the levels 'round' and 'agent' and a column for each arm; "
     "if each row is a round, pass frame.to_numpy() and arm_names."
 )
-
-
-class Widened(NamedTuple):
-    values: Floats
-    agent_names: list[str] | None
-    arm_names: list[str]
 
 
 def widened_frame(frame: Any) -> Widened | None:
@@ -67,7 +63,7 @@ def _widened(frame: Any) -> Widened | None:
         return None
     values = table.values[:, [table.numeric.index(arm) for arm in arms]]
     wide, agents, arms_in_rows = long_tables.widened(table, keys, values)
-    return Widened(wide, agents, arms_in_rows or [str(table.name(arm)) for arm in arms])
+    return wide, agents, arms_in_rows or [str(table.name(arm)) for arm in arms]
 
 
 def _has_columns_for_each_agent(columns: Any) -> bool:
