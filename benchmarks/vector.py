@@ -5,8 +5,8 @@ The other three need an environment of their own:
 python -m venv peers && peers/bin/pip install gymnax==1.1.0 jaxmarl==0.2.0 envpool==1.2.5
 python benchmarks/vector.py peers/bin/python
 
-Without that argument it measures only ours. Each is stepped from Python, as a trainer that is not
-written in JAX would step it, with random actions that were drawn before.
+Without that argument it measures only ours. All but one are stepped from Python, with random
+actions that were drawn before.
 """
 
 import os
@@ -67,6 +67,25 @@ def gymnax_bandit() -> Stepper:
     return stepped, observations.shape[1]
 
 
+def gymnax_scanned() -> Stepper:
+    """As a trainer in JAX would step it: a hundred steps in one compiled loop."""
+    import gymnax
+    import jax
+
+    env, params = gymnax.make("BernoulliBandit-misc")
+    keys, arms = jax.random.split(jax.random.key(0), (100, ROWS)), actions(2, ROWS)[:100]
+    observations, state = jax.vmap(env.reset, (0, None))(keys[0], params)
+
+    def step(state: object, given: tuple) -> tuple:
+        seen, state, reward, *_ = jax.vmap(env.step, (0, 0, 0, None))(
+            given[0], state, given[1], params
+        )
+        return state, (seen, reward)
+
+    scan = jax.jit(lambda *given: jax.lax.scan(step, state, given))
+    return lambda t: t % 100 or jax.block_until_ready(scan(keys, arms)), observations.shape[1]
+
+
 def jaxmarl_spread() -> Stepper:
     import jaxmarl
 
@@ -88,6 +107,7 @@ def envpool_cartpole() -> Stepper:
 OURS = {"`CoopBanditVecEnv`": all_agents, "`make_vec`, one seat in each game": one_seat}
 PEERS = {
     "gymnax's Bernoulli bandit": gymnax_bandit,
+    "The same inside `lax.scan`": gymnax_scanned,
     "JaxMARL's `simple_spread`": jaxmarl_spread,
     "envpool's CartPole": envpool_cartpole,
 }
