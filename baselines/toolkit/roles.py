@@ -34,9 +34,8 @@ class CenterRole:
 
     def follow(self, observation: Observation, probs: Floats) -> None:
         """Overwrite `probs` with the newest of the origin's distributions that has just arrived."""
-        for lateness in range(self.n_slots - 1, 0, -1):
+        for lateness in range(self.n_slots - 1, -1, -1):
             _copy_distribution(observation, self.origin + lateness, probs)
-        _copy_distribution(observation, self.origin, probs)
 
 
 def center_role(seat: Seat) -> CenterRole:
