@@ -18,11 +18,13 @@ from baselines.compiler.inbox import INBOX
 from baselines.compiler.instances import Instance
 from baselines.compiler.kernels import cached_dispatcher, renamed
 from baselines.compiler.linking import AS_PART, PartCompiler
+from baselines.compiler.lists import repair_numbas_lists
 from baselines.compiler.rewriting import Rewriter, return_actions
 from baselines.compiler.super_call import teach_numba_super
 from baselines.compiler.unseen import unseen
 
 teach_numba_super()
+repair_numbas_lists()
 _OPTIONS = {"boundscheck": True, "error_model": "numpy"}
 
 
