@@ -7,21 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 compiler_log = logging.getLogger("baselines.compiler")
-_COMPILING = "Compiling. This happens once for each policy, since the machine code is kept on disk."
-
-
-def tells_of_compiling() -> bool:
-    """Where logging asks for it, as the command line's does, and else at a terminal."""
-    at_a_terminal = getattr(sys.stderr, "isatty", bool)()
-    return compiler_log.isEnabledFor(logging.INFO) or (at_a_terminal and not compiler_log.level)
 
 
 @functools.cache
-def tell_of_compiling() -> None:
-    if compiler_log.isEnabledFor(logging.INFO) and compiler_log.hasHandlers():
-        compiler_log.info(_COMPILING)
-    elif tells_of_compiling():
-        print(_COMPILING, file=sys.stderr)
+def tell_of_compiling(news: str) -> None:
+    """Once: where logging asks for it, as the command line's does, and else at a terminal."""
+    asked = compiler_log.isEnabledFor(logging.INFO)
+    if asked and compiler_log.hasHandlers():
+        compiler_log.info(news)
+    elif asked or (getattr(sys.stderr, "isatty", bool)() and not compiler_log.level):
+        print(news, file=sys.stderr)
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def load(key: Any) -> Any:
                     os.utime(file)  # the files that went unused for longest are removed first
                 cpu_target.target_context.refresh()  # machine code calls numba's own routines
                 return pickle.loads(content[_CHECKSUM_BYTES:])
-    tell_of_compiling()
+    tell_of_compiling("Compiling. This happens once for each policy that can be cached on disk.")
     return None
 
 

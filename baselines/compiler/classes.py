@@ -18,6 +18,7 @@ from baselines.compiler.instances import Instance, types_within
 from baselines.compiler.program import Program, StartAgain
 from baselines.compiler.store import Store
 from baselines.compiler.unseen import unseen
+from baselines.progress import tell_of_compiling
 from coop_mab_env.collector import collector_paused
 from coop_mab_env.core.messages import ACTION_KEYS
 
@@ -108,6 +109,11 @@ class Compiler:
         _known[(key, local) if shared else object()] = _Compiled(library, widened, found)
         if shared and portable and not local:
             cache.save(key, (library.serialize_using_object_code(), widened))
+        else:
+            tell_of_compiling(
+                f"{kind.cls.__name__} cannot be cached, so each process compiles it again. The "
+                'manual lists the causes, such as a print, under "Compile a policy".'
+            )
         return _code_in(library, kind, found, local)
 
     def _spelled(self, kind: Any) -> Any:

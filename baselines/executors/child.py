@@ -21,25 +21,23 @@ from baselines.errors import PolicyWarning
 from baselines.executors.packing import Reply, answer
 from baselines.executors.tasks import WorkerDiedError
 from baselines.opened_files import watching_files
-from baselines.progress import compiler_log, tells_of_compiling
+from baselines.progress import compiler_log, tell_of_compiling
 from baselines.teams.policy_file import programs_path
 
-_START = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
 
 
 class Child:
     """Starts at its first task, and again after it has died."""
 
-    def __init__(self, closed: threading.Event | None = None, quiet: bool = False) -> None:
-        self._log_level = logging.INFO if tells_of_compiling() and not quiet else logging.WARNING
+    def __init__(self, closed: threading.Event | None = None) -> None:
         self._process: Any = None
         self._closed = closed or threading.Event()
 
     def call(self, parts: list[bytes]) -> Reply:
         if self._process is None:
-            arguments = os.getpid(), self._log_level, *programs_path()
             self._process = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(str, arguments)],
+                [sys.executable, "-c", _START, str(os.getpid()), *programs_path()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 start_new_session=True,  # Ctrl-C is for the parent to handle
@@ -49,7 +47,8 @@ class Child:
         try:
             pickle.dump(parts, self._process.stdin)
             self._process.stdin.flush()
-            content = pickle.load(self._process.stdout)
+            while isinstance(content := pickle.load(self._process.stdout), str):
+                tell_of_compiling(content)
         except (OSError, EOFError, pickle.UnpicklingError):
             code = self.close()
             how = f"by signal {-code}" if code < 0 else f"with exit code {code}"
@@ -79,7 +78,6 @@ def serve() -> None:
     sys.stdout = sys.stderr
     if os.name == "posix":
         threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
-    compiler_log.setLevel(int(sys.argv[2]))
     del sys.argv[1:]
     doubts: list[Warning] = []
     show = warnings.showwarning
@@ -90,15 +88,23 @@ def serve() -> None:
         else:
             show(message, category, *place)
 
+    def send(content: bytes | str) -> None:
+        pickle.dump(content, replies)
+        replies.flush()
+
     warnings.showwarning = pass_on  # type: ignore[assignment]
+    # The parent tells the user, once for all its workers and clear of its progress bar.
+    to_parent: Any = logging.Handler()
+    to_parent.emit = lambda record: send(record.getMessage())
+    compiler_log.handlers, compiler_log.propagate = [to_parent], False
+    compiler_log.setLevel(logging.INFO)
     with suppress(EOFError, BrokenPipeError):
         while True:
             with watching_files(set()) as openings:
                 reply = answer(pickle.load(tasks))
             reply = reply._replace(doubts=tuple(doubts), openings=tuple(openings))
             doubts.clear()
-            pickle.dump(cloudpickle.dumps(reply), replies)
-            replies.flush()
+            send(cloudpickle.dumps(reply))
 
 
 def _end_with(parent: int) -> None:

@@ -79,8 +79,7 @@ class Processes(Threads):
         return self._packer.sending(task, lambda parts: self._pool.submit(self._call, parts))
 
     def _call(self, parts: list[bytes]) -> Any:
-        fresh = Child(self._closed, quiet=bool(self._children))  # one says that it is compiling
-        child = self._children.setdefault(threading.get_ident(), fresh)
+        child = self._children.setdefault(threading.get_ident(), Child(self._closed))
         return child.call(parts).opened()
 
     def close(self) -> None:

@@ -75,14 +75,14 @@ def test_helpers_may_print_yield_and_call_each_other(capsys):
     assert compiled.regret == simulate(Unusual, env, 1).regret
 
 
-def told(code, cache, at_a_terminal):
+def told(code, cache, at_a_terminal, news=NOTICE):
     ours, theirs = pty.openpty() if at_a_terminal else os.pipe()
     variables = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
     subprocess.run([sys.executable, "-c", code], stderr=theirs, env=variables, check=True)
     os.write(theirs, b".")
     text = os.read(ours, 2**16).decode()
     os.close(ours), os.close(theirs)
-    return text.count(NOTICE)
+    return text.count(news)
 
 
 @pytest.mark.slow
@@ -109,3 +109,25 @@ def test_the_command_line_tells_of_compiling_though_a_worker_does_it(policy, tmp
         done = subprocess.run([sys.executable, *command], check=True, **options)
         counts.append(done.stderr.count(NOTICE))
     assert counts == [1, 0]
+
+
+@pytest.mark.slow
+def test_all_workers_together_tell_of_compiling_once(tmp_path):
+    code = (
+        "import baselines, coop_mab_env as c; env = c.parallel_env(horizon=9, losses='chaser')\n"
+        "for name, jobs in ('uniform', 2), ('exp3', 2), ('cftrl', 1):\n"
+        "    baselines.simulate(name, env, runs=4, jobs=jobs)"
+    )
+    assert told(code, tmp_path, True) == 1
+
+
+@pytest.mark.slow
+def test_a_class_that_cannot_be_cached_is_named_in_each_process(tmp_path):
+    (file := tmp_path / "mine.py").write_text(
+        "from baselines import jit\n@jit\nclass Loud:\n"
+        "    def __init__(self, seat): self.arm = 0\n"
+        "    def act(self, observation): print(self.arm); return self.arm\n"
+    )
+    code = "import baselines, coop_mab_env as c; env = c.parallel_env(horizon=2)\n"
+    code += f"baselines.simulate('{file}:Loud', env)"
+    assert [told(code, tmp_path / "cache", True, "Loud cannot be cached") for _ in "ab"] == [1, 1]
