@@ -15,7 +15,7 @@ from typing import Any
 MAX_BYTES = 2**31
 IN_THE_GAME = "The fault is in the game's"
 _LEFT_OUT_OF_A_LIGHT_INSTALL = (
-    *("cma", "filelock", "jinja2", "llvmlite", "matplotlib", "numba"),
+    *("cma", "defusedxml", "filelock", "jinja2", "llvmlite", "matplotlib", "numba"),
     *("openpyxl", "pandas", "rich", "scipy", "typer", "xarray"),
 )
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import openpyxl
 import pytest
 
 # Gymnasium brings the last three with it.
@@ -27,7 +28,7 @@ class Hiding:
         return getattr(self.finder, name)
 
 sys.meta_path[:] = map(Hiding, sys.meta_path)
-import gymnasium, networkx
+import coop_mab_env, gymnasium, networkx
 from coop_mab_env import FeatureWrapper, env, parallel_env
 """
 STEP_LOOPS = """
@@ -62,11 +63,18 @@ def test_a_step_loop_needs_only_four_packages():
         ("from baselines import make_team; make_team('cftrl', parallel_env())", "numba"),
         ("gymnasium.make('coop_mab_env/CoopBandit-v0', teammates='cftrl')", "numba"),
         ("parallel_env('cycle:6', available=[[1] * 10] * 6, collisions=True)", "scipy"),
+        ("parallel_env(collisions=True, independent=True)", "scipy"),
+        ("coop_mab_env.read_graph('g.txt')", "scipy"),
+        ("coop_mab_env.read_losses('l.xlsx')", "defusedxml"),
+        ("e = coop_mab_env.Recorder(parallel_env()); e.reset(); e.trace()", "xarray"),
         ("e = parallel_env(render_mode='rgb_array'); e.reset(); e.render()", "matplotlib"),
         ("from baselines.cli import main", "typer"),
     ],
 )
-def test_a_missing_package_is_named_with_the_remedy(code, package):
+def test_a_missing_package_is_named_with_the_remedy(code, package, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "g.txt").write_text("a b\nb c\nc d")
+    openpyxl.Workbook().save("l.xlsx")
     last_line = run(code).stderr.splitlines()[-1]
     assert f"needs the package {package}" in last_line
     assert "without --no-deps" in last_line

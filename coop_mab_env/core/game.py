@@ -158,6 +158,8 @@ class Game:
             )
         if self.collisions and self.available is not None:
             check_distinct_arms(self.available)
+        if self.collisions and self.separate_losses:
+            import scipy  # noqa: F401  # regret needs it, which would show only after the game
 
     @property
     def is_adaptive(self) -> bool:

@@ -114,7 +114,8 @@ class Recorder(PassesMaxCycles, BaseParallelWrapper):
 
         It may be called at any time. A run has NaN in the rounds that only other runs recorded.
         """
-        import xarray as xr
+        with checks.naming_missing_packages():
+            import xarray as xr
 
         self._mark_best()
         tapes = self._tapes[:-1] if self._episodes is not None and not self._played else self._tapes

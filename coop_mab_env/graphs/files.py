@@ -124,7 +124,8 @@ def read_graph(
         labels: "text" keeps 7 and 07 apart, and "numbers" makes them one node.
     """
     dialect = Dialect(header, skip_rows, link_columns, delimiter, decimal, comments, labels)
-    links = read_links(path, undirected, encoding, format, directed, **vars(dialect))
+    with checks.naming_missing_packages():
+        links = read_links(path, undirected, encoding, format, directed, **vars(dialect))
     graph = links.graph(directed)
     graph.graph["description"] = links.description
     return graph

@@ -92,7 +92,9 @@ def _n_before_remarks(cells: list[str]) -> int:
 
 
 def workbook_rows(file: Path, sheet: str | None) -> Iterator[Row]:
-    import openpyxl  # slow to import; it refuses XML entities when defusedxml is installed
+    with checks.naming_missing_packages():
+        import defusedxml  # noqa: F401  # without it, openpyxl would expand XML entities
+        import openpyxl  # slow to import
 
     with (
         parsed_as("a readable workbook", "Save it again as .xlsx or CSV."),
