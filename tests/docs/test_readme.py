@@ -15,4 +15,4 @@ def test_the_readmes_rows_are_those_of_the_core_board():
     page = (DOCS / "background" / "leaderboard.md").read_text("utf-8")
     excerpt, board = ranked(readme), ranked(page.partition("## The adaptive track")[0])
     assert excerpt == [row for row in board if row in excerpt]
-    assert f"{len(excerpt)} of the {len(board)} rows" in readme
+    assert f"{len(excerpt)} of the {len(board)} rows" in " ".join(readme.split())
