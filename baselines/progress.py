@@ -1,17 +1,22 @@
 """What a user sees while waiting, on standard error."""
 
-import functools
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 compiler_log = logging.getLogger("baselines.compiler")
+_told: set[str] = set()
+_TELLING = threading.Lock()  # several workers begin to compile at the same moment
 
 
-@functools.cache
 def tell_of_compiling(news: str) -> None:
     """Once: where logging asks for it, as the command line's does, and else at a terminal."""
+    with _TELLING:
+        if news in _told:
+            return
+        _told.add(news)
     asked = compiler_log.isEnabledFor(logging.INFO)
     if asked and compiler_log.hasHandlers():
         compiler_log.info(news)

@@ -22,7 +22,7 @@ def _move_items(items: Any, target: Any, source: Any, count: Any) -> None:
     if not items._datamodel.contains_nrt_meminfo():
         return _copy_items(items, target, source, count)
     builder = items._builder
-    # numba's other callers have already released the items that the shift overwrites.
+    # numba's other callers release or return the items that the shift overwrites.
     if sys._getframe(1).f_code.co_name == "setitem_list_slice":
         with cgutils.for_range_slice(builder, target, source, target.type(1)) as (place, _):
             items.decref_value(items.getitem(place))
